@@ -1,0 +1,51 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+STUBS ?= proto
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: run test lint format stubs check-stubs bench
+
+run: $(VENV)/.run
+	$(BIN)/spanflow serve $(ARGS)
+
+test: $(VENV)/.dev
+	$(BIN)/spanflow compile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+lint: $(VENV)/.dev check-stubs
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
+	$(BIN)/buf lint proto
+	$(BIN)/buf format --diff --exit-code proto
+
+format: $(VENV)/.dev
+	$(BIN)/ruff check --fix-only --quiet .
+	$(BIN)/ruff format .
+	$(BIN)/buf format --write proto
+
+stubs: $(VENV)/.dev
+	$(BIN)/python -m grpc_tools.protoc -Iproto --plugin=$(BIN)/protoc-gen-mypy \
+		--python_out=$(STUBS) --mypy_out=quiet:$(STUBS) proto/spanflow/v1/*.proto
+	$(BIN)/python -m grpc_tools.protoc -Iproto --grpc_python_out=$(STUBS) proto/spanflow/v1/service.proto
+
+check-stubs: $(VENV)/.dev
+	fresh=$$(mktemp -d) && $(MAKE) --silent stubs STUBS=$$fresh && \
+		diff -r -x '*.proto' -x '__*' $$fresh/spanflow/v1 proto/spanflow/v1 && rm -r $$fresh
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m bench $(ARGS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable . && touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[dev]' && touch $@ $(VENV)/.run
+
+$(VENV)/.bench: $(VENV)/.dev
+	$(INSTALL) --editable '.[bench]' && touch $@

@@ -1,0 +1,26 @@
+"""Run benchmarks, and print their tables as Markdown."""
+
+import argparse
+import importlib
+from pathlib import Path
+
+from spanflow_solver.warmup import warm_up
+
+SECTIONS = ["network", "warm", "rules", "budget", "hyper", "integer", "rail", "service", "soak", "scale", "startup"]
+
+parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
+parser.add_argument("sections", nargs="*", metavar="section", help=f"any of {', '.join(SECTIONS)}; default: all")
+parser.add_argument("--dimacs", nargs="*", type=Path, default=[], help="DIMACS files to add to `network`")
+parser.add_argument("--road", type=Path, help="a DIMACS road network to add to `warm`")
+parser.add_argument("--feeds", type=Path, help="a folder with caltrain-2018.zip and db-fernverkehr-2019.zip")
+parser.add_argument("--quick", action="store_true", help="leave out the instances that take minutes")
+
+if __name__ == "__main__":
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"no such section: {', '.join(unknown)}")
+    warm_up()
+    for section in arguments.sections or SECTIONS:
+        module = importlib.import_module(f"bench.{section}")
+        print(f"\n## {module.__doc__.splitlines()[0]}")
+        module.run(arguments)

@@ -1,0 +1,3 @@
+from spanflow_service.cli import main
+
+main()

@@ -1,0 +1,76 @@
+"""The flags that the solving commands share, and the steps from a request to an exit code."""
+
+import dataclasses
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from spanflow_service.cli.terminal import EXIT_CODES, watching, write_file
+from spanflow_service.codec import json
+from spanflow_service.operations import Operation
+from spanflow_solver import InvalidArgumentError, Options, WarmStart
+from spanflow_solver.formats.text import Text, read_text
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print the response as JSON, and nothing else.")]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write the response to this file, as JSON.")]
+BasisFile = Annotated[str | None, typer.Option("--basis", help="Start from this earlier response, or its basis.")]
+TimeLimit = Annotated[float | None, typer.Option(min=0, help="Stop after this many seconds.")]
+Encoding = Annotated[str | None, typer.Option(help="The code page of files that are not Unicode, such as cp1250.")]
+
+
+def is_json(source: Text) -> bool:
+    return source.content[:1000].lstrip().startswith("{") or source.name.lower().endswith(".json")
+
+
+def read_message(source: Text, descriptor: Any) -> Any:
+    try:
+        return json.decode(source.content.encode(), descriptor)
+    except InvalidArgumentError as error:
+        raise type(error)(f"{source.name}: {error.message}", error.field) from None
+
+
+def read_earlier(path: str, operation: Operation) -> tuple[Any, Any]:
+    """The basis in a file, and the response around it if there is one."""
+    source = read_text(path)
+    if '"status"' not in source.content or '"basis"' not in source.content:
+        return read_message(source, operation.request.fields_by_name["basis"].message_type), None
+    response = read_message(source, operation.response)
+    return response.basis, response
+
+
+def with_flags(options: Options | None, **flags: Any) -> Options:
+    """Flags that were given win over a request's own options."""
+    return dataclasses.replace(options or Options(), **{name: flag for name, flag in flags.items() if flag is not None})
+
+
+def run(operation: Operation, request: Any) -> Any:
+    with watching() as hooks:
+        return operation.run(request, **hooks)
+
+
+def finish(
+    operation: Operation, response: Any, as_json: bool, output: Path | None, summary: Callable[[], None]
+) -> NoReturn:
+    encoded = json.encode(response, operation.response) + b"\n" if as_json or output else b""
+    write_file(output, lambda: encoded)
+    if as_json:
+        sys.stdout.buffer.write(encoded)
+    else:
+        summary()
+    raise typer.Exit(EXIT_CODES[response.status])
+
+
+def status_row(response: Any) -> tuple[str, str]:
+    reason = str(response.limit).lower().replace("_", " ")
+    return "Status", response.status + ("" if response.limit == "NO_LIMIT" else f" ({reason})")
+
+
+def effort_rows(response: Any) -> list[tuple[str, object]]:
+    warm = f"{response.warm_start} {response.warm_start_reason and f'({response.warm_start_reason})'}".strip()
+    return [
+        ("Warm start", None if response.warm_start is WarmStart.NONE else warm),
+        ("Solved in", f"{response.stats.solve_seconds:.3f} s, {response.stats.pivots:,} pivots"),
+    ]

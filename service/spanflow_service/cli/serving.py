@@ -1,0 +1,36 @@
+"""The commands for operators."""
+
+import dataclasses
+import inspect
+from typing import Annotated, Any
+
+import typer
+
+from spanflow_service.cli.terminal import reporting_errors
+from spanflow_service.settings import Settings
+
+
+def serve(**flags: Any) -> None:
+    """Run the gRPC and REST service."""
+    from spanflow_service import server
+
+    with reporting_errors():
+        server.serve(Settings(**flags))
+
+
+def _flag(setting: dataclasses.Field[Any]) -> inspect.Parameter:
+    kind = Annotated[setting.type, typer.Option(envvar=f"SPANFLOW_{setting.name.upper()}", **setting.metadata)]  # type: ignore[name-defined]
+    return inspect.Parameter(setting.name, inspect.Parameter.KEYWORD_ONLY, default=setting.default, annotation=kind)
+
+
+# Typer reads the flags from the signature, so each setting is declared only once.
+_flags = [_flag(setting) for setting in dataclasses.fields(Settings)]
+vars(serve)["__signature__"] = inspect.Signature(_flags)
+serve.__annotations__ = {flag.name: flag.annotation for flag in _flags}
+
+
+def compile_kernels() -> None:
+    """Compile the solver's kernels into the cache now, and not on first use."""
+    from spanflow_solver.warmup import warm_up
+
+    warm_up()

@@ -1,0 +1,61 @@
+"""Answers as a person reads them."""
+
+import numpy as np
+
+from spanflow_service.cli.running import effort_rows, status_row
+from spanflow_service.cli.terminal import print_rows, print_table
+from spanflow_solver import Problem, Solution, Status
+from spanflow_solver.columns import show
+from spanflow_solver.solution import Array
+
+MOST_ROWS = 12
+
+
+def print_solution(problem: Problem, solution: Solution) -> None:
+    network, exact = problem.network, solution.objective_exact or ""
+    objective = None if solution.objective is None else show(solution.objective)
+    if exact and exact != objective:
+        objective = exact if "/" not in exact else f"{objective} (exactly {exact})"
+    counts = {
+        "nodes": network.supply,
+        "arcs": network.tail,
+        "hyperarcs": problem.hyperarcs.size if problem.hyperarcs else None,
+    }
+    rows: list[tuple[str, object]] = [
+        status_row(solution),
+        ("Reason", solution.infeasibility and solution.infeasibility.message),
+        ("Objective", objective),
+        (
+            "Bound",
+            show(solution.bound) if solution.bound is not None and solution.bound != solution.objective else None,
+        ),
+        ("Shipped", None if solution.shipped is None else show(solution.shipped)),
+    ]
+    for index, (budget, used) in enumerate(zip(problem.budgets, solution.budget_used, strict=False)):
+        price = f", at a price of {show(solution.budget_price[index])}" if len(solution.budget_price) else ""
+        rows.append((f"Budget {index}", f"{show(used)} of {show(budget.limit)}{price}"))
+    size = ", ".join(f"{np.size(column):,} {what}" for what, column in counts.items() if column is not None)
+    print_rows([*rows, ("Size", size), *effort_rows(solution)])
+    if solution.status is Status.UNBOUNDED and solution.ray:
+        _print_flows(problem, solution.ray.flow, solution.ray.hyperflow, "Ray")
+    else:
+        _print_flows(problem, solution.flow, solution.hyperflow, "Flow")
+
+
+def _print_flows(problem: Problem, flow: Array, hyperflow: Array, title: str) -> None:
+    network, amounts = problem.network, np.r_[flow, hyperflow]
+    used = np.flatnonzero(amounts)
+    largest = np.sort(used[np.argsort(-np.abs(amounts[used]), kind="stable")[:MOST_ROWS]])
+    rows = []
+    for column in largest.tolist():
+        if column < len(flow):
+            ends = (int(np.asarray(end)[column]) for end in (network.tail, network.head))
+            names = [network.node_ids[node] if network.node_ids else str(node) for node in ends]
+            rows.append([network.arc_ids[column] if network.arc_ids else str(column), *names, show(amounts[column])])
+        else:
+            ids, index = problem.hyperarcs.ids if problem.hyperarcs else (), column - len(flow)
+            rows.append([f"hyperarc {ids[index] if ids else index}", "", "", show(amounts[column])])
+    if rows:
+        print_table(["Arc", "From", "To", title], rows, numeric_from=3)
+    if len(used) > MOST_ROWS:
+        print(f"These are the largest {MOST_ROWS} of {len(used):,}; --output writes them all.")

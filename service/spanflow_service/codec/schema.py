@@ -1,0 +1,63 @@
+"""Which Python type stands for each message and enum, and the limits on a message's size."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from google.protobuf.descriptor import FieldDescriptor
+
+import spanflow_solver
+from spanflow_service import requests
+from spanflow_service.errors import TooLargeError
+from spanflow_solver.errors import invalid
+
+DURATION = "google.protobuf.Duration"
+COLUMN_TYPES: dict[int, Any] = {FieldDescriptor.TYPE_DOUBLE: np.float64, FieldDescriptor.TYPE_UINT32: np.uint32}
+
+_RENAMED = {"SolveResponse": "Solution"}
+
+
+@functools.cache
+def python_type(descriptor: Any) -> Any:
+    name = _RENAMED.get(descriptor.name, descriptor.name)
+    return getattr(requests, name, None) or getattr(spanflow_solver, name)
+
+
+def enum_member(descriptor: Any, number: int, path: str) -> Any:
+    if number not in descriptor.values_by_number:
+        raise invalid(path, f"is {number}, but must be one of {', '.join(descriptor.values_by_name)}")
+    name = descriptor.values_by_number[number].name
+    return python_type(descriptor).__members__.get(name, name)
+
+
+def is_column(field: Any) -> bool:
+    return bool(field.is_repeated and field.type in COLUMN_TYPES)
+
+
+def join(path: str, name: str) -> str:
+    return f"{path}.{name}" if path else name
+
+
+@dataclass(frozen=True)
+class EntryLimits:
+    """The most entries that a list may have: by the field's name, or else `default`."""
+
+    default: int = 2**31
+    by_name: Mapping[str, int] = field(default_factory=dict)
+    depth: int = 16  # of messages within messages
+
+    def check_depth(self, path: str) -> None:
+        if path.count(".") >= self.depth:
+            raise invalid(path, f"is nested more than {self.depth} deep")
+
+    def of(self, field: Any) -> int:
+        return self.by_name.get(field.name, self.default)
+
+    def check(self, field: Any, entries: int, path: str) -> None:
+        if entries > self.of(field):
+            raise TooLargeError(f"{path} has {entries} entries, but this server takes at most {self.of(field)}", path)
+
+
+NO_LIMITS = EntryLimits()

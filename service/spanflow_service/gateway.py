@@ -1,0 +1,123 @@
+"""What every call goes through, on either transport: admission, its deadline, the pool, and the record of it."""
+
+import asyncio
+import contextlib
+import logging
+import re
+import time
+import uuid
+from collections.abc import AsyncIterator, Callable, Iterator
+from dataclasses import dataclass
+
+from spanflow_service import metrics
+from spanflow_service.errors import OverloadedError, SlowUploadError, TooLargeError, UnavailableError
+from spanflow_service.frames import Done, Job
+from spanflow_service.pool import Pool
+from spanflow_service.settings import Settings
+from spanflow_solver import SpanflowError
+
+_SAFE_ID = re.compile(r"[\w.:-]{1,128}", re.ASCII)
+_log = logging.getLogger("spanflow.requests")
+
+
+def request_id(offered: str | None) -> str:
+    """The caller's id for the request, if it is safe in a header and a log line."""
+    return offered if offered and _SAFE_ID.fullmatch(offered) else uuid.uuid4().hex
+
+
+@dataclass(eq=False)
+class Call:
+    operation: str
+    transport: str
+    request_id: str
+    held_bytes: int = 0
+    done: Done | None = None
+
+
+class Gateway:
+    def __init__(self, settings: Settings, pool: Pool) -> None:
+        self.settings, self._pool = settings, pool
+        self._held_bytes = self._calls = 0
+        self.draining = False
+        metrics.HELD_BYTES.set_function(lambda: self._held_bytes)
+
+    @property
+    def is_ready(self) -> bool:
+        return self._pool.is_ready and not self.draining
+
+    @property
+    def is_idle(self) -> bool:
+        return self._calls == 0
+
+    @contextlib.contextmanager
+    def admit(self, call: Call) -> Iterator[None]:
+        """Let a call in, and record how it ends."""
+        started, outcome = time.monotonic(), "CANCELLED"
+        self._calls += 1
+        try:
+            if self.draining:
+                raise UnavailableError("the server is shutting down")
+            yield
+            outcome = call.done.status if call.done else outcome
+        except SpanflowError as error:
+            outcome = error.code
+            raise
+        finally:
+            self._calls -= 1
+            self._held_bytes -= call.held_bytes
+            _record(call, outcome, time.monotonic() - started)
+
+    def check_size(self, call: Call, size: int) -> None:
+        """Refuse at once a request of this size if there is no room for it."""
+        limit = min(self.settings.max_body_bytes, self.settings.max_queue_bytes)
+        if size > limit:
+            raise TooLargeError(f"the request is larger than {limit} bytes")
+        if self._held_bytes - call.held_bytes + size > self.settings.max_queue_bytes:
+            raise OverloadedError("the requests that the server holds have reached its limit in bytes")
+        self._pool.check_room(size)
+
+    def hold(self, call: Call, size: int) -> None:
+        """Count the bytes of a request that have arrived so far."""
+        self.check_size(call, size)
+        self._held_bytes += size - call.held_bytes
+        call.held_bytes = size
+
+    @contextlib.asynccontextmanager
+    async def upload(self) -> AsyncIterator[None]:
+        try:
+            async with asyncio.timeout(self.settings.upload_timeout):
+                yield
+        except TimeoutError:
+            raise SlowUploadError(f"the request did not arrive within {self.settings.upload_timeout:g} s") from None
+
+    async def answer(
+        self,
+        call: Call,
+        body: bytes,
+        *,
+        gzipped: bool = False,
+        seconds_left: float | None = None,
+        on_update: Callable[[bytes], None] | None = None,
+    ) -> bytes:
+        now, seconds = time.monotonic(), self.settings.max_time_limit
+        if seconds_left is not None:
+            # Leave time to stop, and to check, encode and send the answer.
+            margin = 0.15 + 0.01 * seconds_left + 1.5e-8 * len(body)
+            seconds = min(seconds, max(seconds_left - margin, seconds_left / 2))
+        job = Job(call.operation, call.transport == "rest", now, now + seconds, gzipped, on_update is not None)
+        call.done, response = await self._pool.run(job, body, on_update)
+        if call.done.error:
+            raise call.done.error
+        return response
+
+
+def _record(call: Call, outcome: str, seconds: float) -> None:
+    metrics.REQUESTS.labels(call.operation, call.transport, outcome).inc()
+    metrics.LATENCY.labels(call.operation).observe(seconds)
+    fields: dict[str, object] = {"requestId": call.request_id, "operation": call.operation, "transport": call.transport}
+    fields |= {"outcome": outcome, "seconds": round(seconds, 4), "bytes": call.held_bytes}
+    if call.done and not call.done.error:
+        metrics.PIVOTS.labels(call.operation).inc(call.done.pivots)
+        metrics.WARM_STARTS.labels(call.done.warm_start).inc()
+        fields |= {"pivots": call.done.pivots, "warmStart": call.done.warm_start}
+    _log.log(logging.ERROR if outcome == "INTERNAL" else logging.INFO, "request", extra={"fields": fields})

@@ -1,0 +1,36 @@
+"""The one table of what the service does. Both fronts, the workers and the command line go by it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import spanflow_solver
+from spanflow.v1 import service_pb2
+from spanflow_service.requests import SolveRequest
+
+SERVICE: Any = service_pb2.DESCRIPTOR.services_by_name["FlowService"]
+
+
+@dataclass(frozen=True)
+class Operation:
+    """`run(request, cancelled=, progress=)` returns the response."""
+
+    name: str
+    path: str
+    run: Callable[..., Any]
+
+    @property
+    def request(self) -> Any:
+        return SERVICE.methods_by_name[self.name].input_type
+
+    @property
+    def response(self) -> Any:
+        return SERVICE.methods_by_name[self.name].output_type
+
+
+def _solve(request: SolveRequest, **hooks: Any) -> Any:
+    return spanflow_solver.solve(request.problem, request.basis, request.options, **hooks)
+
+
+SOLVE = Operation("Solve", "/v1/solve", _solve)
+OPERATIONS = {operation.name: operation for operation in (SOLVE,)}

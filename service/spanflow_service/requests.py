@@ -1,0 +1,27 @@
+"""The request messages as dataclasses. Their parts are the library's own types."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from spanflow_solver import Basis, Budget, Hyperarcs, Network, Options, Problem
+from spanflow_solver.errors import invalid
+
+
+@dataclass(eq=False)
+class ProblemRequest:
+    network: Network | None = None
+    hyperarcs: Hyperarcs | None = None
+    budgets: Sequence[Budget] = ()
+    basis: Basis | None = None
+    options: Options | None = None
+
+    @property
+    def problem(self) -> Problem:
+        if self.network is None:
+            raise invalid("network", "is required")
+        return Problem(self.network, self.budgets, self.hyperarcs)
+
+
+@dataclass(eq=False)
+class SolveRequest(ProblemRequest):
+    pass

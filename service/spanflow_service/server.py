@@ -1,0 +1,142 @@
+"""The server's life: bind, start the workers, serve, and drain."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+import socket
+from collections.abc import Generator
+from typing import Any
+
+import uvicorn
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+
+from spanflow_service import logs
+from spanflow_service.errors import UnavailableError
+from spanflow_service.gateway import Gateway
+from spanflow_service.grpc_front import GrpcFront
+from spanflow_service.pool import Pool
+from spanflow_service.rest_front import create_app
+from spanflow_service.settings import Settings
+
+POLL_SECONDS = 0.05
+LAST_ANSWERS_SECONDS = 8
+
+_log = logging.getLogger("spanflow.server")
+
+
+class _HttpServer(uvicorn.Server):
+    @contextlib.contextmanager
+    def capture_signals(self) -> Generator[None]:
+        """Signals are ours: both transports drain together."""
+        yield
+
+
+def _http_protocol(timeout: float) -> type[asyncio.Protocol]:
+    class Protocol(HttpToolsProtocol):
+        """Uvicorn alone would wait for a request's headers for ever."""
+
+        def connection_made(self, transport: Any) -> None:
+            super().connection_made(transport)
+            self._headers_due = self.loop.call_later(timeout, transport.close)
+
+        def on_message_begin(self) -> None:
+            super().on_message_begin()
+            self._headers_due.cancel()
+            self._headers_due = self.loop.call_later(timeout, self.transport.close)
+
+        def on_headers_complete(self) -> None:
+            self._headers_due.cancel()
+            super().on_headers_complete()
+
+        def connection_lost(self, exc: Exception | None) -> None:
+            self._headers_due.cancel()
+            super().connection_lost(exc)
+
+    return Protocol
+
+
+def _listen(host: str, port: int, flag: str) -> socket.socket:
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        reason = (error.strerror or str(error)).partition(" (while")[0]
+        raise UnavailableError(f"cannot listen on {host} port {port}: {reason}. Choose another {flag}.") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+class Server:
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._pool = settings, Pool(settings)
+        self._gateway = Gateway(settings, self._pool)
+        self._host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        self._signals = 0
+        self._listener = _listen(settings.host, settings.http_port, "--http-port")
+        _listen(settings.host, settings.grpc_port, "--grpc-port").close()  # gRPC's own error does not say why
+        self._grpc = GrpcFront(self._gateway)
+        self._grpc_port = self._grpc.server.add_insecure_port(f"{self._host}:{settings.grpc_port}")
+        config = uvicorn.Config(
+            create_app(self._gateway),
+            http=_http_protocol(settings.upload_timeout),
+            ws="none",
+            lifespan="off",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            proxy_headers=False,
+            timeout_keep_alive=75,
+            timeout_graceful_shutdown=LAST_ANSWERS_SECONDS,
+        )
+        self._http = _HttpServer(config)
+
+    async def run(self) -> None:
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, self._on_signal)
+        await self._grpc.set_serving(False)
+        await self._grpc.server.start()
+        http = asyncio.create_task(self._http.serve([self._listener]))
+        ports = {"httpPort": self._listener.getsockname()[1], "grpcPort": self._grpc_port}
+        _log.info("listening", extra={"fields": {"host": self._settings.host, **ports}})
+        starting = asyncio.create_task(self._pool.start())
+        try:
+            await self._serve(starting)
+            await self._drain()
+        finally:
+            starting.cancel()
+            self._pool.stop_all()
+            self._http.should_exit = True
+            await asyncio.gather(http, self._grpc.server.stop(LAST_ANSWERS_SECONDS), starting, return_exceptions=True)
+            await self._pool.close()
+        _log.info("stopped")
+
+    def _on_signal(self) -> None:
+        self._signals += 1
+        self._gateway.draining = True
+
+    async def _serve(self, starting: asyncio.Task[None]) -> None:
+        was_ready = False
+        while not self._signals:
+            if starting.done():
+                starting.result()
+            if was_ready != self._gateway.is_ready:
+                was_ready = self._gateway.is_ready
+                await self._grpc.set_serving(was_ready)
+                _log.info("ready" if was_ready else "not ready", extra={"fields": {"workers": self._pool.size}})
+            await asyncio.sleep(POLL_SECONDS)
+
+    async def _drain(self) -> None:
+        """Wait for the calls under way, until the grace period ends or a second signal comes."""
+        await self._grpc.set_serving(False)
+        _log.info("draining")
+        end = asyncio.get_running_loop().time() + self._settings.grace_period
+        while not self._gateway.is_idle and self._signals < 2 and asyncio.get_running_loop().time() < end:  # noqa: ASYNC110
+            await asyncio.sleep(POLL_SECONDS)
+
+
+def serve(settings: Settings) -> None:
+    async def run() -> None:
+        await Server(settings).run()
+
+    logs.configure()
+    asyncio.run(run())

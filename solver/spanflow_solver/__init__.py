@@ -1,0 +1,59 @@
+"""Network simplex methods on arrays: min-cost flow, flow under budgets, and hyperflow.
+
+Importing the package loads only its types. Numba comes with the first use of a function that solves.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from spanflow_solver.errors import InternalError, InvalidArgumentError, OutOfRangeError, SpanflowError
+from spanflow_solver.problem import Balance, Basis, Budget, Hyperarcs, Network, Options, PivotRule, Problem, Start
+from spanflow_solver.solution import (
+    Infeasibility,
+    Limit,
+    Progress,
+    Ray,
+    ShippingProof,
+    Solution,
+    Stats,
+    Status,
+    WarmStart,
+)
+
+if TYPE_CHECKING:
+    from spanflow_solver.solving import solve
+
+_SOLVING = {"solve": "solving"}
+
+__all__ = [
+    "Balance",
+    "Basis",
+    "Budget",
+    "Hyperarcs",
+    "Infeasibility",
+    "InternalError",
+    "InvalidArgumentError",
+    "Limit",
+    "Network",
+    "Options",
+    "OutOfRangeError",
+    "PivotRule",
+    "Problem",
+    "Progress",
+    "Ray",
+    "ShippingProof",
+    "Solution",
+    "SpanflowError",
+    "Start",
+    "Stats",
+    "Status",
+    "WarmStart",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _SOLVING:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_SOLVING[name]}"), name)
+    return globals()[name]

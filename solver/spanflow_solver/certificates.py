@@ -1,0 +1,190 @@
+"""The check that every answer passes before it is given, and the bounds that multipliers prove.
+
+It uses the model and the answer alone, so it trusts no engine.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spanflow_solver.compiler import kernel, step
+from spanflow_solver.graphs import slots
+from spanflow_solver.model import Answer, Model
+from spanflow_solver.solution import Array, Status
+
+TOLERANCE = 1e-9
+# The share of a reduced cost's terms that may be lost in storing them as doubles.
+STORAGE_NOISE = 1e-15
+
+
+class Usage(NamedTuple):
+    """What a flow does. Rows are the nodes, then the budgets; a `gross` adds magnitudes."""
+
+    cost: float
+    gross_cost: float
+    within_bounds: bool
+    net: Array
+    gross: Array
+
+
+class DualValue(NamedTuple):
+    bound: float
+    gross: float  # the magnitudes of the bound's terms
+    gap: float  # how far the flow is from complementary slackness
+    worst_ratio: float  # the multipliers, scaled by this, give no unlimited column a negative reduced cost
+
+
+def usage(model: Model, flow: Array) -> Usage:
+    net, gross = np.zeros((2, model.nodes + model.budgets))
+    return Usage(*_add_up(model, flow, net, gross), net, gross)
+
+
+def dual_value(model: Model, potential: Array, price: Array, flow: Array, with_costs: bool = True) -> DualValue:
+    """The Lagrangian bound of some multipliers. `flow` may be empty; `gap` then means nothing."""
+    return DualValue(*_dual_value(model, 1.0 * with_costs, potential, price, flow))
+
+
+def find_fault(model: Model, answer: Answer) -> str | None:
+    """What keeps the answer from proving its status, if anything."""
+    if answer.status is Status.STOPPED:
+        return None
+    if not (np.isfinite(answer.potential).all() and (answer.price >= 0).all()):
+        return "a multiplier is not valid"
+    if answer.status is Status.INFEASIBLE:
+        value = dual_value(model, answer.potential, answer.price, answer.flow, with_costs=False)
+        # An exact engine has checked a shortfall that doubles may be too coarse to show.
+        least = value.gross * (1e-14 if answer.exact is None else -1e-14)
+        return None if value.bound > least else "the multipliers do not prove infeasibility"
+    used = usage(model, answer.flow)
+    if fault := flow_fault(model, used):
+        return fault
+    if answer.status is Status.UNBOUNDED:
+        return _ray_fault(model, answer)
+    if answer.status is Status.OPTIMAL and answer.bound is None:
+        value = dual_value(model, answer.potential, answer.price, answer.flow)
+        gap = value.gap + answer.price @ (model.limits - used.net[model.nodes :])
+        if not gap <= TOLERANCE * used.gross_cost + 1e-14 * value.gross:
+            return "the multipliers do not prove the flow optimal"
+    return None
+
+
+def flow_fault(model: Model, used: Usage) -> str | None:
+    if not used.within_bounds:
+        return "a flow is outside its bounds"
+    excess = used.net - np.concatenate((model.supply, model.limits))
+    excess[: model.nodes] = np.abs(excess[: model.nodes])
+    floor = min(1.0, used.gross.max(initial=0))
+    return None if (excess <= TOLERANCE * (used.gross + floor)).all() else "a node or a budget is violated"
+
+
+def _ray_fault(model: Model, answer: Answer) -> str | None:
+    ray = answer.ray
+    used = usage(model, ray)
+    if (ray < 0).any() or np.isfinite(model.capacity[ray > 0]).any():
+        return "the ray meets a bound"
+    used.net[: model.nodes] = np.abs(used.net[: model.nodes])
+    if (used.net > TOLERANCE * np.maximum(used.gross, ray.sum())).any():
+        return "the ray violates a node or a budget"
+    least = used.gross_cost * (0 if answer.exact is None else 1e-15)
+    return None if used.cost < least else "the ray does not lower the cost"
+
+
+def best_bound(model: Model, potential: Array, price: Array) -> tuple[float, Array, Array]:
+    """The best bound to be had cheaply from multipliers that are not optimal, and the multipliers that prove it."""
+    nothing, mended = np.empty(0), potential.copy()
+    _mend_end_nodes(model, mended, price, np.zeros((2, model.nodes), np.bool_))
+    share = dual_value(model, mended, price, nothing).worst_ratio
+    bound, weight = dual_value(model, potential, price, nothing).bound, 1.0
+    for scale in (share, 0.0):
+        if (other := dual_value(model, scale * mended, scale * price, nothing).bound) > bound:
+            bound, potential, weight = other, scale * mended, scale
+    return bound, potential, weight * price
+
+
+@step
+def reduced_cost(model: Model, cost: float, potential: Array, price: Array, column: int) -> tuple[float, float]:
+    """A column's reduced cost, and the sum of its terms' magnitudes."""
+    rise = gross = 0.0
+    if column < len(model.tail):
+        tail, head = potential[model.tail[column]], potential[model.head[column]]
+        rise, gross = head - tail, abs(head) + abs(tail)
+    else:
+        for slot in slots(model.first_member, column - len(model.tail)):
+            arc = model.members[slot]
+            tail, head = potential[model.tail[arc]], potential[model.head[arc]]
+            rise, gross = rise + (head - tail), gross + abs(head) + abs(tail)
+    for budget in range(len(price)):
+        fee = price[budget] * model.fees[budget, column]
+        rise, gross = rise + fee, gross + abs(fee)
+    return cost + rise, abs(cost) + gross
+
+
+@step
+def _ship(model: Model, arc: int, amount: float, net: Array, gross: Array) -> None:
+    if model.tail[arc] != model.head[arc]:
+        net[model.tail[arc]] += amount
+        net[model.head[arc]] -= amount
+        gross[model.tail[arc]] += abs(amount)
+        gross[model.head[arc]] += abs(amount)
+
+
+@kernel
+def _add_up(model: Model, flow: Array, net: Array, gross: Array) -> tuple[float, float, bool]:
+    cost, gross_cost, within = 0.0, 0.0, True
+    for column in range(len(flow)):
+        amount = flow[column]
+        within &= model.lower[column] <= amount <= model.capacity[column]
+        if amount == 0:
+            continue
+        cost, gross_cost = cost + amount * model.cost[column], gross_cost + abs(amount * model.cost[column])
+        if column < len(model.tail):
+            _ship(model, column, amount, net, gross)
+        else:
+            for slot in slots(model.first_member, column - len(model.tail)):
+                _ship(model, model.members[slot], amount, net, gross)
+        for budget in range(len(model.limits)):
+            net[len(model.supply) + budget] += amount * model.fees[budget, column]
+            gross[len(model.supply) + budget] += abs(amount * model.fees[budget, column])
+    return cost, gross_cost, within and gross_cost < math.inf
+
+
+@kernel
+def _dual_value(
+    model: Model, weight: float, potential: Array, price: Array, flow: Array
+) -> tuple[float, float, float, float]:
+    bound, gross, gap, ratio = 0.0, 0.0, 0.0, 1.0
+    for column in range(len(model.cost)):
+        cost = weight * model.cost[column]
+        reduced, size = reduced_cost(model, cost, potential, price, column)
+        side = model.lower[column] if reduced > 0 else model.capacity[column]
+        if abs(reduced) <= size * (STORAGE_NOISE if side < math.inf else TOLERANCE):
+            continue
+        bound += reduced * side
+        if side < math.inf:
+            gross += abs(reduced * side)
+        else:
+            ratio = min(ratio, max(cost, 0) / (max(cost, 0) - reduced))
+        if len(flow) > 0:
+            gap += reduced * (flow[column] - side)
+    for node in range(len(potential)):
+        bound, gross = bound + potential[node] * model.supply[node], gross + abs(potential[node] * model.supply[node])
+    for budget in range(len(price)):
+        bound, gross = bound - price[budget] * model.limits[budget], gross + abs(price[budget] * model.limits[budget])
+    return bound, gross, gap, ratio
+
+
+@kernel
+def _mend_end_nodes(model: Model, potential: Array, price: Array, seen: Array) -> None:
+    """Move the potentials of pure sources and pure sinks so that their unlimited columns price out."""
+    is_tail, is_head = seen[0], seen[1]
+    for arc in range(len(model.tail)):
+        is_tail[model.tail[arc]] = is_head[model.head[arc]] = True
+    for column in range(len(model.cost)):
+        reduced = reduced_cost(model, model.cost[column], potential, price, column)[0]
+        if reduced < 0 and model.capacity[column] == math.inf:
+            arc = column if column < len(model.tail) else model.members[model.first_member[column - len(model.tail)]]
+            if not is_head[model.tail[arc]]:
+                potential[model.tail[arc]] += reduced
+            elif not is_tail[model.head[arc]]:
+                potential[model.head[arc]] -= reduced

@@ -1,0 +1,118 @@
+"""From a file as people save it to its text: the one place that decompresses and decodes."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import sys
+import warnings
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from spanflow_solver.errors import InvalidArgumentError
+
+FileName = str | os.PathLike[str]
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_ARCHIVE_ERRORS = OSError, EOFError, ValueError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.BadZipFile
+
+
+class InputWarning(UserWarning):
+    """A reader had to assume something, or left something out."""
+
+
+@dataclass(frozen=True)
+class Text:
+    """A file's content, with line ends as \\n, and the name by which messages call it."""
+
+    name: str
+    content: str
+
+    def error(self, line: int | None, complaint: str) -> InvalidArgumentError:
+        return InvalidArgumentError(f"{self.name}{f', line {line}' if line else ''}: {complaint}")
+
+    def warn(self, note: str) -> None:
+        warnings.warn(f"{self.name}: {note}", InputWarning, stacklevel=2)
+
+
+def read_bytes(path: FileName) -> bytes:
+    try:
+        return sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+    except OSError as error:
+        raise InvalidArgumentError(f"cannot read {path}: {error.strerror}") from None
+
+
+def read_text(path: FileName | Text, encoding: str | None = None) -> Text:
+    """Read a file, or standard input for "-". It may be compressed with gzip, bzip2, xz or zip."""
+    if isinstance(path, Text):
+        return path
+    name = "standard input" if path == "-" else os.fspath(path)
+    return decode(name, _decompress(name, read_bytes(path)), encoding)
+
+
+def _decompress(name: str, data: bytes) -> bytes:
+    try:
+        for magic, decompress in (
+            (b"\x1f\x8b", gzip.decompress),
+            (b"BZh", bz2.decompress),
+            (b"\xfd7zXZ", lzma.decompress),
+        ):
+            if data.startswith(magic):
+                return decompress(data)
+        if not data.startswith(b"PK\x03\x04"):
+            return data
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        files = [file for file in archive.namelist() if not file.endswith("/") and not file.startswith("__MACOSX")]
+        if len(files) == 1:
+            return archive.read(files[0])
+    except _ARCHIVE_ERRORS as error:
+        raise InvalidArgumentError(f"{name}: the compressed file is cut off or damaged ({error})") from None
+    if "[Content_Types].xml" in files or "mimetype" in files:
+        raise InvalidArgumentError(f"{name}: this is a workbook; save the sheet as CSV")
+    raise InvalidArgumentError(f"{name}: the archive holds {len(files)} files, and must hold one")
+
+
+def decode(name: str, data: bytes, encoding: str | None = None) -> Text:
+    """Decode by the byte-order mark, else as `encoding`, else as UTF-8, else as Windows-1252 with a warning."""
+    chosen = _marked_encoding(data) or encoding
+    try:
+        content = data.decode(chosen or "utf-8")
+    except LookupError:
+        raise InvalidArgumentError(f"there is no encoding called {chosen!r}") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if chosen:
+            raise Text(name, "").error(line, f"this is not valid {chosen}; the file may be cut off") from None
+        Text(name, "").warn(f"line {line} is not UTF-8, so the file is read as Windows-1252; --encoding changes that")
+        content = data.decode("latin-1").translate(_WINDOWS_1252)
+    if "\r" in content:
+        content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = Text(name, content.lstrip("\ufeff").removesuffix("\x1a"))
+    if "\0" in content:
+        raise text.error(content.count("\n", 0, content.index("\0")) + 1, "this is not a text file, or it is damaged")
+    return text
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    if data.startswith(codecs.BOM_UTF8):
+        return "utf-8"
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > len(data[:400]) / 4 > 2 * min(even, odd):  # UTF-16 without its mark
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+# Five bytes have no meaning in Windows-1252. They keep their number, so that names stay distinct.
+_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)}

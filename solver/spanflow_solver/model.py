@@ -1,0 +1,71 @@
+"""The one form in which all engines take a problem and a basis, and give an answer."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import NamedTuple
+
+from spanflow_solver.problem import Start
+from spanflow_solver.solution import Array, Status, no_indices, no_numbers
+
+LOWER, BASIC, UPPER = 0, 1, 2
+
+
+class Model(NamedTuple):
+    """A validated problem in which every node balances exactly. Columns are the arcs, then the hyperarcs."""
+
+    supply: Array  # float64, by node
+    tail: Array  # uint32, by arc
+    head: Array
+    cost: Array  # float64, by column
+    lower: Array
+    capacity: Array  # inf where there is no limit
+    first_member: Array  # int64: hyperarc i consists of members[first_member[i]:first_member[i + 1]]
+    members: Array  # uint32
+    fees: Array  # float64, budgets by columns
+    limits: Array  # float64, by budget
+
+    @property
+    def nodes(self) -> int:
+        return len(self.supply)
+
+    @property
+    def arcs(self) -> int:
+        return len(self.tail)
+
+    @property
+    def hyperarcs(self) -> int:
+        return len(self.first_member) - 1
+
+    @property
+    def columns(self) -> int:
+        return len(self.cost)
+
+    @property
+    def budgets(self) -> int:
+        return len(self.limits)
+
+
+@dataclass(eq=False)
+class Partition:
+    """A basis in the model's own positions. One that comes from a caller need not be a true basis."""
+
+    state: Array  # int8, by column: LOWER, BASIC or UPPER
+    roots: Array = field(default_factory=no_indices)  # nodes whose artificial arc is basic
+    extra: Array = field(default_factory=no_indices)  # the basic arcs that close cycles
+    slack_budgets: Array = field(default_factory=no_indices)
+    resume: Start = Start.AUTO  # anything else: the solve was not finished, and was in this phase
+    cold_work: float = 0.0
+
+
+@dataclass(eq=False)
+class Answer:
+    """An engine's result. For an infeasible model, `potential` and `price` are the multipliers."""
+
+    status: Status
+    partition: Partition
+    flow: Array = field(default_factory=no_numbers)
+    potential: Array = field(default_factory=no_numbers)
+    price: Array = field(default_factory=no_numbers)
+    ray: Array = field(default_factory=no_numbers)
+    exact: Fraction | None = None  # the objective, where the solve was exact
+    bound: float | None = None  # where the multipliers alone do not give it

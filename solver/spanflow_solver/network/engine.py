@@ -1,0 +1,121 @@
+"""Min-cost flow, from a model to an answer."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import TypeVar
+
+import numpy as np
+
+from spanflow_solver.compiler import kernel
+from spanflow_solver.control import Outcome, Watch
+from spanflow_solver.errors import InternalError, OutOfRangeError
+from spanflow_solver.model import Answer, Model, Partition
+from spanflow_solver.network.costs import Costs, count_costs
+from spanflow_solver.network.crash import artificial_start
+from spanflow_solver.network.cuts import shortfall, tightest_cut
+from spanflow_solver.network.rounding import absorb_rounding, caller_flow
+from spanflow_solver.network.simplex import Simplex
+from spanflow_solver.network.starts import optimise_from
+from spanflow_solver.network.units import FlowOverflowError, Graph, Units, candidate_units
+from spanflow_solver.scaling import exact_dot
+from spanflow_solver.solution import Array, Status
+
+Result = TypeVar("Result")
+
+
+def solve_network(model: Model, start: Partition | None, watch: Watch, shipped: Fraction | None = None) -> Answer:
+    """Solve a model that has no hyperarcs, leaving aside any budgets."""
+    costs = count_costs(model.cost, model.capacity, model.nodes)
+    return in_fitting_units(
+        model, shipped, lambda units: answer(model, units, costs, *settle(units, costs, start, watch))
+    )
+
+
+def in_fitting_units(model: Model, shipped: Fraction | None, solve: Callable[[Units], Result]) -> Result:
+    """Solve in the finest units in which the flows fit."""
+    for units in candidate_units(model, shipped):
+        try:
+            return solve(units)
+        except FlowOverflowError:
+            continue
+    raise OutOfRangeError("network.capacity allows flows too large to count", "network.capacity")
+
+
+def settle(units: Units, costs: Costs, start: Partition | None, watch: Watch) -> tuple[Simplex, Outcome]:
+    """Optimise, and do so again if only rounding stood in the way of a valid flow."""
+    graph = units.graph
+    if _imbalance(graph) == 0:
+        simplex, outcome = optimise_from(graph, costs, start, watch)
+    else:
+        simplex, outcome = Simplex(graph, start or artificial_start(graph), watch), Outcome.INFEASIBLE
+    tolerance = units.tolerance
+    if outcome is Outcome.INFEASIBLE and tolerance is not None and _infeasibility(simplex)[1] <= tolerance.sum():
+        stuck = simplex.partition(finished=False)
+        outcome = absorb_rounding(units, stuck, watch)
+        if outcome is Outcome.DONE:
+            simplex = Simplex(graph, stuck, watch)
+            outcome = simplex.optimise(costs)
+    if outcome is Outcome.UNBOUNDED and simplex.ray[units.loosened].any():
+        raise FlowOverflowError
+    return simplex, outcome
+
+
+def answer(model: Model, units: Units, costs: Costs, simplex: Simplex, outcome: Outcome) -> Answer:
+    """Read the answer off a simplex that has ended."""
+    no_prices = np.zeros(model.budgets)
+    partition = simplex.partition(finished=outcome is Outcome.DONE)
+    partition.cold_work = simplex.cold_work
+    if outcome is Outcome.INFEASIBLE:
+        multipliers, missing = _infeasibility(simplex)
+        if missing <= 0:
+            raise InternalError("the cut that should prove the network infeasible has room to spare")
+        exact = units.scale.fraction(missing) if units.exact else None
+        return Answer(Status.INFEASIBLE, partition, potential=multipliers, price=no_prices, exact=exact)
+    if not simplex.is_feasible:
+        return Answer(Status.STOPPED, partition)
+    flow, status = simplex.flow(), {Outcome.DONE: Status.OPTIMAL, Outcome.UNBOUNDED: Status.UNBOUNDED}.get(outcome)
+    result = Answer(status or Status.FEASIBLE, partition, price=no_prices)
+    if status is Status.UNBOUNDED:
+        result.ray = simplex.ray
+    else:
+        if status is None:
+            simplex.set_costs(costs)
+        elif costs.wide is None and not _proves_optimal(units.graph, costs.units, flow, simplex.potential_units()):
+            raise InternalError("the flow and the potentials fail the exact check of optimality")
+        result.potential = simplex.potential(costs)
+    if units.exact and costs.scale and costs.whole is not None:
+        result.exact = costs.scale.fraction(units.scale.fraction(exact_dot(costs.whole, units.true_flow(flow))))
+    result.flow = caller_flow(model, units, simplex, flow)
+    return result
+
+
+def _imbalance(graph: Graph) -> int:
+    return exact_dot(np.ones_like(graph.supply), graph.supply)
+
+
+def _infeasibility(simplex: Simplex) -> tuple[Array, int]:
+    """Multipliers that prove the network infeasible, and by how many units it is."""
+    graph = simplex.graph
+    if total := _imbalance(graph):
+        return np.full(len(graph.supply), float(np.sign(total))), abs(total)
+    side = tightest_cut(simplex)
+    return side.astype(float), shortfall(graph, side)
+
+
+@kernel
+def _is_complementary(graph: Graph, cost: Array, flow: Array, potential: Array, left: Array) -> bool:
+    holds = True
+    for arc in range(len(flow)):
+        reduced = cost[arc] - potential[graph.tail[arc]] + potential[graph.head[arc]]
+        if flow[arc] != 0 or reduced < 0:
+            holds &= 0 <= flow[arc] <= graph.capacity[arc] and reduced <= 0
+            holds &= reduced == 0 or flow[arc] == graph.capacity[arc]
+            left[graph.tail[arc]] -= flow[arc]
+            left[graph.head[arc]] += flow[arc]
+    return holds
+
+
+def _proves_optimal(graph: Graph, cost: Array, flow: Array, potential: Array) -> bool:
+    """Check bounds, balance and complementary slackness in integers, without the tree."""
+    left = graph.supply.copy()
+    return _is_complementary(graph, cost, flow, potential, left) and not left.any()

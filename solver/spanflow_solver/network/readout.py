@@ -1,0 +1,84 @@
+"""Moving costs into the tree's order, and flows, potentials and cycles back into the model's."""
+
+from spanflow_solver.compiler import kernel, step
+from spanflow_solver.model import BASIC, LOWER, UPPER
+from spanflow_solver.network.tree import ARTIFICIAL, ROOT, Arcs, Tree, capacity_of, find_apex
+from spanflow_solver.scaling import FLOW_LIMIT
+from spanflow_solver.solution import Array
+
+
+@step
+def points_up(arcs: Arcs, tree: Tree, node: int) -> bool:
+    """Whether the true direction of the arc above a node is toward the root."""
+    arc = tree.arc[node]
+    return bool(tree.up[node] >= FLOW_LIMIT if arc == ARTIFICIAL else (arcs.tail[arc] == node) != arcs.flipped[arc])
+
+
+@step
+def flow_above(arcs: Arcs, tree: Tree, node: int) -> int:
+    return int(tree.down[node] if points_up(arcs, tree, node) else tree.up[node])
+
+
+@kernel
+def load_costs(arcs: Arcs, cost: Array) -> None:
+    for arc in range(len(cost)):
+        arcs.cost[arc] = -cost[arcs.origin[arc]] if arcs.flipped[arc] else cost[arcs.origin[arc]]
+
+
+@kernel
+def compute_potentials(arcs: Arcs, tree: Tree, penalty: int) -> None:
+    """Give the tree arcs a reduced cost of 0. An artificial arc from the root costs `penalty`, one to it 0."""
+    tree.potential[ROOT], node = 0, tree.following[ROOT]
+    while node != ROOT:
+        arc = tree.arc[node]
+        if arc == ARTIFICIAL:
+            tree.potential[node] = 0 if points_up(arcs, tree, node) else -penalty
+        else:
+            cost = arcs.cost[arc] if arcs.tail[arc] == node else -arcs.cost[arc]
+            tree.potential[node] = tree.potential[tree.parent[node]] + cost
+        node = tree.following[node]
+
+
+@kernel
+def carries_artificial_flow(tree: Tree) -> bool:
+    node = tree.following[ROOT]
+    while node != ROOT:
+        if min(tree.up[node], tree.down[node]) != 0:
+            return True
+        node = tree.following[tree.last[node]]
+    return False
+
+
+@kernel
+def read_flows(arcs: Arcs, tree: Tree, flow: Array) -> None:
+    """Fill in `flow`, which starts as zeros."""
+    for arc in range(len(flow)):
+        if arcs.flipped[arc]:
+            flow[arcs.origin[arc]] = capacity_of(arcs, arc)
+    for node in range(1, len(tree.arc)):
+        if tree.arc[node] != ARTIFICIAL:
+            flow[arcs.origin[tree.arc[node]]] = flow_above(arcs, tree, node)
+
+
+@kernel
+def read_states(arcs: Arcs, tree: Tree, state: Array) -> None:
+    """Fill in `state`, which starts as all LOWER."""
+    for arc in range(len(state)):
+        if arcs.flipped[arc]:
+            state[arcs.origin[arc]] = UPPER if capacity_of(arcs, arc) > 0 else LOWER
+    for node in range(1, len(tree.arc)):
+        if tree.arc[node] != ARTIFICIAL:
+            state[arcs.origin[tree.arc[node]]] = BASIC
+
+
+@kernel
+def read_cycle(arcs: Arcs, tree: Tree, entering: int, direction: Array) -> None:
+    """Add one unit around the cycle of `entering` to `direction`."""
+    direction[arcs.origin[entering]] += -1 if arcs.flipped[entering] else 1
+    apex = find_apex(tree, arcs.tail[entering], arcs.head[entering])
+    for end, upward in ((arcs.head[entering], True), (arcs.tail[entering], False)):
+        node = end
+        while node != apex:
+            if tree.arc[node] != ARTIFICIAL:
+                direction[arcs.origin[tree.arc[node]]] += 1 if points_up(arcs, tree, node) == upward else -1
+            node = tree.parent[node]

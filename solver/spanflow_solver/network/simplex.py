@@ -1,0 +1,155 @@
+"""A network simplex in progress: one tree, and the phases that the engines run on it."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from spanflow_solver.control import WORK, Outcome, Watch
+from spanflow_solver.errors import OutOfRangeError
+from spanflow_solver.model import Partition
+from spanflow_solver.network.costs import Costs, Refinement
+from spanflow_solver.network.planting import CHOSEN_ROOT, empty_forest, grow, lay_out, peel, sort_out
+from spanflow_solver.network.pricing import POSITION_BITS, new_pricing
+from spanflow_solver.network.primal import run_primal
+from spanflow_solver.network.readout import (
+    carries_artificial_flow,
+    compute_potentials,
+    load_costs,
+    read_cycle,
+    read_flows,
+    read_states,
+)
+from spanflow_solver.network.tree import ARTIFICIAL, ROOT, empty_arcs, empty_tree, renumber
+from spanflow_solver.network.units import FlowOverflowError, Graph
+from spanflow_solver.problem import Start
+from spanflow_solver.solution import Array
+
+MAX_REFINEMENTS = 100
+PASS_WORK = 4  # for each arc, in a pass that reads or writes them out of order
+
+
+class Simplex:
+    """The tree of a partition, repaired as far as it must be. `repairs` says how."""
+
+    def __init__(self, graph: Graph, start: Partition, watch: Watch, make_feasible: bool = True) -> None:
+        self.graph, self.watch = graph, watch
+        self.arcs, self.tree = empty_arcs(graph.capacity), empty_tree(len(graph.supply))
+        self.pricing = new_pricing(watch.options.pivot_rule, len(graph.supply), len(graph.tail))
+        self.phase = Start.BIG_M
+        self.cold_work = start.cold_work
+        self.ray = np.empty(0)
+        self._refinement: Refinement | None = None
+
+        state, forest = start.state.copy(), empty_forest(graph.supply)
+        fits, cyclic, unlimited, dropped = sort_out(graph, state, start.roots, forest)
+        if not (fits and peel(graph, state, forest, make_feasible)):
+            raise FlowOverflowError
+        grow(forest, self.tree)
+        lay_out(graph, state, max(1, math.isqrt(len(state))), self.arcs, self.tree)
+        watch.tally[WORK] += PASS_WORK * len(state)
+        self.new_roots = self.tree.rank[:-1][forest.root == CHOSEN_ROOT]
+        counts = {
+            "basic arcs that close a cycle were dropped": cyclic,
+            "full arcs that have no capacity now were emptied": unlimited,
+            "roots that share a piece were dropped": dropped,
+        }
+        self.repairs = [f"{what}: {count}" for what, count in counts.items() if count]
+
+    @property
+    def is_feasible(self) -> bool:
+        """Whether the flow is valid, given that every real arc is within its bounds."""
+        return not carries_artificial_flow(self.tree)
+
+    def set_costs(self, costs: Costs) -> None:
+        load_costs(self.arcs, costs.units)
+        self.watch.tally[WORK] += PASS_WORK * len(costs.units)
+        self._set_potentials(costs.path)
+
+    def _set_potentials(self, path: int) -> None:
+        compute_potentials(self.arcs, self.tree, path)
+        self.pricing = self.pricing._replace(headroom=max(0, min(60 - path.bit_length(), POSITION_BITS)))
+        self._refinement = None
+
+    def optimise(self, costs: Costs, start: Start = Start.BIG_M, until: float = math.inf) -> Outcome:
+        """Run the primal simplex from a strongly feasible tree to a verdict, or until a limit is reached."""
+        outcome = Outcome.UNBOUNDED
+        if not self.is_feasible and start is not Start.TWO_PHASE:
+            self.set_costs(costs)
+            outcome = self._pivot(until)
+            if outcome is Outcome.DONE and self.is_feasible and costs.wide is None:
+                return outcome
+        # A negative cycle can turn up before it is known whether there is a valid flow at all.
+        if outcome is Outcome.UNBOUNDED and not self.is_feasible:
+            self.phase, self.arcs.cost[:] = Start.TWO_PHASE, 0
+            self._set_potentials(1)
+            outcome = self._pivot(until)
+        if outcome not in (Outcome.DONE, Outcome.UNBOUNDED):
+            return outcome
+        if not self.is_feasible:
+            return Outcome.INFEASIBLE
+        if costs.wide is not None:
+            return self._refine(costs, until)
+        self.set_costs(costs)
+        return self._pivot(until)
+
+    def _refine(self, costs: Costs, until: float) -> Outcome:
+        for _ in range(MAX_REFINEMENTS):
+            self._refinement = Refinement(costs, self.arcs, self.tree)
+            if self._refinement.is_optimal:
+                return Outcome.DONE
+            self._set_potentials(self._refinement.load_window())
+            if (outcome := self._pivot(until)) is not Outcome.DONE:
+                return outcome
+        raise OutOfRangeError(
+            "network.cost spans too many orders of magnitude for a network this large", "network.cost"
+        )
+
+    def _pivot(self, until: float) -> Outcome:
+        outcome = self.run(run_primal, self.pricing, until=until)
+        if outcome is Outcome.UNBOUNDED:
+            self.ray = self.cycle(self.pricing.cursor[0]).astype(float)
+        return outcome
+
+    def run(self, kernel: Callable[..., int], *arguments: Any, until: float = math.inf) -> Outcome:
+        """Drive a kernel that pivots on this tree, and renumber the nodes whenever it asks."""
+        while (outcome := self.watch.run(kernel, self.arcs, self.tree, *arguments, until=until)) is Outcome.STALE:
+            renumber(self.arcs, self.tree)
+        if outcome is Outcome.OVERFLOW:
+            raise FlowOverflowError
+        return outcome
+
+    def cycle(self, arc: int) -> Array:
+        """One unit around the cycle that a stored arc closes, by the model's arcs."""
+        direction = np.zeros(len(self.arcs.cost), np.int64)
+        read_cycle(self.arcs, self.tree, int(arc), direction)
+        return direction
+
+    def flow(self) -> Array:
+        """The flow above the lower bounds, in units."""
+        flow = np.zeros(len(self.arcs.cost), np.int64)
+        read_flows(self.arcs, self.tree, flow)
+        return flow
+
+    def by_model_node(self, values: Array) -> Array:
+        ordered = np.empty_like(values)
+        ordered[self.tree.label] = values
+        return ordered[:-1]
+
+    def potential_units(self) -> Array:
+        return self.by_model_node(self.tree.potential - self.tree.potential[ROOT])
+
+    def potential(self, costs: Costs) -> Array:
+        """The potentials in the caller's numbers, once the tree is feasible and has these costs."""
+        if costs.wide is None:
+            potential = self.potential_units()
+        else:
+            potential = self.by_model_node((self._refinement or Refinement(costs, self.arcs, self.tree)).potential)
+        return potential / (costs.scale.factor if costs.scale else 1.0)
+
+    def partition(self, finished: bool = True) -> Partition:
+        state = np.zeros(len(self.arcs.cost), np.int8)
+        read_states(self.arcs, self.tree, state)
+        roots = np.sort(self.tree.label[1:][self.tree.arc[1:] == ARTIFICIAL])
+        return Partition(state, roots, resume=Start.AUTO if finished else self.phase)

@@ -1,0 +1,119 @@
+"""What a caller passes in. Fields mirror the messages in `spanflow/v1/flow.proto`, which state their rules."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from numpy.typing import ArrayLike
+
+
+class Balance(StrEnum):
+    """How strictly supplies and demands bind."""
+
+    EXACT = "EXACT"
+    SURPLUS = "SURPLUS"
+    MAX_FLOW = "MAX_FLOW"
+
+
+class PivotRule(StrEnum):
+    """How the primal simplex picks the entering arc."""
+
+    BLOCK_SEARCH = "BLOCK_SEARCH"
+    FIRST_ELIGIBLE = "FIRST_ELIGIBLE"
+    DANTZIG = "DANTZIG"
+    MAX_REVENUE = "MAX_REVENUE"
+    RANDOM = "RANDOM"
+
+
+class Start(StrEnum):
+    """How the first valid flow is found."""
+
+    AUTO = "AUTO"
+    BIG_M = "BIG_M"
+    TWO_PHASE = "TWO_PHASE"
+
+
+@dataclass(eq=False)
+class Network:
+    """A directed graph in columns: `supply` has an entry for each node, the others for each arc."""
+
+    supply: ArrayLike = ()
+    tail: ArrayLike = ()
+    head: ArrayLike = ()
+    cost: ArrayLike = ()
+    capacity: ArrayLike | None = None
+    lower: ArrayLike | None = None
+    node_ids: Sequence[str] = ()
+    arc_ids: Sequence[str] = ()
+    balance: Balance | str = Balance.EXACT
+
+
+@dataclass(eq=False)
+class Hyperarcs:
+    """Bundles of node-disjoint arcs. `arcs` lists the members of each in turn, `size[i]` at a time."""
+
+    size: ArrayLike = ()
+    arcs: ArrayLike = ()
+    cost: ArrayLike = ()
+    capacity: ArrayLike | None = None
+    lower: ArrayLike | None = None
+    ids: Sequence[str] = ()
+
+
+@dataclass(eq=False)
+class Budget:
+    """The side constraint Σ fee·flow ≤ limit."""
+
+    fee: ArrayLike = ()
+    limit: float = 0.0
+    hyperarc_fee: ArrayLike | None = None
+
+
+@dataclass(eq=False)
+class Problem:
+    """A min-cost flow problem, with or without budgets and hyperarcs."""
+
+    network: Network
+    budgets: Sequence[Budget] = ()
+    hyperarcs: Hyperarcs | None = None
+
+
+@dataclass(eq=False)
+class Basis:
+    """Where the simplex method stood. Pass a returned one back as it is."""
+
+    tree: ArrayLike = ()
+    lower: ArrayLike = ()
+    upper: ArrayLike = ()
+    extra: ArrayLike = ()
+    hyperarcs: ArrayLike = ()
+    upper_hyperarcs: ArrayLike = ()
+    roots: ArrayLike = ()
+    slack_budgets: ArrayLike = ()
+    partial_nodes: ArrayLike = ()
+    full_nodes: ArrayLike = ()
+    hub_roots: ArrayLike = ()
+    tree_ids: Sequence[str] = ()
+    upper_ids: Sequence[str] = ()
+    extra_ids: Sequence[str] = ()
+    hyperarc_ids: Sequence[str] = ()
+    upper_hyperarc_ids: Sequence[str] = ()
+    root_ids: Sequence[str] = ()
+    partial_node_ids: Sequence[str] = ()
+    full_node_ids: Sequence[str] = ()
+    resume: Start | str = Start.AUTO
+    cold_work: float = 0.0
+    shipping: "Basis | None" = None
+
+
+@dataclass
+class Options:
+    """Limits and choices of method. `time_limit` is in seconds."""
+
+    time_limit: float | None = None
+    pivot_limit: int | None = None
+    integer: bool = False
+    relative_gap: float = 0.0
+    seed: int = 0
+    pivot_rule: PivotRule | str = PivotRule.BLOCK_SEARCH
+    start: Start | str = Start.AUTO

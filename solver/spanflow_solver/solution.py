@@ -1,0 +1,116 @@
+"""What a caller gets back. Fields mirror the messages in `spanflow/v1/flow.proto`, which explain them."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spanflow_solver.problem import Basis
+
+Array = NDArray[Any]
+
+
+def no_numbers() -> Array:
+    return np.empty(0)
+
+
+def no_indices() -> Array:
+    return np.empty(0, np.uint32)
+
+
+class Status(StrEnum):
+    """What the solve found."""
+
+    OPTIMAL = "OPTIMAL"
+    FEASIBLE = "FEASIBLE"
+    STOPPED = "STOPPED"
+    INFEASIBLE = "INFEASIBLE"
+    UNBOUNDED = "UNBOUNDED"
+
+
+class Limit(StrEnum):
+    """Why the solve ended early."""
+
+    NO_LIMIT = "NO_LIMIT"
+    TIME_LIMIT = "TIME_LIMIT"
+    PIVOT_LIMIT = "PIVOT_LIMIT"
+    CANCELLED = "CANCELLED"
+
+
+class WarmStart(StrEnum):
+    """What became of the supplied basis."""
+
+    NONE = "NONE"
+    USED = "USED"
+    REPAIRED = "REPAIRED"
+    DISCARDED = "DISCARDED"
+
+
+@dataclass
+class Stats:
+    pivots: int = 0
+    degenerate_pivots: int = 0
+    solve_seconds: float = 0.0
+
+
+@dataclass(eq=False)
+class Infeasibility:
+    """Multipliers that prove a positive bound when all costs are 0, and the same in words."""
+
+    message: str = ""
+    potential: Array = field(default_factory=no_numbers)
+    budget_price: Array = field(default_factory=no_numbers)
+    nodes: Array = field(default_factory=no_indices)
+
+
+@dataclass(eq=False)
+class Ray:
+    """A direction in which the flow stays valid and the cost falls for ever."""
+
+    flow: Array = field(default_factory=no_numbers)
+    hyperflow: Array = field(default_factory=no_numbers)
+
+
+@dataclass(eq=False)
+class ShippingProof:
+    """Multipliers that prove that no flow ships more."""
+
+    potential: Array = field(default_factory=no_numbers)
+    budget_price: Array = field(default_factory=no_numbers)
+    price: float = 0.0
+
+
+@dataclass(eq=False)
+class Solution:
+    """An answer with its proof."""
+
+    status: Status = Status.STOPPED
+    limit: Limit = Limit.NO_LIMIT
+    objective: float | None = None
+    objective_exact: str | None = None
+    bound: float | None = None
+    flow: Array = field(default_factory=no_numbers)
+    hyperflow: Array = field(default_factory=no_numbers)
+    potential: Array = field(default_factory=no_numbers)
+    budget_price: Array = field(default_factory=no_numbers)
+    budget_used: Array = field(default_factory=no_numbers)
+    shipped: float | None = None
+    shipping_proof: ShippingProof | None = None
+    infeasibility: Infeasibility | None = None
+    ray: Ray | None = None
+    basis: Basis | None = None
+    warm_start: WarmStart = WarmStart.NONE
+    warm_start_reason: str = ""
+    stats: Stats = field(default_factory=Stats)
+
+
+@dataclass
+class Progress:
+    """A report from a running solve. An integer search adds its best plan's objective, and the bound."""
+
+    seconds: float = 0.0
+    pivots: int = 0
+    objective: float | None = None
+    bound: float | None = None

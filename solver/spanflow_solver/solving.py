@@ -1,0 +1,127 @@
+"""The library call: validate, pick the engine, solve, check the proof, and answer."""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
+from spanflow_solver.balances import Stage, costing_stage, shipping_stage, surplus_stage
+from spanflow_solver.bases import read_basis, write_basis
+from spanflow_solver.certificates import best_bound, find_fault, usage
+from spanflow_solver.control import Watch
+from spanflow_solver.errors import InternalError, OutOfRangeError
+from spanflow_solver.explanations import explain
+from spanflow_solver.model import Answer, Model, Partition
+from spanflow_solver.network.engine import solve_network
+from spanflow_solver.problem import Balance, Basis, Options, Problem
+from spanflow_solver.solution import Limit, Progress, Ray, ShippingProof, Solution, Status, WarmStart
+from spanflow_solver.validation import Instance, validate, validate_options
+
+
+def solve(
+    problem: Problem,
+    basis: Basis | None = None,
+    options: Options | None = None,
+    *,
+    cancelled: Callable[[], bool] | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Solution:
+    """Solve a problem, from the basis of an earlier answer if one is given.
+
+    `cancelled` is asked every few milliseconds; once it says yes, the best result so far is returned.
+    `progress` is called a few times a second. Bad input raises InvalidArgumentError.
+    """
+    watch = Watch(validate_options(options), cancelled, progress)
+    instance = validate(problem)
+    if instance.balance is Balance.MAX_FLOW:
+        solution = _solve_max_flow(instance, basis, watch)
+    else:
+        stage = Stage(instance.model) if instance.balance is Balance.EXACT else surplus_stage(instance.model)
+        solution = _solution(instance, stage, _solve_stage(stage, start_from(instance, stage, basis, watch), watch))
+    solution.warm_start, solution.warm_start_reason = watch.warm_start, watch.warm_start_reason
+    solution.limit = watch.limit if solution.status in (Status.FEASIBLE, Status.STOPPED) else Limit.NO_LIMIT
+    solution.stats = watch.stats()
+    return solution
+
+
+def start_from(
+    instance: Instance, stage: Stage, basis: Basis | None, watch: Watch, field: str = "basis"
+) -> Partition | None:
+    """Read a caller's basis, and note that there is one."""
+    start, gone = read_basis(instance, stage, basis, field) if basis else (None, 0)
+    if start and watch.warm_start is WarmStart.NONE:
+        watch.warm_start = WarmStart.USED
+    if gone:
+        watch.note_repair(f"entries that the problem no longer has were ignored: {gone}")
+    return start
+
+
+def _run_engine(model: Model, start: Partition | None, watch: Watch, shipped: Fraction | None) -> Answer:
+    return solve_network(model, start, watch, shipped)
+
+
+def _solve_stage(stage: Stage, start: Partition | None, watch: Watch, shipped: Fraction | None = None) -> Answer:
+    answer = _run_engine(stage.model, start, watch, shipped)
+    if fault := find_fault(stage.model, answer):
+        if answer.exact is not None:
+            raise InternalError(f"the answer failed its own proof: {fault}")
+        reason = f"network has numbers too many orders of magnitude apart to be solved to 1e-9 ({fault})"
+        raise OutOfRangeError(reason, "network")
+    return answer
+
+
+def _solve_max_flow(instance: Instance, basis: Basis | None, watch: Watch) -> Solution:
+    """Find the most that can be shipped, then the cheapest way to ship it. Each stage has its own basis."""
+    first = shipping_stage(instance.model)
+    first_start = start_from(instance, first, basis.shipping if basis else None, watch, "basis.shipping")
+    most = _solve_stage(first, first_start, watch)
+    earned = first.model.cost @ most.flow if len(most.flow) else 0
+    shipped = 0.0 - float(earned if most.exact is None else most.exact)
+    second = costing_stage(instance.model, shipped)
+    start = start_from(instance, second, basis, watch)
+    if most.status is not Status.OPTIMAL:
+        if most.status is Status.FEASIBLE:  # a flow that may not ship the most is not yet valid
+            most = Answer(Status.STOPPED, most.partition)
+        solution = _solution(instance, first, most)
+        solution.basis = write_basis(instance, second, start) if start else Basis()
+    else:
+        least = _solve_stage(second, start, watch, None if most.exact is None else -most.exact)
+        if least.status is Status.INFEASIBLE:
+            raise InternalError("the amount that was shipped once could not be shipped again")
+        if least.status is Status.STOPPED:
+            least = Answer(Status.FEASIBLE, least.partition, most.flow, np.zeros(second.model.nodes), 0 * most.price)
+        least.exact = None if most.exact is None else least.exact
+        solution = _solution(instance, second, least)
+        price = float(least.potential[-2] - least.potential[-1]) if len(least.potential) else 0.0
+        solution.shipped, solution.shipping_proof = (
+            shipped,
+            ShippingProof(first.potential(most.potential), most.price, price),
+        )
+    assert solution.basis is not None
+    solution.basis.shipping = write_basis(instance, first, most.partition)
+    return solution
+
+
+def _solution(instance: Instance, stage: Stage, answer: Answer) -> Solution:
+    """The answer in the caller's terms."""
+    model, solution = stage.model, Solution(answer.status, basis=write_basis(instance, stage, answer.partition))
+    if answer.status is Status.INFEASIBLE:
+        solution.infeasibility = explain(instance, stage.potential(answer.potential), answer.price, answer.bound)
+    if answer.status in (Status.INFEASIBLE, Status.STOPPED):
+        return solution
+    solution.flow, _, solution.hyperflow = stage.split(answer.flow)
+    solution.shipped = float(0 - np.minimum(instance.model.supply, 0).sum())
+    if answer.exact is None or model.budgets:
+        used = usage(model, answer.flow)
+        solution.objective, solution.budget_used = used.cost, used.net[model.nodes :].copy()
+    if answer.exact is not None:
+        solution.objective, solution.objective_exact = float(answer.exact), str(answer.exact)
+    assert solution.objective is not None
+    if answer.status is Status.UNBOUNDED:
+        solution.ray, solution.bound = Ray(*stage.split(answer.ray)[::2]), -np.inf
+        return solution
+    if answer.status is Status.FEASIBLE and answer.bound is None:
+        answer.bound, answer.potential, answer.price = best_bound(model, answer.potential, answer.price)
+    solution.bound = solution.objective if answer.bound is None else min(answer.bound, solution.objective)
+    solution.potential, solution.budget_price = stage.potential(answer.potential), answer.price
+    return solution

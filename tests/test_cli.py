@@ -1,0 +1,83 @@
+"""The command line, run as a user runs it."""
+
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from bench.instances import to_json
+from tests.helpers import CASES
+from tests.servers import COMMAND
+
+SMALL = "c two ways\np min 3 3\nn 1 4\nn 3 -4\na 1 2 0 3 1\na 2 3 0 -1 1\na 1 3 0 9 5\n"
+
+
+def spanflow(*arguments, stdin=None):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, input=stdin)
+
+
+@pytest.fixture
+def small(tmp_path):
+    (path := tmp_path / "small.min").write_text(SMALL)
+    return path
+
+
+def test_summary_and_output_file(small, tmp_path):
+    result = spanflow("solve", small, "--output", tmp_path / "answer.json")
+    assert (result.returncode, result.stderr) == (0, "")
+    assert result.stdout.split()[:4] == ["Status", "OPTIMAL", "Objective", "11"]
+    assert json.loads((tmp_path / "answer.json").read_text())["flow"] == [3, 3, 1]
+
+
+def test_json_from_standard_input():
+    result = spanflow("solve", "-", "--json", stdin=json.dumps(CASES[0]["request"]))
+    assert json.loads(result.stdout)["objective"] == 43
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "code", "text"),
+    [
+        (SMALL.replace("0 9 5", "0 0 5"), [], 3, "Node '1' must ship 4"),
+        ("p min 1 1\na 1 1 0 -1 -1\n", [], 4, "UNBOUNDED"),
+        ("p min 1 1\na 1 1 0 1 -1\n", ["--pivot-limit", 0], 5, "FEASIBLE (pivot limit)"),
+        (SMALL, ["--time-limit", 0], 6, "STOPPED (time limit)"),
+        (SMALL.replace("0 9 5", "0 9"), [], 2, "line 7"),
+        ('{"network": {"suply": []}}', [], 2, "did you mean supply?"),
+    ],
+    ids=["infeasible", "unbounded", "feasible", "stopped", "bad line", "bad field"],
+)
+def test_exit_codes(content, flags, code, text):
+    result = spanflow("solve", "-", *flags, stdin=content)
+    assert result.returncode == code
+    assert text in result.stdout + result.stderr
+
+
+def test_missing_files_are_one_line(small, tmp_path):
+    for arguments in ([tmp_path / "none"], [small, "--output", tmp_path / "none" / "answer.json"]):
+        result = spanflow("solve", *arguments)
+        assert result.returncode == 2
+        assert result.stderr.startswith("error: cannot")
+        assert result.stderr.count("\n") == 1
+
+
+def test_names_cannot_steer_the_terminal():
+    network = {"supply": [1, -1], "tail": [0], "head": [1], "cost": [1], "nodeIds": ["\x1b[2J", "b"]}
+    assert "\x1b" not in spanflow("solve", "-", stdin=json.dumps({"network": network})).stdout
+
+
+def test_ctrl_c_stops_the_library(endless):
+    script = """
+import json, sys
+from spanflow_solver import *
+network = Network(**json.load(sys.stdin)["network"])
+solve(Problem(network), options=Options(pivot_rule="MAX_REVENUE"), progress=lambda _: print(flush=True))
+"""
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "-c", script], text=True, **pipes) as process:
+        process.stdin.write(to_json(endless))
+        process.stdin.close()
+        process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        assert "KeyboardInterrupt" in process.stderr.read()
