@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from spanflow_solver import SpanflowError
 
 PREFIX = struct.Struct("<IQ")  # the lengths of the head and of the body
+SHORT_BODY = 2**12  # fits any socket's buffer
 
 
 @dataclass
@@ -63,4 +64,4 @@ def frame(head: object, body: bytes = b"") -> list[bytes]:
     """The pieces to send: one if that takes no large copy."""
     pickled = pickle.dumps(head)
     start = PREFIX.pack(len(pickled), len(body)) + pickled
-    return [start + body] if len(body) < 2**16 else [start, body]
+    return [start + body] if len(body) < SHORT_BODY else [start, body]

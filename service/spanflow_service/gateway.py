@@ -2,14 +2,13 @@
 
 import asyncio
 import contextlib
-import logging
+import os
 import re
 import time
-import uuid
 from collections.abc import AsyncIterator, Callable, Iterator
 from dataclasses import dataclass
 
-from spanflow_service import metrics
+from spanflow_service import logs, metrics
 from spanflow_service.errors import OverloadedError, SlowUploadError, TooLargeError, UnavailableError
 from spanflow_service.frames import Done, Job
 from spanflow_service.pool import Pool
@@ -17,12 +16,11 @@ from spanflow_service.settings import Settings
 from spanflow_solver import SpanflowError
 
 _SAFE_ID = re.compile(r"[\w.:-]{1,128}", re.ASCII)
-_log = logging.getLogger("spanflow.requests")
 
 
 def request_id(offered: str | None) -> str:
     """The caller's id for the request, if it is safe in a header and a log line."""
-    return offered if offered and _SAFE_ID.fullmatch(offered) else uuid.uuid4().hex
+    return offered if offered and _SAFE_ID.fullmatch(offered) else os.urandom(16).hex()
 
 
 @dataclass(eq=False)
@@ -65,7 +63,7 @@ class Gateway:
         finally:
             self._calls -= 1
             self._held_bytes -= call.held_bytes
-            _record(call, outcome, time.monotonic() - started)
+            asyncio.get_running_loop().call_soon(_record, call, outcome, time.monotonic() - started)  # after the answer
 
     def check_size(self, call: Call, size: int) -> None:
         """Refuse at once a request of this size if there is no room for it."""
@@ -120,4 +118,4 @@ def _record(call: Call, outcome: str, seconds: float) -> None:
         metrics.PIVOTS.labels(call.operation).inc(call.done.pivots)
         metrics.WARM_STARTS.labels(call.done.warm_start).inc()
         fields |= {"pivots": call.done.pivots, "warmStart": call.done.warm_start}
-    _log.log(logging.ERROR if outcome == "INTERNAL" else logging.INFO, "request", extra={"fields": fields})
+    logs.write("error" if outcome == "INTERNAL" else "info", "request", **fields)

@@ -2,15 +2,14 @@
 
 import asyncio
 import contextlib
-import logging
 import time
 from collections import deque
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field, replace
 
-from spanflow_service import metrics
+from spanflow_service import logs, metrics
 from spanflow_service.errors import DeadlineError, OverloadedError, TooLargeError, UnavailableError
-from spanflow_service.frames import Deadline, Done, Job, Stop, TooSlow, Update
+from spanflow_service.frames import SHORT_BODY, Deadline, Done, Job, Stop, TooSlow, Update
 from spanflow_service.process import WorkerProcess
 from spanflow_service.settings import Settings, cpu_quota
 from spanflow_solver import SpanflowError
@@ -18,8 +17,6 @@ from spanflow_solver import SpanflowError
 SMALL_BODY = 2**18
 GUARD_SECONDS = 0.05
 RESPAWN_SECONDS = 1.0
-
-_log = logging.getLogger("spanflow.pool")
 
 
 @dataclass(eq=False)
@@ -135,18 +132,28 @@ class Pool:
                 seat.ticket, seat.stop_sent, seat.body_sent = ticket, False, False
                 seat.kill_at = max(ticket.job.deadline, time.monotonic()) + ticket.patience
                 metrics.QUEUE_SECONDS.observe(time.monotonic() - ticket.job.arrived)
-                self._spawn(self._send_job(seat, ticket))
+                self._send_job(seat, ticket)
             else:
                 continue
             self._queue.remove(ticket)
 
-    async def _send_job(self, seat: Seat, ticket: Ticket) -> None:
-        with contextlib.suppress(OSError):  # `_keep` deals with a worker that is gone
-            if worker := seat.worker:
-                await worker.send(replace(ticket.job, trial=seat.express), ticket.body)
-                seat.body_sent = seat.ticket is ticket
-                if seat.body_sent and seat.stop_sent:
-                    await worker.send(Stop())
+    def _send_job(self, seat: Seat, ticket: Ticket) -> None:
+        worker, job = seat.worker, replace(ticket.job, trial=True) if seat.express else ticket.job
+        assert worker is not None
+
+        async def send_long() -> None:
+            with contextlib.suppress(OSError):  # `_keep` deals with a worker that is gone
+                await worker.send(job, ticket.body)
+                if seat.ticket is ticket:
+                    seat.body_sent = True
+                    if seat.stop_sent:
+                        worker.send_now(Stop())
+
+        if len(ticket.body) < SHORT_BODY:
+            worker.send_now(job, ticket.body)
+            seat.body_sent = True
+        else:
+            self._spawn(send_long())
 
     def _stop(self, seat: Seat) -> None:
         if seat.worker and seat.ticket and not seat.stop_sent:
@@ -155,7 +162,7 @@ class Pool:
                 seat.worker.send_now(Stop())
 
     async def _new_worker(self) -> WorkerProcess:
-        worker = await WorkerProcess.spawn(self._settings)
+        worker = WorkerProcess(self._settings)
         try:
             await worker.receive()
         except OSError:
@@ -177,7 +184,7 @@ class Pool:
                 how = await worker.end()
             reason = "crashed" if not seat.cause else "memory" if isinstance(seat.cause, TooLargeError) else "overran"
             metrics.RESTARTS.labels(reason).inc()
-            _log.warning("worker lost", extra={"fields": {"reason": reason, "how": how}})
+            logs.write("warning", "worker lost", reason=reason, how=how)
             if seat.ticket:
                 seat.ticket.finish(Done(seat.cause or UnavailableError(f"the worker {how} during this request")))
             seat.ticket = seat.cause = None
@@ -185,7 +192,7 @@ class Pool:
                 try:
                     worker = seat.worker = await self._new_worker()
                 except (UnavailableError, OSError) as error:
-                    _log.error("worker did not start", extra={"fields": {"how": str(error)}})
+                    logs.write("error", "worker did not start", how=str(error))
                     await asyncio.sleep(RESPAWN_SECONDS)
             self._dispatch()
 
@@ -224,7 +231,7 @@ class Pool:
                 if seat.worker and seat.ticket and not seat.cause:
                     if now > seat.kill_at:
                         seat.cause = UnavailableError("the worker did not stop in time, and was replaced")
-                    elif seat.worker.memory() > cap:
+                    elif now - seat.ticket.job.arrived > GUARD_SECONDS and seat.worker.memory() > cap:
                         seat.cause = TooLargeError(f"the request needs more than a worker's memory cap of {cap} bytes")
                     if seat.cause:
                         seat.worker.kill()

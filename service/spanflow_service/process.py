@@ -6,12 +6,13 @@ import os
 import pickle
 import signal
 import socket
+import subprocess
 import sys
-from typing import Any, Self
+from typing import Any
 
 import psutil
 
-from spanflow_service.frames import PREFIX, frame
+from spanflow_service.frames import PREFIX, SHORT_BODY, frame
 from spanflow_service.settings import Settings
 
 # A worker has one core's worth of work, so numerical libraries need no threads of their own.
@@ -21,26 +22,20 @@ _SINGLE_THREADED = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MK
 class WorkerProcess:
     """A freshly spawned interpreter: forking is not safe once gRPC has started."""
 
-    def __init__(self, process: asyncio.subprocess.Process, connection: socket.socket) -> None:
-        self._process, self._connection = process, connection
+    def __init__(self, settings: Settings) -> None:
         self._loop = asyncio.get_running_loop()
-
-    @classmethod
-    async def spawn(cls, settings: Settings) -> Self:
-        ours, theirs = socket.socketpair()
-        for end in (ours, theirs):
+        self._connection, theirs = socket.socketpair()
+        for end in (self._connection, theirs):
             end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2**22)
         with theirs:
-            process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", "spanflow_service.worker", str(theirs.fileno())),
-                stdin=asyncio.subprocess.PIPE,
-                pass_fds=[theirs.fileno()],
-                env=os.environ | _SINGLE_THREADED,
+            command = [sys.executable, "-P", "-m", "spanflow_service.worker", str(theirs.fileno())]
+            environment = os.environ | _SINGLE_THREADED
+            self._process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, pass_fds=[theirs.fileno()], env=environment
             )
-        ours.setblocking(False)
-        worker = cls(process, ours)
-        await worker.send(settings)
-        return worker
+        self._connection.setblocking(False)
+        self._unread = b""
+        self.send_now(settings)
 
     def memory(self) -> int:
         """Resident bytes, with those of any process that it started."""
@@ -50,37 +45,37 @@ class WorkerProcess:
         except psutil.Error:
             return 0
 
-    async def send(self, head: object, body: bytes = b"") -> None:
+    async def send(self, head: object, body: bytes) -> None:
         for piece in frame(head, body):
             await self._loop.sock_sendall(self._connection, piece)
 
-    def send_now(self, head: object) -> None:
+    def send_now(self, head: object, body: bytes = b"") -> None:
         """Send a short frame, for which the socket's buffer always has room."""
         with contextlib.suppress(OSError):
-            self._connection.send(frame(head)[0])
+            self._connection.send(frame(head, body)[0])
 
-    async def _read(self, length: int) -> bytearray:
-        content = bytearray(length)
-        rest = memoryview(content)
-        while rest:
-            if not (count := await self._loop.sock_recv_into(self._connection, rest)):
+    async def _read(self, length: int) -> bytes:
+        pieces, held = [self._unread], len(self._unread)
+        while held < length:
+            pieces.append(await self._loop.sock_recv(self._connection, min(max(length - held, SHORT_BODY), 2**22)))
+            if not pieces[-1]:
                 raise ConnectionResetError
-            rest = rest[count:]
-        return content
+            held += len(pieces[-1])
+        cut = len(pieces[-1]) - (held - length)
+        pieces[-1], self._unread = pieces[-1][:cut], pieces[-1][cut:]
+        return b"".join(pieces)
 
     async def receive(self) -> tuple[Any, bytes]:
         head_length, body_length = PREFIX.unpack(await self._read(PREFIX.size))
-        return pickle.loads(await self._read(head_length)), bytes(await self._read(body_length))
+        return pickle.loads(await self._read(head_length)), await self._read(body_length)
 
     def kill(self) -> None:
-        if self._process.returncode is None:
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(self._process.pid, signal.SIGKILL)
+        self._process.kill()
 
     async def end(self) -> str:
         """Make sure that the process is gone, and say how it ended."""
         self.kill()
-        code = await self._process.wait()
+        code = await asyncio.to_thread(self._process.wait)
         self._loop.remove_writer(self._connection)
         self._connection.close()
         if self._process.stdin:

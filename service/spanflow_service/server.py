@@ -2,13 +2,13 @@
 
 import asyncio
 import contextlib
-import logging
 import signal
 import socket
 from collections.abc import Generator
 from typing import Any
 
 import uvicorn
+import uvloop
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from spanflow_service import logs
@@ -21,8 +21,6 @@ from spanflow_service.settings import Settings
 
 POLL_SECONDS = 0.05
 LAST_ANSWERS_SECONDS = 8
-
-_log = logging.getLogger("spanflow.server")
 
 
 class _HttpServer(uvicorn.Server):
@@ -97,7 +95,7 @@ class Server:
         await self._grpc.server.start()
         http = asyncio.create_task(self._http.serve([self._listener]))
         ports = {"httpPort": self._listener.getsockname()[1], "grpcPort": self._grpc_port}
-        _log.info("listening", extra={"fields": {"host": self._settings.host, **ports}})
+        logs.write("info", "listening", host=self._settings.host, **ports)
         starting = asyncio.create_task(self._pool.start())
         try:
             await self._serve(starting)
@@ -108,7 +106,7 @@ class Server:
             self._http.should_exit = True
             await asyncio.gather(http, self._grpc.server.stop(LAST_ANSWERS_SECONDS), starting, return_exceptions=True)
             await self._pool.close()
-        _log.info("stopped")
+        logs.write("info", "stopped")
 
     def _on_signal(self) -> None:
         self._signals += 1
@@ -122,13 +120,13 @@ class Server:
             if was_ready != self._gateway.is_ready:
                 was_ready = self._gateway.is_ready
                 await self._grpc.set_serving(was_ready)
-                _log.info("ready" if was_ready else "not ready", extra={"fields": {"workers": self._pool.size}})
+                logs.write("info", "ready" if was_ready else "not ready", workers=self._pool.size)
             await asyncio.sleep(POLL_SECONDS)
 
     async def _drain(self) -> None:
         """Wait for the calls under way, until the grace period ends or a second signal comes."""
         await self._grpc.set_serving(False)
-        _log.info("draining")
+        logs.write("info", "draining")
         end = asyncio.get_running_loop().time() + self._settings.grace_period
         while not self._gateway.is_idle and self._signals < 2 and asyncio.get_running_loop().time() < end:  # noqa: ASYNC110
             await asyncio.sleep(POLL_SECONDS)
@@ -139,4 +137,4 @@ def serve(settings: Settings) -> None:
         await Server(settings).run()
 
     logs.configure()
-    asyncio.run(run())
+    uvloop.run(run())

@@ -1,9 +1,9 @@
 """A worker process: decode, validate, solve, certify and encode, one job at a time."""
 
 import contextlib
+import gc
 import gzip
 import io
-import logging
 import os
 import pickle
 import select
@@ -28,8 +28,6 @@ from spanflow_solver.validation import validate_options
 from spanflow_solver.warmup import warm_up
 
 TRIAL_SECONDS = 0.25
-
-_log = logging.getLogger("spanflow.worker")
 
 
 class Channel:
@@ -102,7 +100,7 @@ def _answer_or_refuse(job: Job, body: bytes, settings: Settings, channel: Channe
     except Exception as error:
         # An exception's text may quote the problem, so only its kind and place are logged.
         place = [f"{Path(at.filename).name}:{at.lineno}" for at in traceback.extract_tb(error.__traceback__)]
-        _log.error("solver failed", extra={"fields": {"kind": type(error).__name__, "at": place}})
+        logs.write("error", "solver failed", kind=type(error).__name__, at=place)
         return Done(InternalError(f"the solver failed with {type(error).__name__}")), b""
 
 
@@ -124,6 +122,7 @@ def main() -> None:
     with contextlib.suppress(EOFError, ConnectionError):
         settings = channel.receive()[0]
         warm_up()
+        gc.freeze()  # numba leaves many objects, which collections would go through again and again
         channel.send(Ready())
         while True:
             _serve_one(channel, settings)
