@@ -18,10 +18,10 @@ def problem_of(request):
     )
 
 
-def race(*calls, rounds=5, seconds=6):
+def race(*calls, rounds=5, seconds=6, most=50):
     """The best time and the last result of each call. They take turns, so that they share the machine's moods."""
     best, results, spent = [math.inf] * len(calls), [None] * len(calls), [0.0] * len(calls)
-    for turn in range(10 * rounds):
+    for turn in range(most):
         for index, call in enumerate(calls):
             if spent[index] < (seconds if turn < rounds else 0.1):
                 started = time.perf_counter()

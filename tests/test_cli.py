@@ -81,3 +81,11 @@ solve(Problem(network), options=Options(pivot_rule="MAX_REVENUE"), progress=lamb
         process.stdout.readline()
         process.send_signal(signal.SIGINT)
         assert "KeyboardInterrupt" in process.stderr.read()
+
+
+def test_a_saved_response_is_a_warm_start(small, tmp_path):
+    first = json.loads(spanflow("solve", small, "--json", "--output", tmp_path / "first.json").stdout)
+    (tmp_path / "basis.json").write_text(json.dumps(first["basis"]))
+    for name in ("first.json", "basis.json"):
+        warm = json.loads(spanflow("solve", small, "--json", "--basis", tmp_path / name).stdout)
+        assert (warm["warmStart"], warm["stats"]["pivots"]) == ("USED", 0)

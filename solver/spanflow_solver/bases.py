@@ -9,7 +9,7 @@ from spanflow_solver.balances import Stage
 from spanflow_solver.errors import invalid, quoted
 from spanflow_solver.model import BASIC, LOWER, UPPER, Partition
 from spanflow_solver.problem import Basis, Start
-from spanflow_solver.solution import Array
+from spanflow_solver.solution import Array, no_indices
 from spanflow_solver.validation import Instance
 
 GONE = -1
@@ -53,6 +53,10 @@ def write_basis(instance: Instance, stage: Stage, partition: Partition) -> Basis
     )
 
 
+def _is_empty(values: Any) -> bool:
+    return values.size == 0 if isinstance(values, np.ndarray) else values in (None, (), [])
+
+
 class _Matcher:
     """Finds the things of one kind that a basis lists: by id where both sides have ids, else by position."""
 
@@ -65,8 +69,10 @@ class _Matcher:
         self.by_id = False
 
     def find(self, name: str, positions: Any, ids_name: str = "", ids: Any = (), exclusive: bool = True) -> Array:
+        if _is_empty(positions) and _is_empty(ids):
+            return no_indices()
         field, names = f"{self._field}.{name}", columns.texts(ids, f"{self._field}.{ids_name}")
-        if names and self._ids:
+        if names and (self._ids or not self._count):
             self.by_id = True
             field, found = f"{self._field}.{ids_name}", self._by_id(columns.indices(positions, field), names)
         elif self._strict:
@@ -91,6 +97,7 @@ class _Matcher:
 
     def _claim(self, field: str, found: Array, present: Array) -> None:
         self._claims.append(field)
+        present = present.astype(np.intp)  # which numpy indexes with faster
         earlier = self._owner[present]
         self._owner[present] = len(self._claims)
         if np.count_nonzero(self._owner == len(self._claims)) == len(present) and not earlier.any():

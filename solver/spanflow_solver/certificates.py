@@ -157,6 +157,8 @@ def _dual_value(
     for column in range(len(model.cost)):
         cost = weight * model.cost[column]
         reduced, size = reduced_cost(model, cost, potential, price, column)
+        if (reduced >= 0) & (model.lower[column] == 0) & (len(flow) == 0 or flow[column] == 0):
+            continue
         side = model.lower[column] if reduced > 0 else model.capacity[column]
         if abs(reduced) <= size * (STORAGE_NOISE if side < math.inf else TOLERANCE):
             continue

@@ -78,9 +78,8 @@ def magnitudes(values: Array) -> tuple[float, float]:
     """The sum and the greatest of the finite magnitudes."""
     total = largest = 0.0
     for value in values:
-        magnitude = abs(float(value))
-        if magnitude < math.inf:
-            total, largest = total + magnitude, max(largest, magnitude)
+        magnitude = abs(value) if abs(value) < math.inf else 0.0
+        total, largest = total + magnitude, max(largest, magnitude)
     return total, largest
 
 

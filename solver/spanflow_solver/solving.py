@@ -1,5 +1,6 @@
 """The library call: validate, pick the engine, solve, check the proof, and answer."""
 
+import math
 from collections.abc import Callable
 from fractions import Fraction
 
@@ -75,8 +76,10 @@ def _solve_max_flow(instance: Instance, basis: Basis | None, watch: Watch) -> So
     first = shipping_stage(instance.model)
     first_start = start_from(instance, first, basis.shipping if basis else None, watch, "basis.shipping")
     most = _solve_stage(first, first_start, watch)
-    earned = first.model.cost @ most.flow if len(most.flow) else 0
-    shipped = 0.0 - float(earned if most.exact is None else most.exact)
+    if most.exact is None:  # rounded down, so that it can be shipped again
+        shipped = math.fsum(most.flow[first.model.cost < 0] if len(most.flow) else ()) * (1 - 2**-51)
+    else:
+        shipped = float(-most.exact)
     second = costing_stage(instance.model, shipped)
     start = start_from(instance, second, basis, watch)
     if most.status is not Status.OPTIMAL:

@@ -30,6 +30,15 @@ class Costs:
     whole: Array | None = None  # the exact costs, in units of `scale`
     wide: tuple[Array, Array] | None = None  # the true costs as high and low parts
 
+    @property
+    def headroom(self) -> int:
+        return headroom(self.path)
+
+
+def headroom(path: int) -> int:
+    """By how many bits any reduced cost can be shifted left."""
+    return max(0, 60 - path.bit_length())
+
 
 def count_costs(cost: Array, capacity: Array, nodes: int) -> Costs:
     """The costs of a model: exact if they are decimals that fit 64 bits."""

@@ -9,7 +9,7 @@ import numpy as np
 from spanflow_solver.compiler import kernel
 from spanflow_solver.control import Outcome, Watch
 from spanflow_solver.errors import InternalError, OutOfRangeError
-from spanflow_solver.model import Answer, Model, Partition
+from spanflow_solver.model import UPPER, Answer, Model, Partition
 from spanflow_solver.network.costs import Costs, count_costs
 from spanflow_solver.network.crash import artificial_start
 from spanflow_solver.network.cuts import shortfall, tightest_cut
@@ -44,6 +44,8 @@ def in_fitting_units(model: Model, shipped: Fraction | None, solve: Callable[[Un
 def settle(units: Units, costs: Costs, start: Partition | None, watch: Watch) -> tuple[Simplex, Outcome]:
     """Optimise, and do so again if only rounding stood in the way of a valid flow."""
     graph = units.graph
+    if start and not units.scale.exact and not units.can_count(start.state == UPPER):
+        raise FlowOverflowError
     if _imbalance(graph) == 0:
         simplex, outcome = optimise_from(graph, costs, start, watch)
     else:
@@ -64,7 +66,6 @@ def answer(model: Model, units: Units, costs: Costs, simplex: Simplex, outcome: 
     """Read the answer off a simplex that has ended."""
     no_prices = np.zeros(model.budgets)
     partition = simplex.partition(finished=outcome is Outcome.DONE)
-    partition.cold_work = simplex.cold_work
     if outcome is Outcome.INFEASIBLE:
         multipliers, missing = _infeasibility(simplex)
         if missing <= 0:

@@ -15,6 +15,7 @@ from spanflow_solver.network.tree import (
     is_worn,
     push,
     reduced_cost,
+    release,
     shift_subtree,
 )
 from spanflow_solver.scaling import FLOW_LIMIT
@@ -44,6 +45,7 @@ def run_primal(arcs: Arcs, tree: Tree, pricing: Pricing, tally: Array) -> Outcom
             flip(arcs, entering)
         else:
             gain = reduced_cost(arcs, tree, entering)
+            release(arcs, tree, cycle.leaving, cycle.on_tail_side)
             top = exchange(arcs, tree, cycle)
             tally[WORK] += shift_subtree(tree, tree.potential, top, gain if cycle.on_tail_side else -gain)
         tally[WORK] += PIVOT_WORK + STEP_WORK * cycle.length

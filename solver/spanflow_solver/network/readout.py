@@ -1,8 +1,8 @@
 """Moving costs into the tree's order, and flows, potentials and cycles back into the model's."""
 
 from spanflow_solver.compiler import kernel, step
-from spanflow_solver.model import BASIC, LOWER, UPPER
-from spanflow_solver.network.tree import ARTIFICIAL, ROOT, Arcs, Tree, capacity_of, find_apex
+from spanflow_solver.model import BASIC, UPPER
+from spanflow_solver.network.tree import ARTIFICIAL, ROOT, Arcs, Tree, capacity_of, find_apex, reduced_cost
 from spanflow_solver.scaling import FLOW_LIMIT
 from spanflow_solver.solution import Array
 
@@ -40,6 +40,14 @@ def compute_potentials(arcs: Arcs, tree: Tree, penalty: int) -> None:
 
 
 @kernel
+def count_eligible(arcs: Arcs, tree: Tree) -> int:
+    count = 0
+    for arc in range(len(arcs.cost)):
+        count += reduced_cost(arcs, tree, arc) < 0
+    return count
+
+
+@kernel
 def carries_artificial_flow(tree: Tree) -> bool:
     node = tree.following[ROOT]
     while node != ROOT:
@@ -61,11 +69,17 @@ def read_flows(arcs: Arcs, tree: Tree, flow: Array) -> None:
 
 
 @kernel
+def read_potentials(tree: Tree, potential: Array) -> None:
+    for node in range(1, len(tree.label)):
+        potential[tree.label[node]] = tree.potential[node] - tree.potential[ROOT]
+
+
+@kernel
 def read_states(arcs: Arcs, tree: Tree, state: Array) -> None:
     """Fill in `state`, which starts as all LOWER."""
     for arc in range(len(state)):
         if arcs.flipped[arc]:
-            state[arcs.origin[arc]] = UPPER if capacity_of(arcs, arc) > 0 else LOWER
+            state[arcs.origin[arc]] = UPPER
     for node in range(1, len(tree.arc)):
         if tree.arc[node] != ARTIFICIAL:
             state[arcs.origin[tree.arc[node]]] = BASIC

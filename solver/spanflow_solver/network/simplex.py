@@ -9,7 +9,7 @@ import numpy as np
 from spanflow_solver.control import WORK, Outcome, Watch
 from spanflow_solver.errors import OutOfRangeError
 from spanflow_solver.model import Partition
-from spanflow_solver.network.costs import Costs, Refinement
+from spanflow_solver.network.costs import Costs, Refinement, headroom
 from spanflow_solver.network.planting import CHOSEN_ROOT, empty_forest, grow, lay_out, peel, sort_out
 from spanflow_solver.network.pricing import POSITION_BITS, new_pricing
 from spanflow_solver.network.primal import run_primal
@@ -19,9 +19,10 @@ from spanflow_solver.network.readout import (
     load_costs,
     read_cycle,
     read_flows,
+    read_potentials,
     read_states,
 )
-from spanflow_solver.network.tree import ARTIFICIAL, ROOT, empty_arcs, empty_tree, renumber
+from spanflow_solver.network.tree import ARTIFICIAL, empty_arcs, empty_tree, renumber
 from spanflow_solver.network.units import FlowOverflowError, Graph
 from spanflow_solver.problem import Start
 from spanflow_solver.solution import Array
@@ -62,14 +63,15 @@ class Simplex:
         """Whether the flow is valid, given that every real arc is within its bounds."""
         return not carries_artificial_flow(self.tree)
 
-    def set_costs(self, costs: Costs) -> None:
+    def set_costs(self, costs: Costs, penalised: bool = True) -> None:
+        """Load costs and compute potentials. Artificial arcs from the root cost big-M if `penalised`."""
         load_costs(self.arcs, costs.units)
         self.watch.tally[WORK] += PASS_WORK * len(costs.units)
-        self._set_potentials(costs.path)
+        self._set_potentials(costs.path, penalised)
 
-    def _set_potentials(self, path: int) -> None:
-        compute_potentials(self.arcs, self.tree, path)
-        self.pricing = self.pricing._replace(headroom=max(0, min(60 - path.bit_length(), POSITION_BITS)))
+    def _set_potentials(self, path: int, penalised: bool = True) -> None:
+        compute_potentials(self.arcs, self.tree, path if penalised else 0)
+        self.pricing = self.pricing._replace(headroom=min(headroom(path), POSITION_BITS))
         self._refinement = None
 
     def optimise(self, costs: Costs, start: Start = Start.BIG_M, until: float = math.inf) -> Outcome:
@@ -138,7 +140,9 @@ class Simplex:
         return ordered[:-1]
 
     def potential_units(self) -> Array:
-        return self.by_model_node(self.tree.potential - self.tree.potential[ROOT])
+        potential = np.empty(len(self.graph.supply), np.int64)
+        read_potentials(self.tree, potential)
+        return potential
 
     def potential(self, costs: Costs) -> Array:
         """The potentials in the caller's numbers, once the tree is feasible and has these costs."""
@@ -152,4 +156,4 @@ class Simplex:
         state = np.zeros(len(self.arcs.cost), np.int8)
         read_states(self.arcs, self.tree, state)
         roots = np.sort(self.tree.label[1:][self.tree.arc[1:] == ARTIFICIAL])
-        return Partition(state, roots, resume=Start.AUTO if finished else self.phase)
+        return Partition(state, roots, resume=Start.AUTO if finished else self.phase, cold_work=self.cold_work)

@@ -1,21 +1,44 @@
-"""The ways to an optimal tree: cold, or from a caller's basis."""
+"""The ways to an optimal tree: cold, from a basis that an edit has disturbed, or from one that was not finished."""
 
-from spanflow_solver.control import Outcome, Watch
+import math
+
+from spanflow_solver.control import WORK, Outcome, Watch
 from spanflow_solver.model import Partition
 from spanflow_solver.network.costs import Costs
 from spanflow_solver.network.crash import artificial_start, shortest_path_start
-from spanflow_solver.network.simplex import Simplex
-from spanflow_solver.network.units import Graph
+from spanflow_solver.network.dual import (
+    close_artificial_arcs,
+    count_violations,
+    open_artificial_arcs,
+    run_dual,
+    start_dual,
+)
+from spanflow_solver.network.joining import join_pieces
+from spanflow_solver.network.readout import count_eligible
+from spanflow_solver.network.simplex import PASS_WORK, Simplex
+from spanflow_solver.network.units import FlowOverflowError, Graph
 from spanflow_solver.problem import Start
+
+# A warm start may cost this share of a cold solve. Giving up then costs less than one and a half in all.
+WARM_SHARE = 0.38
+LEAST_ALLOWANCE = 500_000
+TYPICAL_WORK = 200  # of a cold solve, for each arc
+# A tree with no bearing on the costs leaves about half of the arcs eligible.
+HOPELESS_SHARE = 0.25
 
 
 def optimise_from(graph: Graph, costs: Costs, start: Partition | None, watch: Watch) -> tuple[Simplex, Outcome]:
-    if start is None:
-        return _cold(graph, costs, watch)
-    simplex = Simplex(graph, start, watch)
-    if simplex.repairs:
-        watch.note_repair("; ".join(simplex.repairs))
-    return simplex, simplex.optimise(costs, start.resume)
+    """Reach a verdict, from `start` if there is one and it pays."""
+    if start is not None:
+        try:
+            simplex, outcome = (_warm if start.resume is Start.AUTO else _resume)(graph, costs, start, watch)
+            if outcome is not Outcome.PAUSED:
+                return simplex, outcome
+            del simplex
+            watch.note_discard("starting from it would have cost more than a cold solve")
+        except FlowOverflowError:
+            watch.note_discard("its flows are too large to count")
+    return _cold(graph, costs, watch)
 
 
 def _cold(graph: Graph, costs: Costs, watch: Watch) -> tuple[Simplex, Outcome]:
@@ -25,3 +48,45 @@ def _cold(graph: Graph, costs: Costs, watch: Watch) -> tuple[Simplex, Outcome]:
     outcome = simplex.optimise(costs, method)
     simplex.cold_work = watch.work - work_before if outcome is Outcome.DONE else 0
     return simplex, outcome
+
+
+def _resume(graph: Graph, costs: Costs, start: Partition, watch: Watch) -> tuple[Simplex, Outcome]:
+    """Go on with primal pivots, which cannot cycle however often they are stopped."""
+    simplex = Simplex(graph, start, watch)
+    _note_repairs(simplex, len(simplex.new_roots))
+    return simplex, simplex.optimise(costs, start.resume)
+
+
+def _warm(graph: Graph, costs: Costs, start: Partition, watch: Watch) -> tuple[Simplex, Outcome]:
+    """Dual pivots to a valid flow, then primal ones. PAUSED means that the allowance ran out."""
+    simplex = Simplex(graph, start, watch, make_feasible=False)
+    tree, arcs, loose = simplex.tree, simplex.arcs, simplex.new_roots
+    close_artificial_arcs(tree)
+    simplex.set_costs(costs, penalised=False)
+    joined = join_pieces(arcs, tree, loose) if len(loose) > (0 if len(start.roots) else 1) else 0
+    _note_repairs(simplex, len(loose) if len(start.roots) else joined)
+
+    # A basis that was written by hand does not say what a cold solve costs.
+    cold_work = start.cold_work or TYPICAL_WORK * len(graph.tail)
+    until = watch.work + max(WARM_SHARE * cold_work, LEAST_ALLOWANCE)
+    eligible, (beyond, blocking) = count_eligible(arcs, tree), count_violations(tree)
+    if start.cold_work > 4 * LEAST_ALLOWANCE and eligible > HOPELESS_SHARE * len(graph.tail):
+        return simplex, Outcome.PAUSED
+    is_optimal, outcome = not (eligible or beyond or costs.wide), Outcome.DONE
+    if blocking and not is_optimal:
+        watch.tally[WORK] += 2 * PASS_WORK * len(graph.tail)
+        outcome = simplex.run(run_dual, *start_dual(arcs, tree, costs.headroom), until=until)
+    if outcome is Outcome.DONE:
+        open_artificial_arcs(tree)
+    elif outcome is not Outcome.PAUSED:
+        # Primal pivots find the tightest cut of an infeasible network, and can be resumed after a limit.
+        simplex = Simplex(graph, simplex.partition(), watch)
+    if is_optimal or outcome in (Outcome.PAUSED, Outcome.STOPPED):
+        return simplex, outcome
+    return simplex, simplex.optimise(costs, until=until if start.cold_work else math.inf)
+
+
+def _note_repairs(simplex: Simplex, unrooted: int) -> None:
+    repairs = simplex.repairs + [f"pieces that were cut off were joined or rooted: {unrooted}"] * bool(unrooted)
+    if repairs:
+        simplex.watch.note_repair("; ".join(repairs))

@@ -249,7 +249,6 @@ def exchange(arcs: Arcs, tree: Tree, cycle: Cycle) -> int:
         top, parent, up, down = arcs.tail[entering], arcs.head[entering], left, cycle.room
     else:
         top, parent, up, down = arcs.head[entering], arcs.tail[entering], cycle.room, left
-    release(arcs, tree, cycle.leaving, cycle.on_tail_side)
     cut_subtree(tree, cycle.leaving, cycle.apex)
     reroot(tree, cycle.leaving, top)
     graft(tree, top, parent, cycle.apex)

@@ -42,6 +42,11 @@ class Units:
     loosened: Array  # the arcs whose capacity is too large to count, and which pass as unlimited
     tolerance: Array | None  # by node: how far rounding may have moved its supply
 
+    def can_count(self, full: Array) -> bool:
+        """Whether the flows are sure to fit when the marked arcs are at their capacity, if they have one."""
+        capacity = self.graph.capacity[full]
+        return not full[self.loosened].any() and capacity[capacity < FLOW_LIMIT].sum(dtype=float) < FLOW_LIMIT / 2
+
     def true_flow(self, flow: Array) -> Array:
         return flow if self.lower is None else flow + self.lower
 
@@ -97,7 +102,7 @@ def _tolerance(graph: Graph, lower: Array | None) -> Array:
 def _balance_pieces(units: Units, tolerance: Array) -> None:
     """Let the largest node of each connected piece make up for what rounding left over."""
     graph = units.graph
-    piece = connected_pieces(len(tolerance), graph.tail, graph.head)
+    piece = connected_pieces(len(tolerance), graph.tail[graph.capacity > 0], graph.head[graph.capacity > 0])
     total, allowed = np.zeros((2, len(piece)), np.int64)
     np.add.at(total, piece, graph.supply)
     np.add.at(allowed, piece, tolerance)
