@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import itertools
 
 import numpy as np
 
@@ -9,6 +10,11 @@ from tests.generators import NO_LIMIT
 
 BY_ARC = ("tail", "head", "cost", "capacity", "lower", "arcIds")
 EDITS = []
+_serial = itertools.count()
+
+
+def new_id():
+    return f"new {next(_serial)}"
 
 
 def with_ids(request):
@@ -30,8 +36,8 @@ def edit(change):
     @functools.wraps(change)
     def edited(rng, request):
         change(rng, request := copy.deepcopy(request), request["network"])
-        for columns in (request["network"], request.get("hyperarcs", {})):
-            for name in set(columns) & {"supply", "cost", "capacity", "lower"}:
+        for columns in (*tables(request), *request["budgets"]):
+            for name in set(columns) & {"supply", "cost", "capacity", "lower", "fee"}:
                 nearest = np.round(columns[name], 4)  # keeps decimals decimal
                 columns[name] = np.where(abs(nearest - columns[name]) < 1e-12, nearest, columns[name])
         return request
@@ -82,7 +88,7 @@ def keep_nodes(request, kept):
 def append_arcs(rng, request, tail, head):
     network, count = request["network"], len(tail)
     cost = rng.integers(0, 2 + int(network["cost"].max(initial=0)), count)
-    names = np.array([f"a{rng.integers(2**62)}" for _ in range(count)], object)
+    names = np.array([new_id() for _ in range(count)], object)
     for name, column in zip(BY_ARC, (tail, head, cost, rng.integers(1, 9, count), np.zeros(count), names), strict=True):
         network[name] = np.r_[network[name], column]
     for budget in request["budgets"]:
@@ -111,6 +117,14 @@ def change_lower_bounds(rng, request, network):
 
 
 @edit
+def change_budgets(rng, request, network):
+    for budget in request["budgets"]:
+        chosen = some(rng, budget["fee"])[: rng.integers(3)]
+        budget["fee"][chosen] += rng.integers(-1, 3, len(chosen))
+        budget["limit"] = round(budget["limit"] + float(rng.choice([-20, -3, -1, 1, 3, 20])), 9)
+
+
+@edit
 def move_supply(rng, request, network):
     np.add.at(network["supply"], rng.integers(0, len(network["supply"]), 2), [1, -1])
 
@@ -130,7 +144,7 @@ def add_node(rng, request, network):
     new, (source, sink) = len(network["supply"]), rng.integers(0, len(network["supply"]), 2)
     network["supply"], network["nodeIds"] = (
         np.r_[network["supply"], 0],
-        np.r_[network["nodeIds"], [f"n{rng.integers(2**62)}"]],
+        np.r_[network["nodeIds"], [new_id()]],
     )
     append_arcs(rng, request, [source, new], [new, sink])
 

@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+from xml.etree import ElementTree
 
 import pytest
 
@@ -89,3 +90,15 @@ def test_a_saved_response_is_a_warm_start(small, tmp_path):
     for name in ("first.json", "basis.json"):
         warm = json.loads(spanflow("solve", small, "--json", "--basis", tmp_path / name).stdout)
         assert (warm["warmStart"], warm["stats"]["pivots"]) == ("USED", 0)
+
+
+def test_the_frontier_and_its_picture(tmp_path):
+    network = {"supply": [3, -3], "tail": [0] * 3, "head": [1] * 3, "cost": [1, 2, 5]}
+    request = json.dumps({"network": network, "budgets": [{"fee": [3, 1, 0]}]})
+    result = spanflow("frontier", "-", "--svg", tmp_path / "frontier.svg", stdin=request)
+    assert [line.split() for line in result.stdout.splitlines()[-3:]] == [
+        ["0", "15", "3"],
+        ["3", "6", "0.5"],
+        ["9", "3", "0"],
+    ]
+    assert len(ElementTree.parse(tmp_path / "frontier.svg").findall("{*}circle")) == 3

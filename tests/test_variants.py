@@ -20,7 +20,7 @@ from tests import generators
 from tests.helpers import CASES, answer, check_case
 from tests.oracle import agrees_with_highs
 
-AREAS = ("network", "balance", "warm")
+AREAS = ("network", "balance", "warm", "budget")
 
 
 @pytest.fixture(params=itertools.product(PivotRule, Start), ids="-".join)
@@ -74,7 +74,7 @@ def test_the_tree_is_strongly_feasible_after_every_pivot(options, seed):
     rng = np.random.default_rng(seed)
     request = generators.network(rng, 25, "whole") if seed % 2 else generators.assignment(rng, 8, 2)
     model = validate(problem_of({"network": request["network"]})).model
-    graph, costs = next(candidate_units(model)).graph, count_costs(model.cost, model.capacity, model.nodes)
+    graph, costs = next(candidate_units(model)).graph, count_costs(model.cost, model.nodes, model.capacity)
     watch = Watch(Options(pivot_rule=options["pivotRule"]))
     simplex, outcome = Simplex(graph, artificial_start(graph), watch), Outcome.STOPPED
     while outcome is Outcome.STOPPED:

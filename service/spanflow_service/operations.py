@@ -6,7 +6,7 @@ from typing import Any
 
 import spanflow_solver
 from spanflow.v1 import service_pb2
-from spanflow_service.requests import SolveRequest
+from spanflow_service.requests import FrontierRequest, SolveRequest
 
 SERVICE: Any = service_pb2.DESCRIPTOR.services_by_name["FlowService"]
 
@@ -32,5 +32,11 @@ def _solve(request: SolveRequest, **hooks: Any) -> Any:
     return spanflow_solver.solve(request.problem, request.basis, request.options, **hooks)
 
 
+def _frontier(request: FrontierRequest, **hooks: Any) -> Any:
+    points = {"max_points": request.max_points} if request.max_points else {}
+    return spanflow_solver.frontier(request.problem, request.basis, request.options, **points, **hooks)
+
+
 SOLVE = Operation("Solve", "/v1/solve", _solve)
-OPERATIONS = {operation.name: operation for operation in (SOLVE,)}
+FRONTIER = Operation("Frontier", "/v1/frontier", _frontier)
+OPERATIONS = {operation.name: operation for operation in (SOLVE, FRONTIER)}

@@ -25,3 +25,8 @@ class ProblemRequest:
 @dataclass(eq=False)
 class SolveRequest(ProblemRequest):
     pass
+
+
+@dataclass(eq=False)
+class FrontierRequest(ProblemRequest):
+    max_points: int = 0

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from spanflow_solver.errors import InternalError, InvalidArgumentError, OutOfRangeError, SpanflowError
 from spanflow_solver.problem import Balance, Basis, Budget, Hyperarcs, Network, Options, PivotRule, Problem, Start
 from spanflow_solver.solution import (
+    Frontier,
+    FrontierPoint,
     Infeasibility,
     Limit,
     Progress,
@@ -21,14 +23,16 @@ from spanflow_solver.solution import (
 )
 
 if TYPE_CHECKING:
-    from spanflow_solver.solving import solve
+    from spanflow_solver.solving import frontier, solve
 
-_SOLVING = {"solve": "solving"}
+_SOLVING = {"solve": "solving", "frontier": "solving"}
 
 __all__ = [
     "Balance",
     "Basis",
     "Budget",
+    "Frontier",
+    "FrontierPoint",
     "Hyperarcs",
     "Infeasibility",
     "InternalError",
@@ -48,6 +52,7 @@ __all__ = [
     "Stats",
     "Status",
     "WarmStart",
+    "frontier",
     "solve",
 ]
 

@@ -37,6 +37,7 @@ def write_basis(instance: Instance, stage: Stage, partition: Partition) -> Basis
         upper_hyperarcs=upper_hyperarcs,
         roots=roots,
         slack_budgets=partition.slack_budgets,
+        budget_prices=np.minimum(partition.prices, 2.0**52),
         partial_nodes=partial,
         full_nodes=full,
         hub_roots=hub_roots - np.uint32(stage.nodes),
@@ -141,8 +142,11 @@ def read_basis(instance: Instance, stage: Stage, basis: Basis, field: str = "bas
     hubs = _Matcher(field, [], stage.hubs, "hubs", strict=False)
     roots = np.concatenate((roots, hubs.find("hubRoots", basis.hub_roots) + np.uint32(stage.nodes)))
     slack = _Matcher(field, [], model.budgets, "budgets", strict=False).find("slackBudgets", basis.slack_budgets)
+    prices = np.maximum(columns.quantities(basis.budget_prices, f"{field}.budgetPrices"), 0)
     resume = columns.choice(basis.resume, Start, f"{field}.resume")
-    partition = Partition(state, roots, extra, slack, resume, columns.quantity(basis.cold_work, f"{field}.coldWork"))
+    partition = Partition(
+        state, roots, extra, slack, prices, resume, columns.quantity(basis.cold_work, f"{field}.coldWork")
+    )
     matchers = arcs, hyperarcs, nodes, hubs
     if not any(matcher.listed for matcher in matchers):
         return None, 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from spanflow_solver.compiler import clock, step
 from spanflow_solver.problem import Options
-from spanflow_solver.solution import Array, Limit, Progress, Stats, WarmStart
+from spanflow_solver.solution import Array, Limit, Progress, Result, Stats, Status, WarmStart
 
 # Entries of the tally, the array through which kernels count. A unit of work is about one arc priced.
 PIVOTS, DEGENERATE, WORK, PIVOT_END, WORK_END, RANDOM_STATE = range(6)
@@ -82,8 +82,11 @@ class Watch:
     def pivots(self) -> int:
         return int(self.tally[PIVOTS])
 
-    def stats(self) -> Stats:
-        return Stats(self.pivots, int(self.tally[DEGENERATE]), clock() - self.started)
+    def sign_off(self, result: Result) -> None:
+        """Write the record into a finished result."""
+        result.warm_start, result.warm_start_reason = self.warm_start, self.warm_start_reason
+        result.limit = self.limit if result.status in (Status.FEASIBLE, Status.STOPPED) else Limit.NO_LIMIT
+        result.stats = Stats(self.pivots, int(self.tally[DEGENERATE]), clock() - self.started)
 
     def expired(self) -> bool:
         """Whether the solve must end now. If so, `limit` says why."""

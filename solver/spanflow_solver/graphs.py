@@ -74,6 +74,26 @@ def _unite(tail: Array, head: Array, piece: Array) -> None:
         piece[node] = piece[piece[node]]
 
 
+def cycle_closers(nodes: int, tail: Array, head: Array, chosen: Array) -> Array:
+    """The chosen arcs that close a cycle with those before them."""
+    closes = chosen.copy()
+    _keep_closers(tail, head, closes, np.arange(nodes, dtype=np.uint32))
+    return np.flatnonzero(closes)
+
+
+@kernel
+def _keep_closers(tail: Array, head: Array, chosen: Array, piece: Array) -> None:
+    for arc in range(len(tail)):
+        if chosen[arc]:
+            one, other = find_piece(piece, tail[arc]), find_piece(piece, head[arc])
+            chosen[arc], piece[max(one, other)] = one == other, min(one, other)
+
+
+def spread_sample(count: int, size: int) -> Array:
+    """At most `size` positions below `count`, spread so that they fall in step with no pattern."""
+    return np.arange(count) if count <= size else (np.arange(size) * 0.6180339887498949 % 1 * count).astype(np.int64)
+
+
 def largest_of_each(piece: Array, weight: Array) -> Array:
     """One node of greatest weight from each piece."""
     order = np.lexsort((-weight, piece))

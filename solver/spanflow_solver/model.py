@@ -53,6 +53,7 @@ class Partition:
     roots: Array = field(default_factory=no_indices)  # nodes whose artificial arc is basic
     extra: Array = field(default_factory=no_indices)  # the basic arcs that close cycles
     slack_budgets: Array = field(default_factory=no_indices)
+    prices: Array = field(default_factory=no_numbers)  # of the budgets, when last known
     resume: Start = Start.AUTO  # anything else: the solve was not finished, and was in this phase
     cold_work: float = 0.0
 

@@ -90,6 +90,7 @@ class Basis:
     upper_hyperarcs: ArrayLike = ()
     roots: ArrayLike = ()
     slack_budgets: ArrayLike = ()
+    budget_prices: ArrayLike = ()
     partial_nodes: ArrayLike = ()
     full_nodes: ArrayLike = ()
     hub_roots: ArrayLike = ()

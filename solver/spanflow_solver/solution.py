@@ -83,11 +83,22 @@ class ShippingProof:
 
 
 @dataclass(eq=False)
-class Solution:
-    """An answer with its proof."""
+class Result:
+    """What every kind of answer has."""
 
     status: Status = Status.STOPPED
     limit: Limit = Limit.NO_LIMIT
+    infeasibility: Infeasibility | None = None
+    basis: Basis | None = None
+    warm_start: WarmStart = WarmStart.NONE
+    warm_start_reason: str = ""
+    stats: Stats = field(default_factory=Stats)
+
+
+@dataclass(eq=False)
+class Solution(Result):
+    """A flow with its proof."""
+
     objective: float | None = None
     objective_exact: str | None = None
     bound: float | None = None
@@ -98,12 +109,29 @@ class Solution:
     budget_used: Array = field(default_factory=no_numbers)
     shipped: float | None = None
     shipping_proof: ShippingProof | None = None
-    infeasibility: Infeasibility | None = None
     ray: Ray | None = None
-    basis: Basis | None = None
-    warm_start: WarmStart = WarmStart.NONE
-    warm_start_reason: str = ""
-    stats: Stats = field(default_factory=Stats)
+
+
+@dataclass
+class FrontierPoint:
+    """The least `cost` within a budget of `fee`, and the `price` and `error` of the piece to the next point."""
+
+    fee: float = 0.0
+    cost: float = 0.0
+    price: float = 0.0
+    error: float = 0.0
+    fee_exact: str | None = None
+    cost_exact: str | None = None
+
+
+@dataclass(eq=False)
+class Frontier(Result):
+    """The least cost as a function of the budget."""
+
+    points: list[FrontierPoint] = field(default_factory=list)
+    complete: bool = False
+    error_bound: float = 0.0
+    first_price: float | None = None
 
 
 @dataclass

@@ -6,17 +6,22 @@ from fractions import Fraction
 
 import numpy as np
 
+from spanflow_solver import columns
 from spanflow_solver.balances import Stage, costing_stage, shipping_stage, surplus_stage
 from spanflow_solver.bases import read_basis, write_basis
+from spanflow_solver.budget.engine import solve_budget
+from spanflow_solver.budget.frontier import trace_frontier
 from spanflow_solver.certificates import best_bound, find_fault, usage
 from spanflow_solver.control import Watch
-from spanflow_solver.errors import InternalError, OutOfRangeError
+from spanflow_solver.errors import InternalError, OutOfRangeError, invalid
 from spanflow_solver.explanations import explain
 from spanflow_solver.model import Answer, Model, Partition
 from spanflow_solver.network.engine import solve_network
 from spanflow_solver.problem import Balance, Basis, Options, Problem
-from spanflow_solver.solution import Limit, Progress, Ray, ShippingProof, Solution, Status, WarmStart
+from spanflow_solver.solution import Frontier, Progress, Ray, ShippingProof, Solution, Status, WarmStart
 from spanflow_solver.validation import Instance, validate, validate_options
+
+DEFAULT_POINTS, MOST_POINTS = 100, 10_000
 
 
 def solve(
@@ -37,12 +42,49 @@ def solve(
     if instance.balance is Balance.MAX_FLOW:
         solution = _solve_max_flow(instance, basis, watch)
     else:
-        stage = Stage(instance.model) if instance.balance is Balance.EXACT else surplus_stage(instance.model)
+        stage = _only_stage(instance)
         solution = _solution(instance, stage, _solve_stage(stage, start_from(instance, stage, basis, watch), watch))
-    solution.warm_start, solution.warm_start_reason = watch.warm_start, watch.warm_start_reason
-    solution.limit = watch.limit if solution.status in (Status.FEASIBLE, Status.STOPPED) else Limit.NO_LIMIT
-    solution.stats = watch.stats()
+    watch.sign_off(solution)
     return solution
+
+
+def frontier(
+    problem: Problem,
+    basis: Basis | None = None,
+    options: Options | None = None,
+    *,
+    max_points: int = DEFAULT_POINTS,
+    cancelled: Callable[[], bool] | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Frontier:
+    """The least cost for every limit of a problem's one budget: all breakpoints, or `max_points` of them."""
+    watch = Watch(validate_options(options), cancelled, progress)
+    instance = validate(problem)
+    _check_frontier(instance, watch.options, max_points)
+    stage = _only_stage(instance)
+    result, first = trace_frontier(stage.model, start_from(instance, stage, basis, watch), watch, max_points)
+    _certify(stage.model, first)
+    solution = _solution(instance, stage, first)
+    result.basis, result.infeasibility = solution.basis, solution.infeasibility
+    watch.sign_off(result)
+    return result
+
+
+def _check_frontier(instance: Instance, options: Options, max_points: int) -> None:
+    if instance.model.budgets != 1:
+        raise invalid("budgets", f"has {instance.model.budgets} entries, but a frontier is for exactly one")
+    if instance.model.hyperarcs:
+        raise invalid("hyperarcs", "cannot be part of a frontier")
+    if instance.balance is Balance.MAX_FLOW:
+        raise invalid("network.balance", "cannot be MAX_FLOW in a frontier: each budget would ship another amount")
+    if options.integer:
+        raise invalid("options.integer", "cannot be set for a frontier, which is that of the linear problem")
+    if not 2 <= columns.count(max_points, "maxPoints") <= MOST_POINTS:
+        raise invalid("maxPoints", f"is {max_points}, but must be from 2 to {MOST_POINTS}")
+
+
+def _only_stage(instance: Instance) -> Stage:
+    return Stage(instance.model) if instance.balance is Balance.EXACT else surplus_stage(instance.model)
 
 
 def start_from(
@@ -58,17 +100,21 @@ def start_from(
 
 
 def _run_engine(model: Model, start: Partition | None, watch: Watch, shipped: Fraction | None) -> Answer:
-    return solve_network(model, start, watch, shipped)
+    return (solve_budget if model.budgets else solve_network)(model, start, watch, shipped)
 
 
 def _solve_stage(stage: Stage, start: Partition | None, watch: Watch, shipped: Fraction | None = None) -> Answer:
     answer = _run_engine(stage.model, start, watch, shipped)
-    if fault := find_fault(stage.model, answer):
+    _certify(stage.model, answer)
+    return answer
+
+
+def _certify(model: Model, answer: Answer) -> None:
+    if fault := find_fault(model, answer):
         if answer.exact is not None:
             raise InternalError(f"the answer failed its own proof: {fault}")
         reason = f"network has numbers too many orders of magnitude apart to be solved to 1e-9 ({fault})"
         raise OutOfRangeError(reason, "network")
-    return answer
 
 
 def _solve_max_flow(instance: Instance, basis: Basis | None, watch: Watch) -> Solution:

@@ -1,6 +1,8 @@
 """From a caller's problem and options to a model and names that the engines can trust."""
 
+import functools
 import math
+import mmap
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -62,12 +64,21 @@ def validate(problem: Problem) -> Instance:
     return instance
 
 
+@functools.lru_cache(maxsize=2)
+def _zeros(bits: int) -> Array:
+    """Lower bounds for the many problems without any. Pages that are only ever read take no memory."""
+    return np.frombuffer(mmap.mmap(-1, 8 << bits, access=mmap.ACCESS_COPY))
+
+
 def _column_data(source: Network | Hyperarcs, field: str, count: int, what: str) -> tuple[Array, Array, Array]:
     cost = columns.quantities(source.cost, f"{field}.cost")
     columns.check_length(cost, f"{field}.cost", count, what)
     given = columns.quantities(source.lower, f"{field}.lower")
     capacity = columns.quantities(source.capacity, f"{field}.capacity", is_capacity=True)
-    lower, capacity = given if len(given) else np.zeros(count), capacity if len(capacity) else np.full(count, np.inf)
+    lower, capacity = (
+        given if len(given) else _zeros(count.bit_length())[:count],
+        capacity if len(capacity) else np.full(count, np.inf),
+    )
     columns.check_length(lower, f"{field}.lower", count, what)
     columns.check_length(capacity, f"{field}.capacity", count, what)
     if (crossed := lower > capacity).any():

@@ -1,16 +1,18 @@
 """Small solves that between them use every kernel, so that no caller waits for one to compile or load."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from spanflow_solver.problem import Basis, Network, Options, Problem
+from spanflow_solver.problem import Basis, Budget, Network, Options, Problem
 from spanflow_solver.solving import solve
 
 
-def _ring(nodes: int = 80, amount: float = 3, cost: float = 1) -> Network:
+def _ring(nodes: int = 80, amount: float = 3, cost: float = 1, reach: int = 2) -> Network:
     node, supply = np.arange(nodes), np.zeros(nodes)
     supply[[0, nodes // 2]] = amount, -amount
-    tail, head = np.r_[node, node], np.r_[node + 1, node + 2] % nodes
-    return Network(supply, tail, head, cost * (1 + tail % 3), np.full(2 * nodes, 2), np.r_[1, np.zeros(2 * nodes - 1)])
+    tail, head = np.tile(node, reach), (node + np.arange(1, reach + 1)[:, None]).ravel() % nodes
+    return Network(supply, tail, head, cost * (1 + tail % 3), np.full(len(tail), 2), np.eye(1, len(tail))[0])
 
 
 def warm_up() -> None:
@@ -20,4 +22,8 @@ def warm_up() -> None:
     solve(Problem(Network([1e9 / 3, -1e9 / 3, 1e-3 / 3, -1e-3 / 3], [0, 2], [1, 3], [1, 1])))
     solve(Problem(_ring(amount=9)), Basis(tree=[0, 5]))
     solve(Problem(Network([0], [0], [0], [-1])))
+    budgeted = Problem(Network([3, -3], [0, 0], [1, 1], [1, 4]), [Budget([2, 0], 3)])
+    dense, fee = _ring(200, reach=110), np.arange(22_000) % 7
+    solve(Problem(dense, [Budget(fee, 8)]), solve(Problem(dense, [Budget(fee, 9)])).basis)
+    solve(budgeted, replace(solve(budgeted).basis or Basis(), tree=[0, 1], extra=()))
     solve(Problem(Network([0], [0], [0], [-1], [1])), options=Options(pivot_limit=0))

@@ -439,6 +439,7 @@ class Basis(_message.Message):
     RESUME_FIELD_NUMBER: _builtins.int
     COLD_WORK_FIELD_NUMBER: _builtins.int
     SHIPPING_FIELD_NUMBER: _builtins.int
+    BUDGET_PRICES_FIELD_NUMBER: _builtins.int
     resume: Global___Start.ValueType
     """AUTO if the basis was optimal. Otherwise, the phase in which to go on."""
     cold_work: _builtins.float
@@ -523,6 +524,10 @@ class Basis(_message.Message):
     def shipping(self) -> Global___Basis:
         """Under MAX_FLOW: the basis of the first stage, which finds how much can be shipped."""
 
+    @_builtins.property
+    def budget_prices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The budgets' prices, at which the next search starts."""
+
     def __init__(
         self,
         *,
@@ -548,10 +553,11 @@ class Basis(_message.Message):
         resume: Global___Start.ValueType = ...,
         cold_work: _builtins.float = ...,
         shipping: Global___Basis | None = ...,
+        budget_prices: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["shipping", b"shipping"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cold_work", b"cold_work", "extra", b"extra", "extra_ids", b"extra_ids", "full_node_ids", b"full_node_ids", "full_nodes", b"full_nodes", "hub_roots", b"hub_roots", "hyperarc_ids", b"hyperarc_ids", "hyperarcs", b"hyperarcs", "lower", b"lower", "partial_node_ids", b"partial_node_ids", "partial_nodes", b"partial_nodes", "resume", b"resume", "root_ids", b"root_ids", "roots", b"roots", "shipping", b"shipping", "slack_budgets", b"slack_budgets", "tree", b"tree", "tree_ids", b"tree_ids", "upper", b"upper", "upper_hyperarc_ids", b"upper_hyperarc_ids", "upper_hyperarcs", b"upper_hyperarcs", "upper_ids", b"upper_ids"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget_prices", b"budget_prices", "cold_work", b"cold_work", "extra", b"extra", "extra_ids", b"extra_ids", "full_node_ids", b"full_node_ids", "full_nodes", b"full_nodes", "hub_roots", b"hub_roots", "hyperarc_ids", b"hyperarc_ids", "hyperarcs", b"hyperarcs", "lower", b"lower", "partial_node_ids", b"partial_node_ids", "partial_nodes", b"partial_nodes", "resume", b"resume", "root_ids", b"root_ids", "roots", b"roots", "shipping", b"shipping", "slack_budgets", b"slack_budgets", "tree", b"tree", "tree_ids", b"tree_ids", "upper", b"upper", "upper_hyperarc_ids", b"upper_hyperarc_ids", "upper_hyperarcs", b"upper_hyperarcs", "upper_ids", b"upper_ids"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -867,3 +873,172 @@ class Stats(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Stats: _TypeAlias = Stats  # noqa: Y015
+
+@_typing.final
+class FrontierRequest(_message.Message):
+    """A network with one column of fees, whose least cost is wanted for every budget."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NETWORK_FIELD_NUMBER: _builtins.int
+    BUDGETS_FIELD_NUMBER: _builtins.int
+    BASIS_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    MAX_POINTS_FIELD_NUMBER: _builtins.int
+    max_points: _builtins.int
+    """The most points to return, from 2 to 10,000. Left out: 100."""
+    @_builtins.property
+    def network(self) -> Global___Network:
+        """Required. Its balance is EXACT or SURPLUS."""
+
+    @_builtins.property
+    def budgets(self) -> _containers.RepeatedCompositeFieldContainer[Global___Budget]:
+        """Exactly one. The frontier covers all limits, so its `limit` plays no part."""
+
+    @_builtins.property
+    def basis(self) -> Global___Basis:
+        """A basis for the first solve, which ignores the fees."""
+
+    @_builtins.property
+    def options(self) -> Global___Options:
+        """Limits and choices of method."""
+
+    def __init__(
+        self,
+        *,
+        network: Global___Network | None = ...,
+        budgets: _abc.Iterable[Global___Budget] | None = ...,
+        basis: Global___Basis | None = ...,
+        options: Global___Options | None = ...,
+        max_points: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["basis", b"basis", "network", b"network", "options", b"options"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["basis", b"basis", "budgets", b"budgets", "max_points", b"max_points", "network", b"network", "options", b"options"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FrontierRequest: _TypeAlias = FrontierRequest  # noqa: Y015
+
+@_typing.final
+class FrontierResponse(_message.Message):
+    """The least cost as a function of the budget. It is convex, and linear between its breakpoints."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STATUS_FIELD_NUMBER: _builtins.int
+    LIMIT_FIELD_NUMBER: _builtins.int
+    POINTS_FIELD_NUMBER: _builtins.int
+    COMPLETE_FIELD_NUMBER: _builtins.int
+    ERROR_BOUND_FIELD_NUMBER: _builtins.int
+    FIRST_PRICE_FIELD_NUMBER: _builtins.int
+    INFEASIBILITY_FIELD_NUMBER: _builtins.int
+    BASIS_FIELD_NUMBER: _builtins.int
+    WARM_START_FIELD_NUMBER: _builtins.int
+    WARM_START_REASON_FIELD_NUMBER: _builtins.int
+    STATS_FIELD_NUMBER: _builtins.int
+    status: Global___Status.ValueType
+    """OPTIMAL unless a limit was reached (FEASIBLE, STOPPED), there is no flow at any budget (INFEASIBLE), or the
+    cost falls for ever at every budget (UNBOUNDED).
+    """
+    limit: Global___Limit.ValueType
+    """For FEASIBLE and STOPPED: why the search ended early."""
+    complete: _builtins.bool
+    """Whether these are all the breakpoints."""
+    error_bound: _builtins.float
+    """The greatest `error` of any point. "Infinity" if a limit came before the least fee was found."""
+    first_price: _builtins.float
+    """Set if negative fees let the fee fall for ever: what each unit below the first point's fee costs."""
+    warm_start: Global___WarmStart.ValueType
+    """What became of the request's basis."""
+    warm_start_reason: _builtins.str
+    """For REPAIRED and DISCARDED: why."""
+    @_builtins.property
+    def points(self) -> _containers.RepeatedCompositeFieldContainer[Global___FrontierPoint]:
+        """Points of the frontier, by rising fee. No flow has a lower fee than the first, unless `first_price` is set."""
+
+    @_builtins.property
+    def infeasibility(self) -> Global___Infeasibility:
+        """For INFEASIBLE: why."""
+
+    @_builtins.property
+    def basis(self) -> Global___Basis:
+        """The basis of the first solve."""
+
+    @_builtins.property
+    def stats(self) -> Global___Stats:
+        """What all the solves took."""
+
+    def __init__(
+        self,
+        *,
+        status: Global___Status.ValueType = ...,
+        limit: Global___Limit.ValueType = ...,
+        points: _abc.Iterable[Global___FrontierPoint] | None = ...,
+        complete: _builtins.bool = ...,
+        error_bound: _builtins.float = ...,
+        first_price: _builtins.float | None = ...,
+        infeasibility: Global___Infeasibility | None = ...,
+        basis: Global___Basis | None = ...,
+        warm_start: Global___WarmStart.ValueType = ...,
+        warm_start_reason: _builtins.str = ...,
+        stats: Global___Stats | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_first_price", b"_first_price", "basis", b"basis", "first_price", b"first_price", "infeasibility", b"infeasibility", "stats", b"stats"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_first_price", b"_first_price", "basis", b"basis", "complete", b"complete", "error_bound", b"error_bound", "first_price", b"first_price", "infeasibility", b"infeasibility", "limit", b"limit", "points", b"points", "stats", b"stats", "status", b"status", "warm_start", b"warm_start", "warm_start_reason", b"warm_start_reason"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__first_price: _TypeAlias = _typing.Literal["first_price"]  # noqa: Y015
+    _WhichOneofArgType__first_price: _TypeAlias = _typing.Literal["_first_price", b"_first_price"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__first_price) -> _WhichOneofReturnType__first_price | None: ...
+
+Global___FrontierResponse: _TypeAlias = FrontierResponse  # noqa: Y015
+
+@_typing.final
+class FrontierPoint(_message.Message):
+    """A budget, the least cost within it, and the piece of the frontier from here to the next point."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FEE_FIELD_NUMBER: _builtins.int
+    COST_FIELD_NUMBER: _builtins.int
+    PRICE_FIELD_NUMBER: _builtins.int
+    ERROR_FIELD_NUMBER: _builtins.int
+    FEE_EXACT_FIELD_NUMBER: _builtins.int
+    COST_EXACT_FIELD_NUMBER: _builtins.int
+    fee: _builtins.float
+    """The budget."""
+    cost: _builtins.float
+    """The least cost."""
+    price: _builtins.float
+    """What each further unit of budget saves, on average up to the next point; for the last point, for ever."""
+    error: _builtins.float
+    """The most by which the frontier lies below the straight line to the next point."""
+    fee_exact: _builtins.str
+    """The fee as a whole number or a fraction, where the solves were exact."""
+    cost_exact: _builtins.str
+    """The cost likewise."""
+    def __init__(
+        self,
+        *,
+        fee: _builtins.float = ...,
+        cost: _builtins.float = ...,
+        price: _builtins.float = ...,
+        error: _builtins.float = ...,
+        fee_exact: _builtins.str | None = ...,
+        cost_exact: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cost_exact", b"_cost_exact", "_fee_exact", b"_fee_exact", "cost_exact", b"cost_exact", "fee_exact", b"fee_exact"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cost_exact", b"_cost_exact", "_fee_exact", b"_fee_exact", "cost", b"cost", "cost_exact", b"cost_exact", "error", b"error", "fee", b"fee", "fee_exact", b"fee_exact", "price", b"price"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__cost_exact: _TypeAlias = _typing.Literal["cost_exact"]  # noqa: Y015
+    _WhichOneofArgType__cost_exact: _TypeAlias = _typing.Literal["_cost_exact", b"_cost_exact"]  # noqa: Y015
+    _WhichOneofReturnType__fee_exact: _TypeAlias = _typing.Literal["fee_exact"]  # noqa: Y015
+    _WhichOneofArgType__fee_exact: _TypeAlias = _typing.Literal["_fee_exact", b"_fee_exact"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cost_exact) -> _WhichOneofReturnType__cost_exact | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__fee_exact) -> _WhichOneofReturnType__fee_exact | None: ...
+
+Global___FrontierPoint: _TypeAlias = FrontierPoint  # noqa: Y015

@@ -42,6 +42,11 @@ class FlowServiceStub:
                 request_serializer=spanflow_dot_v1_dot_flow__pb2.SolveRequest.SerializeToString,
                 response_deserializer=spanflow_dot_v1_dot_flow__pb2.SolveResponse.FromString,
                 _registered_method=True)
+        self.Frontier = channel.unary_unary(
+                '/spanflow.v1.FlowService/Frontier',
+                request_serializer=spanflow_dot_v1_dot_flow__pb2.FrontierRequest.SerializeToString,
+                response_deserializer=spanflow_dot_v1_dot_flow__pb2.FrontierResponse.FromString,
+                _registered_method=True)
 
 
 class FlowServiceServicer:
@@ -57,6 +62,13 @@ class FlowServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Frontier(self, request, context):
+        """Finds the least cost for every budget.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_FlowServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -64,6 +76,11 @@ def add_FlowServiceServicer_to_server(servicer, server):
                     servicer.Solve,
                     request_deserializer=spanflow_dot_v1_dot_flow__pb2.SolveRequest.FromString,
                     response_serializer=spanflow_dot_v1_dot_flow__pb2.SolveResponse.SerializeToString,
+            ),
+            'Frontier': grpc.unary_unary_rpc_method_handler(
+                    servicer.Frontier,
+                    request_deserializer=spanflow_dot_v1_dot_flow__pb2.FrontierRequest.FromString,
+                    response_serializer=spanflow_dot_v1_dot_flow__pb2.FrontierResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -96,6 +113,33 @@ class FlowService:
             '/spanflow.v1.FlowService/Solve',
             spanflow_dot_v1_dot_flow__pb2.SolveRequest.SerializeToString,
             spanflow_dot_v1_dot_flow__pb2.SolveResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Frontier(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/spanflow.v1.FlowService/Frontier',
+            spanflow_dot_v1_dot_flow__pb2.FrontierRequest.SerializeToString,
+            spanflow_dot_v1_dot_flow__pb2.FrontierResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
-from spanflow_service.cli.flows import solve
+from spanflow_service.cli.flows import frontier, solve
 from spanflow_service.cli.serving import compile_kernels, serve
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(solve)
+app.command()(frontier)
 app.command()(serve)
 app.command("compile")(compile_kernels)
 

@@ -1,16 +1,18 @@
 """The commands that solve flow problems."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 from spanflow_service.cli import running
 from spanflow_service.cli.running import AsJson, BasisFile, Encoding, Output, TimeLimit
-from spanflow_service.cli.summaries import print_solution
-from spanflow_service.cli.terminal import check_writable, reporting_errors
-from spanflow_service.operations import SOLVE
-from spanflow_service.requests import SolveRequest
+from spanflow_service.cli.summaries import print_frontier, print_solution
+from spanflow_service.cli.terminal import check_writable, reporting_errors, write_file
+from spanflow_service.codec.schema import python_type
+from spanflow_service.operations import FRONTIER, SOLVE, Operation
 from spanflow_solver import Balance, PivotRule, Start
+from spanflow_solver.formats.charts import frontier_svg
 from spanflow_solver.formats.dimacs import read_dimacs
 from spanflow_solver.formats.text import read_text
 
@@ -36,12 +38,7 @@ def solve(
     """
     with reporting_errors():
         check_writable(output)
-        source = read_text(file, encoding)
-        request = (
-            running.read_message(source, SOLVE.request)
-            if running.is_json(source)
-            else SolveRequest(read_dimacs(source).network)
-        )
+        request = _read_request(file, encoding, SOLVE)
         problem = request.problem
         problem.network.balance = balance or problem.network.balance
         request.options = running.with_flags(
@@ -56,3 +53,30 @@ def solve(
             request.basis, _ = running.read_earlier(basis, SOLVE)
         solution = running.run(SOLVE, request)
         running.finish(SOLVE, solution, as_json, output, lambda: print_solution(problem, solution))
+
+
+def frontier(
+    file: ProblemFile,
+    as_json: AsJson = False,
+    output: Output = None,
+    max_points: Annotated[int | None, typer.Option(min=2, help="The most points to find. Default: 100.")] = None,
+    svg: Annotated[Path | None, typer.Option(help="Draw the frontier to this file.")] = None,
+    time_limit: TimeLimit = None,
+    encoding: Encoding = None,
+) -> None:
+    """Find the least cost for every budget, of a problem with one column of fees."""
+    with reporting_errors():
+        check_writable(output, svg)
+        request = _read_request(file, encoding, FRONTIER)
+        request.max_points = max_points or request.max_points
+        request.options = running.with_flags(request.options, time_limit=time_limit)
+        result = running.run(FRONTIER, request)
+        write_file(svg if result.points else None, lambda: frontier_svg(result))
+        running.finish(FRONTIER, result, as_json, output, lambda: print_frontier(result))
+
+
+def _read_request(file: str, encoding: str | None, operation: Operation) -> Any:
+    source = read_text(file, encoding)
+    if running.is_json(source):
+        return running.read_message(source, operation.request)
+    return python_type(operation.request)(read_dimacs(source).network)

@@ -4,7 +4,7 @@ import numpy as np
 
 from spanflow_service.cli.running import effort_rows, status_row
 from spanflow_service.cli.terminal import print_rows, print_table
-from spanflow_solver import Problem, Solution, Status
+from spanflow_solver import Frontier, Problem, Solution, Status
 from spanflow_solver.columns import show
 from spanflow_solver.solution import Array
 
@@ -40,6 +40,22 @@ def print_solution(problem: Problem, solution: Solution) -> None:
         _print_flows(problem, solution.ray.flow, solution.ray.hyperflow, "Ray")
     else:
         _print_flows(problem, solution.flow, solution.hyperflow, "Flow")
+
+
+def print_frontier(frontier: Frontier) -> None:
+    coverage = (
+        "all breakpoints" if frontier.complete else f"the lines between are at most {frontier.error_bound:.6g} too high"
+    )
+    rows: list[tuple[str, object]] = [
+        status_row(frontier),
+        ("Reason", frontier.infeasibility and frontier.infeasibility.message),
+        ("Points", f"{len(frontier.points)}; {coverage}" if frontier.points else None),
+        ("Price below the first", frontier.first_price),
+    ]
+    print_rows(rows + effort_rows(frontier))
+    if frontier.points:
+        table = [[show(point.fee), show(point.cost), f"{point.price:.8g}"] for point in frontier.points]
+        print_table(["Budget", "Least cost", "Price from here"], table, numeric_from=0)
 
 
 def _print_flows(problem: Problem, flow: Array, hyperflow: Array, title: str) -> None:

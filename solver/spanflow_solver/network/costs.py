@@ -26,6 +26,7 @@ class Costs:
 
     units: Array  # int64; rounded up if `wide`
     path: int  # no path costs this much, in `units`
+    factor: float = 1.0  # `units` for each 1 of the true cost
     scale: Scale | None = None  # None where the costs are not decimals
     whole: Array | None = None  # the exact costs, in units of `scale`
     wide: tuple[Array, Array] | None = None  # the true costs as high and low parts
@@ -40,7 +41,7 @@ def headroom(path: int) -> int:
     return max(0, 60 - path.bit_length())
 
 
-def count_costs(cost: Array, capacity: Array, nodes: int) -> Costs:
+def count_costs(cost: Array, nodes: int, capacity: Array | None = None) -> Costs:
     """The costs of a model: exact if they are decimals that fit 64 bits."""
     scale = decimal_scale(cost)
     if scale is not None:
@@ -48,8 +49,12 @@ def count_costs(cost: Array, capacity: Array, nodes: int) -> Costs:
         if largest * scale.factor < UNLIMITED:
             whole = scale.units(cost)
             path = min(total, largest * nodes) * scale.factor * (1 + 1e-6)
-            return Costs(whole, int(path) + 1, scale, whole) if path < PATH_LIMIT else whole_costs(whole, nodes, scale)
-    high = np.where(capacity == np.inf, cost + SURCHARGE * np.abs(cost), cost)
+            return (
+                Costs(whole, int(path) + 1, scale.factor, scale, whole)
+                if path < PATH_LIMIT
+                else whole_costs(whole, nodes, scale)
+            )
+    high = cost if capacity is None else np.where(capacity == np.inf, cost + SURCHARGE * np.abs(cost), cost)
     return _wide_costs(high, np.zeros(len(cost)), nodes)
 
 
@@ -57,23 +62,23 @@ def whole_costs(whole: Array, nodes: int, scale: Scale = Scale(0, 1.0)) -> Costs
     """Exact costs from int64, or from Python integers below 2^80."""
     high = whole.astype(float)
     if (path := path_bound(high, nodes)) < PATH_LIMIT:
-        return Costs(whole.astype(np.int64, copy=False), int(path) + 1, scale, whole)
+        return Costs(whole.astype(np.int64, copy=False), int(path) + 1, scale.factor, scale, whole)
     rounded = np.frompyfunc(int, 1, 1)(high) if whole.dtype == object else high.astype(np.int64)
     costs = _wide_costs(high, (whole - rounded).astype(float), nodes)
-    costs.scale, costs.whole = scale, whole
+    costs.factor, costs.scale, costs.whole = costs.factor * scale.factor, scale, whole
     return costs
 
 
-def rounded_costs(cost: Array, nodes: int, path_limit: float = PATH_LIMIT) -> Costs:
+def _rounded_costs(cost: Array, nodes: int) -> Costs:
     """Costs rounded up, so that a negative cycle of unlimited arcs is one in truth."""
-    factor = binary_scale(path := path_bound(cost, nodes), path_limit / 2).factor
+    factor = binary_scale(path := path_bound(cost, nodes), PATH_LIMIT / 2).factor
     units = np.empty(len(cost), np.int64)
     _round_up(cost, factor, units)
-    return Costs(units, int(path * factor) + 3 * nodes + 1)
+    return Costs(units, int(path * factor) + 3 * nodes + 1, factor)
 
 
 def _wide_costs(high: Array, low: Array, nodes: int) -> Costs:
-    costs = rounded_costs(np.where(low > 0, np.nextafter(high, np.inf), high), nodes)
+    costs = _rounded_costs(np.where(low > 0, np.nextafter(high, np.inf), high), nodes)
     costs.wide = high, low
     return costs
 

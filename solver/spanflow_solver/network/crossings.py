@@ -11,7 +11,7 @@ import numpy as np
 from spanflow_solver.compiler import kernel, routine, step
 from spanflow_solver.control import WORK
 from spanflow_solver.graphs import slots
-from spanflow_solver.network.tree import ARTIFICIAL, NO_ARC, Arcs, Tree, capacity_of, reduced_cost
+from spanflow_solver.network.tree import ARTIFICIAL, NO_ARC, Arcs, Tree, capacity_of, is_basic, reduced_cost
 from spanflow_solver.scaling import UNLIMITED
 from spanflow_solver.solution import Array
 
@@ -50,11 +50,6 @@ def index_cuts(arcs: Arcs, tree: Tree, headroom: int) -> Cuts:
     return cuts
 
 
-@step
-def _is_basic(arcs: Arcs, tree: Tree, arc: int) -> bool:
-    return bool((tree.arc[arcs.tail[arc]] == arc) | (tree.arc[arcs.head[arc]] == arc))
-
-
 @kernel
 def _list_entries(arcs: Arcs, tree: Tree, cuts: Cuts, shift: int) -> None:
     for node in range(len(tree.potential)):
@@ -68,7 +63,7 @@ def _list_entries(arcs: Arcs, tree: Tree, cuts: Cuts, shift: int) -> None:
     for arc in range(len(arcs.cost)):
         arcs.cost[arc] <<= shift
         arcs.cost[arc] -= min(reduced_cost(arcs, tree, arc), 0)
-        arcs.cost[arc] += ((arc + 1) * 2654435761 >> 8) & noise if not _is_basic(arcs, tree, arc) else 0
+        arcs.cost[arc] += ((arc + 1) * 2654435761 >> 8) & noise if not is_basic(arcs, tree, arc) else 0
         _add_entry(cuts, arcs.tail[arc], arcs.head[arc], arc, arcs.cost[arc])
         _add_entry(cuts, arcs.head[arc], arcs.tail[arc], arc, -arcs.cost[arc])
 
@@ -104,7 +99,7 @@ def _renew_hot_list(arcs: Arcs, tree: Tree, cuts: Cuts, tally: Array) -> None:
     cuts.counts[HOT], cuts.counts[FLOOR] = 0, threshold
     for arc in range(len(arcs.cost)):
         reduced = reduced_cost(arcs, tree, arc)
-        if np.uint64(reduced - 1) < np.uint64(threshold - 1) or (reduced == 0 and not _is_basic(arcs, tree, arc)):
+        if np.uint64(reduced - 1) < np.uint64(threshold - 1) or (reduced == 0 and not is_basic(arcs, tree, arc)):
             _make_hot(arcs, cuts, arc)
     if cuts.counts[HOT] > len(cuts.hot) // 2:  # too many ties for the list to be of use
         cuts.counts[THRESHOLD] = 0
@@ -131,7 +126,7 @@ def _search_hot(arcs: Arcs, tree: Tree, cuts: Cuts, leaving: int, outward: bool)
 @step
 def _search_side(arcs: Arcs, tree: Tree, cuts: Cuts, leaving: int, outward: bool, start: int, count: int) -> int:
     entering, least, floor = NO_ARC, np.uint64(UNLIMITED), np.uint64(cuts.counts[FLOOR])
-    stamp, sign, node = np.uint32(cuts.counts[STAMP]), 1 if outward else -1, np.uint32(start)
+    stamp, sign, node = np.uint32(cuts.counts[STAMP]), 1 if outward else -1, int(np.uint32(start))
     for _ in range(count):
         potential = tree.potential[node]
         for entry in slots(cuts.first, node):
@@ -171,4 +166,4 @@ def cheapest_crossing(arcs: Arcs, tree: Tree, cuts: Cuts, top: int, exports: boo
         if entering != NO_ARC:
             return entering
     tally[WORK] += entries
-    return _search_side(arcs, tree, cuts, tree.arc[top], outward, start, int(count))
+    return _search_side(arcs, tree, cuts, tree.arc[top], outward, int(start), int(count))

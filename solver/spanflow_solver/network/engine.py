@@ -6,13 +6,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from spanflow_solver.compiler import kernel
 from spanflow_solver.control import Outcome, Watch
 from spanflow_solver.errors import InternalError, OutOfRangeError
 from spanflow_solver.model import UPPER, Answer, Model, Partition
 from spanflow_solver.network.costs import Costs, count_costs
 from spanflow_solver.network.crash import artificial_start
 from spanflow_solver.network.cuts import shortfall, tightest_cut
+from spanflow_solver.network.proofs import check_tree
 from spanflow_solver.network.rounding import absorb_rounding, caller_flow
 from spanflow_solver.network.simplex import Simplex
 from spanflow_solver.network.starts import optimise_from
@@ -25,7 +25,7 @@ Result = TypeVar("Result")
 
 def solve_network(model: Model, start: Partition | None, watch: Watch, shipped: Fraction | None = None) -> Answer:
     """Solve a model that has no hyperarcs, leaving aside any budgets."""
-    costs = count_costs(model.cost, model.capacity, model.nodes)
+    costs = count_costs(model.cost, model.nodes, model.capacity)
     return in_fitting_units(
         model, shipped, lambda units: answer(model, units, costs, *settle(units, costs, start, watch))
     )
@@ -41,11 +41,18 @@ def in_fitting_units(model: Model, shipped: Fraction | None, solve: Callable[[Un
     raise OutOfRangeError("network.capacity allows flows too large to count", "network.capacity")
 
 
-def settle(units: Units, costs: Costs, start: Partition | None, watch: Watch) -> tuple[Simplex, Outcome]:
-    """Optimise, and do so again if only rounding stood in the way of a valid flow."""
+def settle(
+    units: Units, costs: Costs, start: Partition | None, watch: Watch, to_optimum: bool = True
+) -> tuple[Simplex, Outcome]:
+    """Optimise, and do so again if only rounding stood in the way of a valid flow.
+
+    Without `to_optimum`, a start whose flow is valid is left as it is.
+    """
     graph = units.graph
     if start and not units.scale.exact and not units.can_count(start.state == UPPER):
         raise FlowOverflowError
+    if start and not to_optimum and (simplex := Simplex(graph, start, watch)).is_feasible:
+        return simplex, Outcome.DONE
     if _imbalance(graph) == 0:
         simplex, outcome = optimise_from(graph, costs, start, watch)
     else:
@@ -81,8 +88,8 @@ def answer(model: Model, units: Units, costs: Costs, simplex: Simplex, outcome: 
     else:
         if status is None:
             simplex.set_costs(costs)
-        elif costs.wide is None and not _proves_optimal(units.graph, costs.units, flow, simplex.potential_units()):
-            raise InternalError("the flow and the potentials fail the exact check of optimality")
+        else:
+            check_tree(simplex, costs, flow)
         result.potential = simplex.potential(costs)
     if units.exact and costs.scale and costs.whole is not None:
         result.exact = costs.scale.fraction(units.scale.fraction(exact_dot(costs.whole, units.true_flow(flow))))
@@ -101,22 +108,3 @@ def _infeasibility(simplex: Simplex) -> tuple[Array, int]:
         return np.full(len(graph.supply), float(np.sign(total))), abs(total)
     side = tightest_cut(simplex)
     return side.astype(float), shortfall(graph, side)
-
-
-@kernel
-def _is_complementary(graph: Graph, cost: Array, flow: Array, potential: Array, left: Array) -> bool:
-    holds = True
-    for arc in range(len(flow)):
-        reduced = cost[arc] - potential[graph.tail[arc]] + potential[graph.head[arc]]
-        if flow[arc] != 0 or reduced < 0:
-            holds &= 0 <= flow[arc] <= graph.capacity[arc] and reduced <= 0
-            holds &= reduced == 0 or flow[arc] == graph.capacity[arc]
-            left[graph.tail[arc]] -= flow[arc]
-            left[graph.head[arc]] += flow[arc]
-    return holds
-
-
-def _proves_optimal(graph: Graph, cost: Array, flow: Array, potential: Array) -> bool:
-    """Check bounds, balance and complementary slackness in integers, without the tree."""
-    left = graph.supply.copy()
-    return _is_complementary(graph, cost, flow, potential, left) and not left.any()

@@ -2,7 +2,7 @@
 
 from spanflow_solver.compiler import kernel, step
 from spanflow_solver.model import BASIC, UPPER
-from spanflow_solver.network.tree import ARTIFICIAL, ROOT, Arcs, Tree, capacity_of, find_apex, reduced_cost
+from spanflow_solver.network.tree import ARTIFICIAL, ROOT, Arcs, Tree, capacity_of, find_apex, is_basic, reduced_cost
 from spanflow_solver.scaling import FLOW_LIMIT
 from spanflow_solver.solution import Array
 
@@ -21,7 +21,7 @@ def flow_above(arcs: Arcs, tree: Tree, node: int) -> int:
 
 @kernel
 def load_costs(arcs: Arcs, cost: Array) -> None:
-    for arc in range(len(cost)):
+    for arc in range(len(arcs.cost)):
         arcs.cost[arc] = -cost[arcs.origin[arc]] if arcs.flipped[arc] else cost[arcs.origin[arc]]
 
 
@@ -69,6 +69,18 @@ def read_flows(arcs: Arcs, tree: Tree, flow: Array) -> None:
 
 
 @kernel
+def read_used_arcs(arcs: Arcs, tree: Tree, flipped: Array, used: Array, flow: Array) -> int:
+    count = 0
+    for arc in flipped:
+        if not is_basic(arcs, tree, arc):
+            used[count], flow[count], count = arcs.origin[arc], capacity_of(arcs, arc), count + 1
+    for node in range(1, len(tree.arc)):
+        if tree.arc[node] != ARTIFICIAL and flow_above(arcs, tree, node) != 0:
+            used[count], flow[count], count = arcs.origin[tree.arc[node]], flow_above(arcs, tree, node), count + 1
+    return count
+
+
+@kernel
 def read_potentials(tree: Tree, potential: Array) -> None:
     for node in range(1, len(tree.label)):
         potential[tree.label[node]] = tree.potential[node] - tree.potential[ROOT]
@@ -86,13 +98,20 @@ def read_states(arcs: Arcs, tree: Tree, state: Array) -> None:
 
 
 @kernel
-def read_cycle(arcs: Arcs, tree: Tree, entering: int, direction: Array) -> None:
-    """Add one unit around the cycle of `entering` to `direction`."""
-    direction[arcs.origin[entering]] += -1 if arcs.flipped[entering] else 1
+def cycle_apex(arcs: Arcs, tree: Tree, arc: int) -> int:
+    return find_apex(tree, arcs.tail[arc], arcs.head[arc])
+
+
+@kernel
+def read_cycle(arcs: Arcs, tree: Tree, entering: int, members: Array, direction: Array) -> int:
+    """List the real arcs on the cycle of `entering`. Returns how many there are."""
+    members[0], direction[0], length = arcs.origin[entering], -1 if arcs.flipped[entering] else 1, 1
     apex = find_apex(tree, arcs.tail[entering], arcs.head[entering])
     for end, upward in ((arcs.head[entering], True), (arcs.tail[entering], False)):
         node = end
         while node != apex:
             if tree.arc[node] != ARTIFICIAL:
-                direction[arcs.origin[tree.arc[node]]] += 1 if points_up(arcs, tree, node) == upward else -1
+                members[length] = arcs.origin[tree.arc[node]]
+                direction[length], length = 1 if points_up(arcs, tree, node) == upward else -1, length + 1
             node = tree.parent[node]
+    return length

@@ -9,6 +9,7 @@ import numpy as np
 from spanflow_solver.control import WORK, Outcome, Watch
 from spanflow_solver.errors import OutOfRangeError
 from spanflow_solver.model import Partition
+from spanflow_solver.network.core import gather_core
 from spanflow_solver.network.costs import Costs, Refinement, headroom
 from spanflow_solver.network.planting import CHOSEN_ROOT, empty_forest, grow, lay_out, peel, sort_out
 from spanflow_solver.network.pricing import POSITION_BITS, new_pricing
@@ -16,13 +17,15 @@ from spanflow_solver.network.primal import run_primal
 from spanflow_solver.network.readout import (
     carries_artificial_flow,
     compute_potentials,
+    cycle_apex,
     load_costs,
     read_cycle,
     read_flows,
     read_potentials,
     read_states,
+    read_used_arcs,
 )
-from spanflow_solver.network.tree import ARTIFICIAL, empty_arcs, empty_tree, renumber
+from spanflow_solver.network.tree import ARTIFICIAL, ROOT, empty_arcs, empty_tree, renumber
 from spanflow_solver.network.units import FlowOverflowError, Graph
 from spanflow_solver.problem import Start
 from spanflow_solver.solution import Array
@@ -37,6 +40,7 @@ class Simplex:
     def __init__(self, graph: Graph, start: Partition, watch: Watch, make_feasible: bool = True) -> None:
         self.graph, self.watch = graph, watch
         self.arcs, self.tree = empty_arcs(graph.capacity), empty_tree(len(graph.supply))
+        self.priced = self.arcs  # all of them, or a core
         self.pricing = new_pricing(watch.options.pivot_rule, len(graph.supply), len(graph.tail))
         self.phase = Start.BIG_M
         self.cold_work = start.cold_work
@@ -65,14 +69,25 @@ class Simplex:
 
     def set_costs(self, costs: Costs, penalised: bool = True) -> None:
         """Load costs and compute potentials. Artificial arcs from the root cost big-M if `penalised`."""
-        load_costs(self.arcs, costs.units)
-        self.watch.tally[WORK] += PASS_WORK * len(costs.units)
+        load_costs(self.priced, costs.units)
+        self.watch.tally[WORK] += PASS_WORK * len(self.priced.cost)
         self._set_potentials(costs.path, penalised)
 
     def _set_potentials(self, path: int, penalised: bool = True) -> None:
         compute_potentials(self.arcs, self.tree, path if penalised else 0)
         self.pricing = self.pricing._replace(headroom=min(headroom(path), POSITION_BITS))
         self._refinement = None
+
+    @property
+    def is_focused(self) -> bool:
+        return self.priced is not self.arcs
+
+    def focus(self, wanted: int | None) -> None:
+        """Price and load costs for a core of so many arcs only, or again for all. Costs must not be wide."""
+        self.priced = self.arcs if wanted is None else gather_core(self.arcs, self.tree, wanted)
+        fresh = new_pricing(self.watch.options.pivot_rule, len(self.graph.supply), len(self.priced.cost))
+        self.pricing = fresh._replace(headroom=self.pricing.headroom)
+        self.watch.tally[WORK] += 0 if wanted is None else 2 * len(self.arcs.cost)
 
     def optimise(self, costs: Costs, start: Start = Start.BIG_M, until: float = math.inf) -> Outcome:
         """Run the primal simplex from a strongly feasible tree to a verdict, or until a limit is reached."""
@@ -111,28 +126,48 @@ class Simplex:
     def _pivot(self, until: float) -> Outcome:
         outcome = self.run(run_primal, self.pricing, until=until)
         if outcome is Outcome.UNBOUNDED:
-            self.ray = self.cycle(self.pricing.cursor[0]).astype(float)
+            self.ray, (members, direction) = np.zeros(len(self.arcs.cost)), self.cycle(self.pricing.cursor[0])
+            self.ray[members] = direction
         return outcome
 
-    def run(self, kernel: Callable[..., int], *arguments: Any, until: float = math.inf) -> Outcome:
+    def run(
+        self,
+        kernel: Callable[..., int],
+        *arguments: Any,
+        until: float = math.inf,
+        renumbered: Callable[[], None] | None = None,
+    ) -> Outcome:
         """Drive a kernel that pivots on this tree, and renumber the nodes whenever it asks."""
-        while (outcome := self.watch.run(kernel, self.arcs, self.tree, *arguments, until=until)) is Outcome.STALE:
+        while (outcome := self.watch.run(kernel, self.priced, self.tree, *arguments, until=until)) is Outcome.STALE:
             renumber(self.arcs, self.tree)
+            if renumbered:
+                renumbered()
         if outcome is Outcome.OVERFLOW:
             raise FlowOverflowError
         return outcome
 
-    def cycle(self, arc: int) -> Array:
-        """One unit around the cycle that a stored arc closes, by the model's arcs."""
-        direction = np.zeros(len(self.arcs.cost), np.int64)
-        read_cycle(self.arcs, self.tree, int(arc), direction)
-        return direction
+    def cycle(self, arc: int) -> tuple[Array, Array]:
+        """The cycle that a stored arc closes: the model's arcs, and ±1 for the direction of each."""
+        members, direction = np.empty((2, len(self.tree.arc)), np.int64)
+        length = read_cycle(self.arcs, self.tree, int(arc), members, direction)
+        return members[:length], direction[:length]
+
+    def crosses_root(self, arc: int) -> bool:
+        """Whether a stored arc joins two pieces."""
+        return bool(cycle_apex(self.arcs, self.tree, int(arc)) == ROOT)
 
     def flow(self) -> Array:
         """The flow above the lower bounds, in units."""
         flow = np.zeros(len(self.arcs.cost), np.int64)
         read_flows(self.arcs, self.tree, flow)
         return flow
+
+    def used_arcs(self) -> tuple[Array, Array]:
+        """The same for the few arcs that carry any: their positions in the model, and their flows as doubles."""
+        flipped = np.flatnonzero(self.arcs.flipped)
+        used, flow = np.empty(len(flipped) + len(self.tree.arc), np.int64), np.empty(len(flipped) + len(self.tree.arc))
+        count = read_used_arcs(self.arcs, self.tree, flipped, used, flow)
+        return used[:count], flow[:count]
 
     def by_model_node(self, values: Array) -> Array:
         ordered = np.empty_like(values)
@@ -147,9 +182,8 @@ class Simplex:
     def potential(self, costs: Costs) -> Array:
         """The potentials in the caller's numbers, once the tree is feasible and has these costs."""
         if costs.wide is None:
-            potential = self.potential_units()
-        else:
-            potential = self.by_model_node((self._refinement or Refinement(costs, self.arcs, self.tree)).potential)
+            return self.potential_units() / costs.factor
+        potential = self.by_model_node((self._refinement or Refinement(costs, self.arcs, self.tree)).potential)
         return potential / (costs.scale.factor if costs.scale else 1.0)
 
     def partition(self, finished: bool = True) -> Partition:

@@ -38,10 +38,10 @@ def optimise_from(graph: Graph, costs: Costs, start: Partition | None, watch: Wa
             watch.note_discard("starting from it would have cost more than a cold solve")
         except FlowOverflowError:
             watch.note_discard("its flows are too large to count")
-    return _cold(graph, costs, watch)
+    return cold_start(graph, costs, watch)
 
 
-def _cold(graph: Graph, costs: Costs, watch: Watch) -> tuple[Simplex, Outcome]:
+def cold_start(graph: Graph, costs: Costs, watch: Watch) -> tuple[Simplex, Outcome]:
     method, work_before = Start(watch.options.start), watch.work
     first = shortest_path_start(graph, costs.units, watch) if method is Start.AUTO else artificial_start(graph)
     simplex = Simplex(graph, first, watch)

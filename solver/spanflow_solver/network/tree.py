@@ -88,6 +88,11 @@ def capacity_of(arcs: Arcs, arc: int) -> int:
 
 
 @step
+def is_basic(arcs: Arcs, tree: Tree, arc: int) -> bool:
+    return bool((tree.arc[arcs.tail[arc]] == arc) | (tree.arc[arcs.head[arc]] == arc))
+
+
+@step
 def flip(arcs: Arcs, arc: int) -> None:
     arcs.tail[arc], arcs.head[arc] = arcs.head[arc], arcs.tail[arc]
     arcs.cost[arc] = -arcs.cost[arc]

@@ -64,7 +64,9 @@ def candidate_units(model: Model, shipped: Fraction | None = None) -> Iterator[U
         yield units
     needed = magnitudes(model.supply)[0] + 2 * magnitudes(model.lower)[0]
     room, widest = magnitudes(model.capacity)
-    for magnitude in sorted({needed or widest, needed + widest, needed + room}):
+    # Only a budget can hold a flow above the sum of all supplies and capacities.
+    beyond = [(needed + room or 1) * 2.0**bits for bits in (12, 24, 48) if model.budgets]
+    for magnitude in sorted({needed or widest, needed + widest, needed + room, *beyond}):
         if units := _count(model, binary_scale(magnitude, FLOW_LIMIT / 4), None):
             yield units
 

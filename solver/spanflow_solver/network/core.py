@@ -1,0 +1,40 @@
+"""The core: the tree's arcs and those of least reduced cost, moved to the front so that they alone are priced."""
+
+import numpy as np
+
+from spanflow_solver.compiler import kernel, step
+from spanflow_solver.graphs import spread_sample
+from spanflow_solver.network.tree import Arcs, Tree, reduced_cost
+
+SAMPLE = 1024
+
+
+def gather_core(arcs: Arcs, tree: Tree, wanted: int) -> Arcs:
+    """Reorder the arcs, and return a view of about `wanted` of them, or more if their reduced costs tie."""
+    some = spread_sample(len(arcs.cost), SAMPLE)
+    reduced = np.sort(arcs.cost[some] - tree.potential[arcs.tail[some]] + tree.potential[arcs.head[some]])
+    threshold = max(0, int(reduced[min(wanted * len(reduced) // len(arcs.cost), len(reduced) - 1)]))
+    count = _move_to_front(arcs, tree, threshold)
+    return Arcs(*(column[:count] for column in arcs[:-1]), arcs.capacity)  # type: ignore[call-arg]
+
+
+@step
+def _move(arcs: Arcs, tree: Tree, arc: int, place: int) -> None:
+    """Swap two arcs, of which the one at `place` is not in the tree."""
+    for end in (arcs.tail[arc], arcs.head[arc]):
+        if tree.arc[end] == arc:
+            tree.arc[end] = place
+    for column in (arcs.tail, arcs.head, arcs.origin):
+        column[arc], column[place] = column[place], column[arc]
+    arcs.cost[arc], arcs.cost[place] = arcs.cost[place], arcs.cost[arc]
+    arcs.flipped[arc], arcs.flipped[place] = arcs.flipped[place], arcs.flipped[arc]
+
+
+@kernel
+def _move_to_front(arcs: Arcs, tree: Tree, threshold: int) -> int:
+    count = 0
+    for arc in range(len(arcs.cost)):
+        if reduced_cost(arcs, tree, arc) <= threshold:
+            _move(arcs, tree, arc, count)
+            count += 1
+    return count
