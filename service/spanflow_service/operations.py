@@ -33,8 +33,8 @@ def _solve(request: SolveRequest, **hooks: Any) -> Any:
 
 
 def _frontier(request: FrontierRequest, **hooks: Any) -> Any:
-    points = {"max_points": request.max_points} if request.max_points else {}
-    return spanflow_solver.frontier(request.problem, request.basis, request.options, **points, **hooks)
+    points = request.max_points or None
+    return spanflow_solver.frontier(request.problem, request.basis, request.options, max_points=points, **hooks)
 
 
 SOLVE = Operation("Solve", "/v1/solve", _solve)

@@ -53,13 +53,14 @@ def frontier(
     basis: Basis | None = None,
     options: Options | None = None,
     *,
-    max_points: int = DEFAULT_POINTS,
+    max_points: int | None = None,
     cancelled: Callable[[], bool] | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Frontier:
     """The least cost for every limit of a problem's one budget: all breakpoints, or `max_points` of them."""
     watch = Watch(validate_options(options), cancelled, progress)
     instance = validate(problem)
+    max_points = DEFAULT_POINTS if max_points is None else max_points
     _check_frontier(instance, watch.options, max_points)
     stage = _only_stage(instance)
     result, first = trace_frontier(stage.model, start_from(instance, stage, basis, watch), watch, max_points)

@@ -107,7 +107,7 @@ class _Solve:
 
     def _by_price(self, start: Partition | None, price: float, simplex: Simplex | None = None) -> Answer | None:
         """Solve the network at one price, search for a better one, and finish with the two-cycle pivots."""
-        model, units, terms, watch = self.model, self.units, self.terms, self.watch
+        units, terms, watch = self.units, self.terms, self.watch
         # A solve that is resumed a few pivots at a time must not start its search again each time.
         is_stepping = start is not None and start.resume is not Start.AUTO and watch.options.pivot_limit is not None
         outcome = None

@@ -37,7 +37,7 @@ class BudgetSimplex:
         self.simplex, self._terms, self._limit = simplex, terms, limit
         self.ledger = empty_ledger(terms.fees.units, len(units.graph.supply))
         self._numbers = numbers = self.ledger.numbers
-        if abs(unspent := limit.whole - total(terms.fees, units, simplex.flow())) >= 2**124:
+        if abs(unspent := limit.whole - total(terms.fees, units, simplex.flow(self._terms.scratch))) >= 2**124:
             raise FlowOverflowError
         numbers[UNSPENT_HIGH], numbers[UNSPENT_LOW] = wide.split(unspent)
         numbers[EXTRA] = NO_ARC if extra == NO_ARC else np.argmax(simplex.arcs.origin == extra)
@@ -96,7 +96,7 @@ class BudgetSimplex:
         off_cycle[off_cycle] = ~np.isin(simplex.arcs.origin[tree.arc[off_cycle]], arcs)
         if (np.minimum(tree.up, tree.down)[off_cycle] < 0).any():
             return range(0), False
-        flow = simplex.flow()[arcs]
+        flow = simplex.flow(self._terms.scratch)[arcs]
         room = simplex.graph.capacity[arcs] - flow
         forward, back = (
             np.where(direction > 0, *rooms).min(initial=FLOW_LIMIT) for rooms in ((room, flow), (flow, room))
@@ -136,7 +136,7 @@ class BudgetSimplex:
         whole, part = divmod((self.unspent + self._limit.rest) / fee if self.binds else Fraction(0), 1)
         if abs(whole) >= FLOW_LIMIT:
             raise FlowOverflowError
-        flow = self.simplex.flow()
+        flow = self.simplex.flow(self._terms.scratch)
         flow[arcs] += whole * direction
         return flow, part
 

@@ -1,8 +1,11 @@
 """Costs, fees and the limit in whole units."""
 
+import functools
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+
+import numpy as np
 
 from spanflow_solver.model import Model
 from spanflow_solver.network.costs import Costs, count_costs
@@ -18,6 +21,11 @@ class Terms:
     costs: Costs
     fees: Costs
     exact: bool
+
+    @functools.cached_property
+    def scratch(self) -> Array:
+        """One int64 column for blended costs and flows in turn, which are the largest temporaries."""
+        return np.empty_like(self.costs.units)
 
     @property
     def price_unit(self) -> float:

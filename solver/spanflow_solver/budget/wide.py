@@ -19,8 +19,8 @@ def _type_multiply_add(_context: Any, left: Any, right: Any, high: Any, low: Any
         halves = builder.trunc(builder.ashr(total, wide(64)), narrow), builder.trunc(total, narrow)
         return context.make_tuple(builder, signature.return_type, halves)
 
-    word: Any = types.int64
-    return types.UniTuple(word, 2)(word, word, word, word), generate
+    kinds: Any = types
+    return kinds.UniTuple(kinds.int64, 2)(*[kinds.int64] * 4), generate
 
 
 # multiply_add(left, right, high, low) is left·right + (high, low), as (high, low).

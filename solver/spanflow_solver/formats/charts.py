@@ -32,7 +32,7 @@ def frontier_svg(frontier: Frontier, title: str = "Least cost by budget") -> str
 
     note = "all breakpoints" if frontier.complete else f"dashed pieces at most {frontier.error_bound:,.4g} too high"
     parts = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {HEIGHT}" font-family="sans-serif" font-size="12">',
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {HEIGHT}" style="font:12px sans-serif">',
         f'<rect width="{WIDTH}" height="{HEIGHT}" fill="white"/>',
         f'<text x="{LEFT}" y="24" font-size="16" font-weight="bold">{escape(title)}</text>',
         f'<text x="{LEFT}" y="44" fill="#555">{len(points)} points; {note}</text>',

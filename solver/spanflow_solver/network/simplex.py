@@ -156,9 +156,10 @@ class Simplex:
         """Whether a stored arc joins two pieces."""
         return bool(cycle_apex(self.arcs, self.tree, int(arc)) == ROOT)
 
-    def flow(self) -> Array:
+    def flow(self, out: Array | None = None) -> Array:
         """The flow above the lower bounds, in units."""
-        flow = np.zeros(len(self.arcs.cost), np.int64)
+        flow = np.empty(len(self.arcs.cost), np.int64) if out is None else out
+        flow.fill(0)
         read_flows(self.arcs, self.tree, flow)
         return flow
 
