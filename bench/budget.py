@@ -6,10 +6,10 @@ from spanflow_solver import solve
 from tests.oracle import highs
 
 
-def fastest_highs(request, first_limit=600.0):
+def fastest_highs(request, methods=("simplex", "ipm"), first_limit=600.0):
     """The faster of the dual simplex and the interior point method. The second gets no longer than the first took."""
     best = None
-    for method in ("simplex", "ipm"):
+    for method in methods:
         runs = [highs(request, solver=method, time_limit=best.seconds if best else first_limit)]
         runs += [highs(request, solver=method) for _ in range(3 if runs[0].seconds < 0.2 else 0)]
         for result in runs:

@@ -125,6 +125,27 @@ def change_budgets(rng, request, network):
 
 
 @edit
+def add_or_remove_a_budget(rng, request, network):
+    if "hyperarcs" in request and request["budgets"] and rng.random() < 0.5:
+        request["budgets"].pop(rng.integers(len(request["budgets"])))
+    elif "hyperarcs" in request:
+        fee, hyperarc_fee = (rng.integers(0, 3, len(table["cost"])) * 1.0 for table in tables(request))
+        request["budgets"].append(
+            {"fee": fee, "hyperarcFee": hyperarc_fee, "limit": float(rng.integers(0, fee.sum() + 1))}
+        )
+
+
+@edit
+def add_or_remove_hyperarcs(rng, request, network):
+    if "hyperarcs" in request:
+        count = len(request["hyperarcs"]["size"])
+        kept = np.delete(np.arange(count), some(rng, range(count)))
+        keep_hyperarcs(request, np.r_[kept, kept[:2]])
+        request["hyperarcs"]["ids"][len(kept) :] = [new_id() for _ in kept[:2]]
+        request["hyperarcs"]["cost"][len(kept) :] -= 1
+
+
+@edit
 def move_supply(rng, request, network):
     np.add.at(network["supply"], rng.integers(0, len(network["supply"]), 2), [1, -1])
 

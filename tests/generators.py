@@ -73,6 +73,28 @@ def disjoint_bundles(rng, tail, head):
     return bundles
 
 
+def hyperassignment(rng, groups, days, top_cost):
+    """Each group's days go to other groups' days, singly or, for less, in bundles. Ties everywhere."""
+    side, pairs = groups * days, [(a, b) for a in range(groups) for b in {a, *rng.integers(0, groups, 4).tolist()}]
+    tail, head = (np.array([pair[end] * days + day for pair in pairs for day in range(days)]) for end in (0, 1))
+    bundles = [
+        index * days + rng.permutation(days)[: rng.integers(2, days + 1)]
+        for index in range(len(pairs))
+        for _ in range(2)
+    ]
+    size, price = np.array([len(bundle) for bundle in bundles]), rng.integers(0, top_cost + 1, len(pairs))
+    network = {
+        "supply": np.repeat([1, -1], side),
+        "tail": tail,
+        "head": side + head,
+        "cost": np.repeat(price + 1, days),
+    }
+    return {
+        "network": network,
+        "hyperarcs": {"size": size, "arcs": np.concatenate(bundles), "cost": size * np.repeat(price, 2) + 1},
+    }
+
+
 def assignment(rng, side, top_cost):
     """Complete and, with few distinct costs, as degenerate as a network gets."""
     tail, head = np.divmod(np.arange(side * side), side)

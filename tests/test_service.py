@@ -21,7 +21,7 @@ from tests.helpers import CASES, cases, check_case, document, public_file, witho
 from tests.oracle import verify
 from tests.servers import to_message
 
-AREAS = ("network", "balance", "warm", "budget")
+AREAS = ("network", "balance", "warm", "budget", "hyper")
 PUBLIC_OPTIMA = {
     "gte_bad.20": 534457927080,
     "gte_bad.1160": 384186964357,
@@ -123,3 +123,17 @@ def test_a_caller_who_disconnects_frees_the_worker(server, endless):
         server.wait_for_busy(1)
     server.wait_for_busy(0)
     assert server.workers() == workers
+
+
+@pytest.mark.parametrize(
+    ("feed", "arguments", "optimum"),
+    [
+        ("caltrain-2018.zip", [20180604], 1939700),
+        ("db-fernverkehr-2019.zip", [20190506, 4, 0], 29948858),
+        ("db-fernverkehr-2019.zip", [20190506], 34569916.84127),
+    ],
+)
+def test_public_rotation_problems(server, feed, arguments, optimum):
+    request = instances.rotation(public_file(f"gtfs/{feed}"), *arguments)
+    verify(request, response := server.rest(request))
+    assert response["objective"] == pytest.approx(optimum, rel=1e-11)

@@ -15,6 +15,9 @@ FLOW_LIMIT = 2**61
 # Paths cost less than this. A reduced cost is at most four such paths, big-M included.
 PATH_LIMIT = 2**59
 
+# A number that is not a short decimal may be off by this share of itself.
+ROUNDING = 1e-12
+
 NOT_DECIMAL = -1
 _POWERS = 10.0 ** np.arange(23)  # all the powers of ten that a double holds exactly
 
@@ -91,6 +94,17 @@ def _dot(left: Array, right: Array) -> tuple[int, float]:
             total += left[index] * right[index]
             magnitude += abs(float(left[index]) * float(right[index]))
     return total, magnitude
+
+
+@step
+def add_wide(high: float, low: float, other_high: float, other_low: float) -> tuple[float, float]:
+    """The sum of two double-doubles."""
+    total = high + other_high
+    back = total - high
+    error = (high - (total - back)) + (other_high - back) + (low + other_low)
+    rounded = total + error
+    back = rounded - total
+    return rounded, (total - (rounded - back)) + (error - back)
 
 
 @step

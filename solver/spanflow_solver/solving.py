@@ -15,6 +15,7 @@ from spanflow_solver.certificates import best_bound, find_fault, usage
 from spanflow_solver.control import Watch
 from spanflow_solver.errors import InternalError, OutOfRangeError, invalid
 from spanflow_solver.explanations import explain
+from spanflow_solver.hyper.engine import solve_hyper
 from spanflow_solver.model import Answer, Model, Partition
 from spanflow_solver.network.engine import solve_network
 from spanflow_solver.problem import Balance, Basis, Options, Problem
@@ -101,7 +102,19 @@ def start_from(
 
 
 def _run_engine(model: Model, start: Partition | None, watch: Watch, shipped: Fraction | None) -> Answer:
-    return (solve_budget if model.budgets else solve_network)(model, start, watch, shipped)
+    if model.hyperarcs or model.budgets > 1:
+        return solve_hyper(model, start, watch)
+    if not model.budgets:
+        return solve_network(model, start, watch, shipped)
+    answer = solve_budget(model, start, watch, shipped)
+    if answer.exact is None and (answer.status is Status.OPTIMAL or find_fault(model, answer)):
+        # The budget engine had to round the data, so its basis is finished off with the true numbers.
+        before = watch.warm_start, watch.warm_start_reason
+        finished = solve_hyper(model, answer.partition, watch)
+        watch.warm_start, watch.warm_start_reason = before
+        if find_fault(model, answer) or (finished.status is Status.OPTIMAL and not find_fault(model, finished)):
+            return finished
+    return answer
 
 
 def _solve_stage(stage: Stage, start: Partition | None, watch: Watch, shipped: Fraction | None = None) -> Answer:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanflow_solver.problem import Basis, Budget, Network, Options, Problem
+from spanflow_solver.problem import Basis, Budget, Hyperarcs, Network, Options, Problem
 from spanflow_solver.solving import solve
 
 
@@ -25,5 +25,9 @@ def warm_up() -> None:
     budgeted = Problem(Network([3, -3], [0, 0], [1, 1], [1, 4]), [Budget([2, 0], 3)])
     dense, fee = _ring(200, reach=110), np.arange(22_000) % 7
     solve(Problem(dense, [Budget(fee, 8)]), solve(Problem(dense, [Budget(fee, 9)])).basis)
+    pairs = Hyperarcs([2] * 100, np.arange(400)[::2], np.ones(100))
+    solve(Problem(_ring(500), [Budget(np.ones(1000), 900)], pairs))
+    solve(Problem(_ring(500, amount=9), [], pairs), options=Options(start="BIG_M"))
+    solve(Problem(_ring(500), [], pairs), options=Options(start="BIG_M"))
     solve(budgeted, replace(solve(budgeted).basis or Basis(), tree=[0, 1], extra=()))
     solve(Problem(Network([0], [0], [0], [-1], [1])), options=Options(pivot_limit=0))

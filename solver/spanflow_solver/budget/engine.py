@@ -19,9 +19,9 @@ from spanflow_solver.network.rounding import caller_flow
 from spanflow_solver.network.simplex import Simplex
 from spanflow_solver.network.starts import LEAST_ALLOWANCE, WARM_SHARE
 from spanflow_solver.network.tree import NO_ARC
-from spanflow_solver.network.units import ROUNDING, FlowOverflowError, Units
+from spanflow_solver.network.units import FlowOverflowError, Units
 from spanflow_solver.problem import Start
-from spanflow_solver.scaling import exact_dot
+from spanflow_solver.scaling import ROUNDING, exact_dot
 from spanflow_solver.solution import Array, Status, no_indices
 
 CORE_ATTEMPTS = 6

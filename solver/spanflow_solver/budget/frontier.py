@@ -133,7 +133,11 @@ class _Tracer:
 
     def frontier(self, outcome: Outcome, most: int) -> Frontier:
         points, kept = self.points, self.corners()
-        added: list[float | Fraction] = [math.inf, *(_error(points[a : b + 1]) for a, b in zip(kept, kept[2:], strict=False)), math.inf]
+        added: list[float | Fraction] = [
+            math.inf,
+            *(_error(points[a : b + 1]) for a, b in zip(kept, kept[2:], strict=False)),
+            math.inf,
+        ]
         while len(kept) > most:
             del kept[place := added.index(min(added))], added[place]
             for near in {max(place - 1, 1), min(place, len(kept) - 2)} if len(kept) > 2 else ():

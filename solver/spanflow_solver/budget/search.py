@@ -116,7 +116,9 @@ class PriceSearch:
         simplex, cost, fee = self.simplex, self._terms.costs.units, self._terms.fees.units
         used, flow = simplex.used_arcs()
         potential = simplex.potential_units() / (_factor(self._terms, self.price) * self._terms.costs.factor)
-        probe = Probe(self.price, float(cost[used] @ flow), float(fee[used] @ flow) - self._budget, used, flow, potential)
+        probe = Probe(
+            self.price, float(cost[used] @ flow), float(fee[used] @ flow) - self._budget, used, flow, potential
+        )
         self.over, self.within = (probe, self.within) if probe.excess > 0 else (self.over, probe)
         self._trail.append((probe.price, probe.excess))
         return probe

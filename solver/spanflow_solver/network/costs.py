@@ -9,9 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spanflow_solver.compiler import kernel, step
+from spanflow_solver.compiler import kernel
 from spanflow_solver.network.tree import ARTIFICIAL, ROOT, Arcs, Tree, capacity_of
-from spanflow_solver.scaling import PATH_LIMIT, UNLIMITED, Scale, binary_scale, decimal_scale, magnitudes, path_bound
+from spanflow_solver.scaling import (
+    PATH_LIMIT,
+    UNLIMITED,
+    Scale,
+    add_wide,
+    binary_scale,
+    decimal_scale,
+    magnitudes,
+    path_bound,
+)
 from spanflow_solver.solution import Array
 
 # An unlimited arc of inexact cost is dearer by this share, so that a cycle that is negative only by
@@ -113,17 +122,6 @@ class Refinement:
         return PATH_LIMIT
 
 
-@step
-def _add(high: float, low: float, other_high: float, other_low: float) -> tuple[float, float]:
-    """The sum of two double-doubles."""
-    total = high + other_high
-    back = total - high
-    error = (high - (total - back)) + (other_high - back) + (low + other_low)
-    rounded = total + error
-    back = rounded - total
-    return rounded, (total - (rounded - back)) + (error - back)
-
-
 @kernel
 def _true_reduced_costs(
     arcs: Arcs, tree: Tree, cost: Array, cost_low: Array, high: Array, low: Array, reduced: Array
@@ -134,12 +132,14 @@ def _true_reduced_costs(
         arc, parent = tree.arc[node], tree.parent[node]
         if arc != ARTIFICIAL:
             origin, sign = arcs.origin[arc], 1.0 if (arcs.tail[arc] == node) != arcs.flipped[arc] else -1.0
-            high[node], low[node] = _add(high[parent], low[parent], sign * cost[origin], sign * cost_low[origin])
+            high[node], low[node] = add_wide(high[parent], low[parent], sign * cost[origin], sign * cost_low[origin])
         node = tree.following[node]
     for arc in range(len(reduced)):
         origin, sign = arcs.origin[arc], -1.0 if arcs.flipped[arc] else 1.0
-        rise, rise_low = _add(high[arcs.head[arc]], low[arcs.head[arc]], -high[arcs.tail[arc]], -low[arcs.tail[arc]])
-        value, rest = _add(rise, rise_low, sign * cost[origin], sign * cost_low[origin])
+        rise, rise_low = add_wide(
+            high[arcs.head[arc]], low[arcs.head[arc]], -high[arcs.tail[arc]], -low[arcs.tail[arc]]
+        )
+        value, rest = add_wide(rise, rise_low, sign * cost[origin], sign * cost_low[origin])
         reduced[arc] = value + abs(value) * 2.0**-52 if rest > 0 else value
         if value < 0 and capacity_of(arcs, arc) == 0:
             reduced[arc] = 0

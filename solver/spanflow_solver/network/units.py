@@ -10,11 +10,9 @@ import numpy as np
 from spanflow_solver.compiler import kernel
 from spanflow_solver.graphs import connected_pieces, largest_of_each
 from spanflow_solver.model import Model
-from spanflow_solver.scaling import FLOW_LIMIT, UNLIMITED, Scale, binary_scale, decimal_scale, magnitudes
+from spanflow_solver.scaling import FLOW_LIMIT, ROUNDING, UNLIMITED, Scale, binary_scale, decimal_scale, magnitudes
 from spanflow_solver.solution import Array, no_indices
 
-# A supply that is not a short decimal may be off by this share of itself.
-ROUNDING = 1e-12
 NOISY_DECIMALS = 10
 
 

@@ -1,0 +1,173 @@
+"""Min-cost hyperflow, from a model to an answer."""
+
+import math
+
+import numpy as np
+
+from spanflow_solver.certificates import best_bound, flow_fault, usage
+from spanflow_solver.control import Outcome, Watch
+from spanflow_solver.graphs import connected_pieces, cycle_closers
+from spanflow_solver.hyper.gradient import Approach
+from spanflow_solver.hyper.program import ReducedCosts, build_program, states_of
+from spanflow_solver.hyper.sifting import Sifting
+from spanflow_solver.model import BASIC, LOWER, UPPER, Answer, Model, Partition
+from spanflow_solver.network.engine import solve_network
+from spanflow_solver.problem import Start
+from spanflow_solver.solution import Array, Status
+
+LARGE = 400  # rows from which gradient steps pay
+ACCURACY, ATTEMPTS = 5e-4, 3
+# Pivots may cost this many times the gradient steps before those are taken further.
+PIVOT_SHARE = 5
+WARM_SHARE, LEAST_ALLOWANCE = 0.45, 50_000_000
+
+
+def solve_hyper(model: Model, start: Partition | None, watch: Watch) -> Answer:
+    """Solve any model, to 1e-9."""
+    return HyperSolve(model, watch).run(start)
+
+
+class HyperSolve:
+    def __init__(self, model: Model, watch: Watch) -> None:
+        self._model, self._watch = model, watch
+        self._program, self._budget_scale = build_program(model)
+        self._pieces = np.count_nonzero(connected_pieces(model.nodes, model.tail, model.head) == np.arange(model.nodes))
+        self._flows: list[Array] = []  # valid ones, and duals, to answer with at a limit
+        self._duals: list[Array] = []
+
+    def run(self, start: Partition | None) -> Answer:
+        model, watch = self._model, self._watch
+        if start is None or self._is_for_the_network(start):
+            return self._cold(start)
+        sifting = self._from_basis(start)
+        # Under a pivot limit, giving up could undo all that earlier calls have done.
+        may_give_up = start.cold_work and watch.options.pivot_limit is None and model.nodes >= LARGE
+        allowance = max(WARM_SHARE * start.cold_work, LEAST_ALLOWANCE) if may_give_up else math.inf
+        if (outcome := self._finish(sifting, watch.work + allowance)) is not Outcome.PAUSED:
+            return self._answer(sifting, outcome, start.cold_work)
+        watch.note_discard("starting from it would have cost more than a cold solve")
+        return self._cold(None)
+
+    def _is_for_the_network(self, start: Partition) -> bool:
+        """Whether a basis is best used for the plain network that a cold start solves first."""
+        is_plain = not start.state[self._model.arcs :].any() and not len(start.extra) and not len(start.prices)
+        is_unfinished = start.resume is not Start.AUTO and not start.cold_work
+        return is_plain and (
+            is_unfinished or (self._model.nodes >= LARGE and not self._from_basis(start).is_nearly_optimal())
+        )
+
+    def _from_basis(self, start: Partition) -> Sifting:
+        """Test a basis by Theorem 2.2, and repair it if it fails."""
+        model, program, state = self._model, self._program, states_of(start, self._program)
+        unlimited = (state == UPPER) & (program.upper == np.inf)
+        state[unlimited] = LOWER
+        unrooted = 0 if len(start.roots) else self._pieces
+        if np.count_nonzero(state == BASIC) + unrooted < program.rows:
+            state[model.columns + model.nodes + len(start.prices) :] = BASIC  # a budget that is new does not bind yet
+        sifting = Sifting(program, model.cost, ReducedCosts(program, model.cost), state, self._watch)
+        simplex = sifting.load()
+        sifting.update_duals()
+        counts = {
+            "basic arcs and hyperarcs that depend on others were dropped": simplex.dropped,
+            "pieces that were cut off were rooted": max(0, simplex.added - unrooted),
+            "full arcs that have no capacity now were emptied": np.count_nonzero(unlimited),
+        }
+        if repairs := [f"{what}: {count}" for what, count in counts.items() if count]:
+            self._watch.note_repair("; ".join(repairs))
+        return sifting
+
+    def _cold(self, start: Partition | None) -> Answer:
+        """Solve the plain network, come close by gradient steps, and pivot from the columns that carry flow."""
+        model, program, watch, work_before = self._model, self._program, self._watch, self._watch.work
+        plain, flow, reduced = self._solve_network(start), program.lower.copy(), ReducedCosts(program, model.cost)
+        partition = plain.partition
+        partition.state = np.r_[partition.state, np.zeros(model.hyperarcs, np.int8)]
+        partition.slack_budgets, partition.cold_work = np.arange(model.budgets, dtype=np.uint32), 0
+        if len(plain.flow):
+            flow[: model.arcs] = plain.flow
+            self._flows.append(flow.copy())
+        if plain.status is Status.OPTIMAL:
+            reduced.move(np.r_[plain.potential, np.zeros(model.budgets)])
+        if model.nodes < LARGE or watch.options.start != Start.AUTO:
+            if not watch.expired():
+                sifting = Sifting(program, model.cost, reduced, states_of(partition, program), watch)
+                sifting.load()
+                return self._answer(sifting, self._finish(sifting, math.inf), watch.work - work_before)
+        else:
+            approach, work_of_steps = Approach(program, reduced, flow, watch), 0
+            for attempt in range(1, ATTEMPTS + 1):
+                work_of_steps -= watch.work
+                approach.run(ACCURACY / 10 ** (attempt - 1))
+                work_of_steps += watch.work
+                if watch.expired():
+                    break
+                self._duals.append(reduced.duals(program.rows))
+                sifting = self._crash(approach)
+                allowance = max(PIVOT_SHARE * work_of_steps, LEAST_ALLOWANCE) if attempt < ATTEMPTS else math.inf
+                if (outcome := self._finish(sifting, watch.work + allowance)) is not Outcome.PAUSED:
+                    return self._answer(sifting, outcome, watch.work - work_before)
+        partition.resume = Start.BIG_M if partition.resume is Start.AUTO else partition.resume
+        return self._at_limit(partition, reduced.duals(program.rows))
+
+    def _solve_network(self, start: Partition | None) -> Answer:
+        model, arcs = self._model, slice(self._model.arcs)
+        columns = {name: getattr(model, name)[arcs] for name in ("cost", "lower", "capacity")}
+        plain = model._replace(
+            **columns, first_member=np.zeros(1, np.int64), fees=np.empty((0, model.arcs)), limits=np.empty(0)
+        )
+        return solve_network(
+            plain, start and Partition(start.state[arcs], start.roots, resume=start.resume), self._watch
+        )
+
+    def _crash(self, approach: Approach) -> Sifting:
+        """A basis of the columns that are well between their bounds, with artificial arcs for the rest."""
+        program, flow = self._program, approach.flow
+        depth = np.minimum(flow - program.lower, program.upper - flow)
+        is_deep = depth > 1e-3 * (np.median(depth[depth > 0]) if depth.any() else 1)
+        state = np.where(is_deep, BASIC, np.where(program.upper - flow < flow - program.lower, UPPER, LOWER)).astype(
+            np.int8
+        )
+        sifting = Sifting(program, self._model.cost, approach.reduced.copy(), state, self._watch)
+        sifting.load(merit=depth)
+        return sifting
+
+    def _finish(self, sifting: Sifting, until: float) -> Outcome:
+        outcome, model = sifting.run(until), self._model
+        if (
+            outcome is Outcome.DONE
+            and np.count_nonzero(sifting.state[model.columns :][: model.nodes] == BASIC) > self._pieces
+        ):
+            outcome = sifting.clear_artificial_arcs(math.inf)
+        if sifting.best_flow is not None:
+            self._flows.append(sifting.best_flow)
+        return outcome
+
+    def _multipliers(self, duals: Array) -> tuple[Array, Array]:
+        return duals[: self._model.nodes], np.maximum(0.0 - duals[self._model.nodes :] * self._budget_scale, 0)
+
+    def _answer(self, sifting: Sifting, outcome: Outcome, cold_work: float) -> Answer:
+        model, duals = self._model, sifting.duals()
+        state, logical = np.split(sifting.state, [model.columns])
+        roots, slack = (np.flatnonzero(part == BASIC).astype(np.uint32) for part in np.split(logical, [model.nodes]))
+        extra = cycle_closers(model.nodes, model.tail, model.head, state[: model.arcs] == BASIC)
+        resume = Start.AUTO if outcome is Outcome.DONE else Start.TWO_PHASE
+        partition = Partition(state, roots, extra, slack, self._multipliers(duals)[1], resume, cold_work)
+        if outcome is Outcome.STOPPED:
+            return self._at_limit(partition, duals)
+        if outcome is Outcome.INFEASIBLE:
+            return Answer(Status.INFEASIBLE, partition, np.empty(0), *self._multipliers(sifting.proof))
+        flow = np.clip(sifting.flow[: model.columns], model.lower, model.capacity)
+        if outcome is Outcome.UNBOUNDED:
+            return Answer(Status.UNBOUNDED, partition, flow, ray=sifting.proof[: model.columns])
+        return Answer(Status.OPTIMAL, partition, flow, *self._multipliers(duals))
+
+    def _at_limit(self, partition: Partition, duals: Array) -> Answer:
+        model = self._model
+        flows = (np.clip(flow[: model.columns], model.lower, model.capacity) for flow in self._flows)
+        if not (valid := [flow for flow in flows if not flow_fault(model, usage(model, flow))]):
+            return Answer(Status.STOPPED, partition)
+        bounds = (best_bound(model, *self._multipliers(each)) for each in (duals, *self._duals))
+        bound, potential, price = max(bounds, key=lambda found: found[0])
+        return Answer(
+            Status.FEASIBLE, partition, min(valid, key=lambda flow: model.cost @ flow), potential, price, bound=bound
+        )

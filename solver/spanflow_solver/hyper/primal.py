@@ -1,0 +1,141 @@
+"""Primal pivots: Devex picks the entering column, and Harris's ratio test the leaving one."""
+
+import numpy as np
+
+from spanflow_solver.compiler import kernel, step
+from spanflow_solver.control import WORK, Outcome, count_pivot, has_work, out_of_pivots, random_below
+from spanflow_solver.hyper.sparse import NONE
+from spanflow_solver.hyper.systems import Inverse
+from spanflow_solver.hyper.tableau import (
+    CANDIDATES,
+    CULPRIT,
+    DUAL_TOLERANCE,
+    NUDGE,
+    PIVOT_TOLERANCE,
+    PRIMAL_TOLERANCE,
+    STALL_LIMIT,
+    STALLED,
+    Tableau,
+    add_candidate,
+    agree,
+    compute_column,
+    compute_row,
+    exchange,
+    move,
+    needs_refactor,
+    put_at_bound,
+    scatter,
+)
+from spanflow_solver.solution import Array
+
+MAX_WEIGHT = 1e12
+
+
+@step
+def _saving(tableau: Tableau, column: int) -> float:
+    saving = -tableau.way[column] * tableau.reduced[column]
+    return float(saving if saving > tableau.settings[DUAL_TOLERANCE] else 0.0)
+
+
+@step
+def _choose_entering(tableau: Tableau, tally: Array) -> int:
+    best, top_score, kept = NONE, 0.0, 0
+    for column in tableau.candidates[: tableau.counts[CANDIDATES]]:
+        saving = _saving(tableau, column)
+        if saving == 0:
+            tableau.is_candidate[column] = False
+            continue
+        tableau.candidates[kept], kept = column, kept + 1
+        score = saving * saving / tableau.weight[column]
+        if tableau.counts[STALLED] > STALL_LIMIT:
+            score = 1.0 + random_below(tally, 2**20)
+        if score > top_score:
+            best, top_score = column, score
+    tableau.counts[CANDIDATES] = kept
+    tally[WORK] += 4 * kept
+    return best
+
+
+@step
+def _room(tableau: Tableau, place: int, rate: float) -> float:
+    column = tableau.basic[place]
+    room = tableau.value[column] - tableau.lower[column] if rate > 0 else tableau.upper[column] - tableau.value[column]
+    return float(max(room, 0.0))
+
+
+@step
+def _choose_leaving(tableau: Tableau, entering: int) -> tuple[int, float]:
+    """The largest pivot among the columns that block within the tolerance of the first, and the step.
+
+    NONE means that the entering column reaches its own other bound, or that nothing blocks.
+    """
+    column, own = tableau.column, tableau.upper[entering] - tableau.lower[entering]
+    reach, best, largest, amount = own, NONE, PIVOT_TOLERANCE, own
+    for place in column.index[: column.count[0]]:
+        rate = tableau.way[entering] * column.value[place]
+        if abs(rate) > PIVOT_TOLERANCE:
+            reach = min(reach, (_room(tableau, place, rate) + tableau.settings[PRIMAL_TOLERANCE]) / abs(rate))
+    for place in column.index[: column.count[0] if reach < own else 0]:
+        rate = tableau.way[entering] * column.value[place]
+        if abs(rate) > largest and _room(tableau, place, rate) <= reach * abs(rate):
+            best, largest, amount = place, abs(rate), _room(tableau, place, rate) / abs(rate)
+    return best, amount
+
+
+@step
+def _widen(tableau: Tableau, column: int) -> None:
+    """Move a basic column's bounds apart, so that it blocks nothing at a step of 0."""
+    nudge = tableau.settings[NUDGE] * scatter(column)
+    if tableau.lower[column] < tableau.upper[column]:
+        tableau.lower[column] = min(tableau.lower[column], tableau.value[column] - nudge)
+        tableau.upper[column] = max(tableau.upper[column], tableau.value[column] + nudge)
+
+
+@kernel
+def widen_basic_bounds(tableau: Tableau) -> None:
+    for column in tableau.basic:
+        _widen(tableau, column)
+
+
+@kernel
+def run_primal(tableau: Tableau, inverse: Inverse, tally: Array) -> Outcome:
+    """Pivot until no column is eligible or the slice is spent."""
+    while has_work(tally):
+        if needs_refactor(tableau, inverse):
+            return Outcome.STALE
+        entering = _choose_entering(tableau, tally)
+        if entering == NONE:
+            return Outcome.DONE
+        compute_column(tableau, inverse, entering, tally)
+        (place, amount), way, alphas = _choose_leaving(tableau, entering), tableau.way[entering], tableau.alphas
+        if amount == np.inf:
+            tableau.counts[CULPRIT] = entering
+            return Outcome.STALE if inverse.updates.count[0] else Outcome.UNBOUNDED
+        if out_of_pivots(tally):
+            return Outcome.STOPPED
+        if place == NONE:
+            move(tableau, entering, way * amount)
+            put_at_bound(tableau, entering, way > 0)
+        else:
+            compute_row(tableau, inverse, place, tally)
+            pivot, leaving = tableau.column.value[place], tableau.basic[place]
+            if inverse.updates.count[0] and not agree(pivot, alphas.value[entering]):
+                return Outcome.STALE
+            alphas.value[entering] = pivot if alphas.value[entering] else 0.0
+            if alphas.value[entering] == 0:  # the column's entry was noise
+                tableau.way[entering] = 0
+                continue
+            move(tableau, entering, way * amount)
+            exchange(tableau, inverse, entering, place, way * pivot < 0)
+            _widen(tableau, entering)
+            reference = min(tableau.weight[entering] / pivot**2, MAX_WEIGHT)
+            for column in alphas.index[: alphas.count[0]]:
+                tableau.weight[column] = max(tableau.weight[column], reference * alphas.value[column] ** 2)
+                if _saving(tableau, column) != 0:
+                    add_candidate(tableau, column)
+            tableau.weight[leaving] = max(reference, 1.0)
+        is_degenerate = amount <= 1e3 * tableau.settings[NUDGE] + tableau.settings[PRIMAL_TOLERANCE]
+        tableau.counts[STALLED] = tableau.counts[STALLED] + 1 if amount == 0 else 0
+        tally[WORK] += 200 + 10 * tableau.column.count[0] + 4 * alphas.count[0]
+        count_pivot(tally, is_degenerate)
+    return Outcome.PAUSED
