@@ -70,6 +70,12 @@ def exact_dot(left: Array, right: Array) -> int:
     return sum(a * b for a, b in zip(left[used].tolist(), right[used].tolist(), strict=True))
 
 
+def typical(values: Array) -> float:
+    """The median magnitude of the values that are not 0, or 1 if there are none."""
+    nonzero = np.abs(values[values != 0])
+    return float(np.partition(nonzero, len(nonzero) // 2)[len(nonzero) // 2]) if len(nonzero) else 1.0
+
+
 def path_bound(cost: Array, nodes: int) -> float:
     """No path or cycle without a repeated node costs more than this, either way."""
     total, largest = magnitudes(cost)

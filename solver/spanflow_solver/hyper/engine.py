@@ -16,9 +16,9 @@ from spanflow_solver.problem import Start
 from spanflow_solver.solution import Array, Status
 
 LARGE = 400  # rows from which gradient steps pay
-ACCURACY, ATTEMPTS = 5e-4, 3
+ACCURACY, ATTEMPTS = 1.5, 3
 # Pivots may cost this many times the gradient steps before those are taken further.
-PIVOT_SHARE = 5
+PIVOT_SHARE = 4
 WARM_SHARE, LEAST_ALLOWANCE = 0.45, 50_000_000
 
 

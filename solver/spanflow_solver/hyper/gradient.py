@@ -14,10 +14,11 @@ from spanflow_solver.compiler import kernel, step
 from spanflow_solver.control import WORK, Outcome, Watch, has_work
 from spanflow_solver.hyper.program import Program, ReducedCosts
 from spanflow_solver.hyper.sparse import take_lines
+from spanflow_solver.scaling import typical
 from spanflow_solver.solution import Array
 
 TWO = np.float32(2)
-FIRST_STEPS, GROWTH, ROUNDS = 200.0, 1.1, 14
+FIRST_STEPS, GROWTH, ROUNDS = 200.0, 1.07, 24
 ACTIVE = 0.6  # columns for each row, beyond those that carry flow or have the wrong reduced cost
 # Errors in the duals cost primal pivots, which are dearer than the dual ones that errors in the flow cost.
 DUAL_BIAS = 1.3
@@ -122,14 +123,13 @@ class Approach:
         self._weight, self._steps = 0.0, FIRST_STEPS  # the weight is the ratio of dual steps to primal ones
 
     def run(self, accuracy: float) -> None:
-        """Go on until the rows are met to this share of their activity, for a limited number of rounds."""
+        """Go on until all rows together are off by this share of one typical flow, or the rounds are used up."""
         program = self._program
         for _ in range(ROUNDS):
             self._round(self.reduced.cheapest(program, self.flow, ACTIVE))
             self._steps *= GROWTH
-            if self._watch.expired() or np.abs(program.residual(self.flow)).sum() <= accuracy * (
-                np.abs(self.flow) @ self._pairs
-            ):
+            allowed = accuracy * typical(self.flow - program.lower)
+            if self._watch.expired() or np.abs(program.residual(self.flow)).sum() <= allowed:
                 break
 
     def _round(self, chosen: Array) -> None:

@@ -47,6 +47,8 @@ class Program:
 
     def restricted(self, kept: Array, state: Array) -> "Program":
         """The program on some columns, with all others held at their bounds."""
+        if len(kept) == self.columns:
+            return self
         held = self.at_bounds(state)
         held[kept] = 0
         by_column = (column[kept] for column in (self.tail, self.head, self.lower, self.upper))
@@ -70,6 +72,8 @@ def build_program(model: Model) -> tuple[Program, Array]:
 
 def _balanced(model: Model) -> Array:
     """The supplies, with the largest node of each connected piece making up for what rounding left over."""
+    if (model.supply == np.rint(model.supply)).all():
+        return model.supply
     piece, supply = connected_pieces(model.nodes, model.tail, model.head), model.supply.copy()
     total, gross = np.zeros((2, model.nodes), np.longdouble)
     np.add.at(total, piece, supply)

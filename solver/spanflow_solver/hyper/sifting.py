@@ -9,10 +9,12 @@ from spanflow_solver.hyper.simplex import NOISE, HyperSimplex
 from spanflow_solver.hyper.sparse import column_products
 from spanflow_solver.hyper.tableau import PIVOT_TOLERANCE
 from spanflow_solver.model import BASIC
+from spanflow_solver.scaling import typical
 from spanflow_solver.solution import Array
 
 MAX_ROUNDS = 300
 WORKING_SET = 1.5  # columns for each row, beyond the basic and the eligible ones
+WHOLE_SET = 4.5  # with no more columns than this for each row, choosing among them does not pay
 # Perturbations, as shares of a typical flow and a typical cost. They shrink while a working set is unchanged.
 PRIMAL_NUDGE, DUAL_NUDGE = 1e-4, 1e-7
 PRIMAL_SHARE, DUAL_SHARE = 1e-10, 1e-11
@@ -25,9 +27,9 @@ class Sifting:
 
     def __init__(self, program: Program, cost: Array, reduced: ReducedCosts, state: Array, watch: Watch) -> None:
         self.program, self._cost, self.reduced, self.state, self._watch = program, cost, reduced, state, watch
-        self._typical_cost = _typical(cost)
-        self._working = np.arange(program.columns) >= program.columns - program.rows
-        self._tolerances = 0.0, 0.0
+        self._typical_cost = typical(cost)
+        self._working = (np.arange(program.columns) >= len(cost)) | (len(cost) <= WHOLE_SET * program.rows)
+        self._tolerances, self._typical_flow = (0.0, 0.0), 0.0
         self.flow = program.at_bounds(state)
         self.is_feasible = self._has_duals = False
         self.best_flow: Array | None = None
@@ -65,7 +67,9 @@ class Sifting:
         self.flow = flow = program.at_bounds(self.state)
         flow[self._kept] = simplex.flow()
         amounts = np.abs(flow[: len(self._cost)])
-        self._typical_flow = _typical(np.r_[program.right_side[: program.nodes], flow[self.state != BASIC]])
+        self._typical_flow = self._typical_flow or typical(
+            np.r_[program.right_side[: program.nodes], flow[self.state != BASIC]]
+        )
         tolerance = PRIMAL_SHARE * min(self._typical_flow, 1) + NOISE * amounts.max(initial=0)
         average = (np.abs(self._cost) @ amounts) / (amounts.sum() or 1)
         self._tolerances = tolerance, DUAL_SHARE * min(self._typical_cost, average or np.inf)
@@ -93,10 +97,10 @@ class Sifting:
                 return Outcome.UNBOUNDED
             if self.is_feasible and self._has_duals and not self.eligible().any():
                 return Outcome.DONE
-            held = np.where(self.state == BASIC, np.nan, self.flow)
-            wanted = self.reduced.cheapest(self.program, held, WORKING_SET)
-            if (wanted & ~self._working).any() and (not number or (self.eligible() & ~self._working).any()):
-                self._working |= wanted
+            if not self._working.all() and (not number or (self.eligible() & ~self._working).any()):
+                self._working |= self.reduced.cheapest(
+                    self.program, np.where(self.state == BASIC, np.nan, self.flow), WORKING_SET
+                )
             if np.count_nonzero(self._working) > len(self._kept):
                 self.load()
             elif self.is_feasible and number:
@@ -135,17 +139,13 @@ class Sifting:
     def clear_artificial_arcs(self, until: float) -> Outcome:
         """Pivot them out of an optimal basis wherever a column can take over, so that the basis alone fixes the duals."""
         self._working[:] = True
-        outcome = self.load().make_feasible(self._working_costs(), self._tolerances, 0, until, clear=True)
+        simplex = self._simplex if len(self._kept) == len(self._working) else self.load()
+        outcome = simplex.make_feasible(self._working_costs(), self._tolerances, 0, until, clear=True)
         self._read_flow()
         self.update_duals()
         if outcome in (Outcome.STOPPED, Outcome.PAUSED):
             return outcome
         return Outcome.DONE if self.is_feasible and not self.eligible().any() else self.run(until)
-
-
-def _typical(values: Array) -> float:
-    magnitudes = np.abs(values[values != 0])
-    return float(np.partition(magnitudes, len(magnitudes) // 4)[len(magnitudes) // 4]) if len(magnitudes) else 1.0
 
 
 def _too_hard() -> OutOfRangeError:

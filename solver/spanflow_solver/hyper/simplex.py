@@ -37,10 +37,21 @@ class HyperSimplex:
         self._logical, self._updates = np.arange(columns - rows, columns), empty_updates(rows)
         lower, upper, way, value, reduced = np.zeros((5, columns))
         lower[:], upper[:] = program.lower, program.upper
+        movable = np.flatnonzero(lower < upper).astype(np.uint32)
+        movable = movable[
+            np.argsort(np.minimum(np.diff(program.matrix.first)[movable], 255).astype(np.uint8), kind="stable")
+        ]
         self.tableau = Tableau(
             *(program.matrix, transposed(program.matrix, columns, rows), lower, upper, state, way, value, reduced),
             *(np.ones(columns), np.empty(rows, np.int64), empty_vector(rows), empty_vector(rows)),
-            *(empty_vector(columns), empty_bits(columns), np.empty(columns, np.uint32), np.zeros(columns, bool)),
+            *(
+                empty_vector(columns),
+                empty_bits(columns),
+                np.empty(rows),
+                movable,
+                np.empty(columns, np.uint32),
+                np.zeros(columns, bool),
+            ),
             *(np.zeros(4), np.zeros(3, np.int64)),
         )
         self.dropped = self.added = 0
@@ -151,4 +162,4 @@ class HyperSimplex:
 
 
 def _scattered(count: int) -> Array:
-    return 1 + np.arange(count) * 0.6180339887498949 % 1
+    return 1 + np.arange(count, dtype=np.uint32) * np.uint32(2654435761) / 2**32

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from spanflow_solver.compiler import routine, step
 from spanflow_solver.control import WORK
 from spanflow_solver.graphs import slots
-from spanflow_solver.hyper.sparse import Matrix, Vector, append, clear, collect, touch
+from spanflow_solver.hyper.sparse import TINY, Matrix, Vector, append, clear, collect, touch
 from spanflow_solver.hyper.systems import Inverse, add_update, is_full, solve_dual, solve_primal
 from spanflow_solver.model import BASIC, LOWER, UPPER
 from spanflow_solver.solution import Array
@@ -16,6 +16,7 @@ PRIMAL_TOLERANCE, DUAL_TOLERANCE, NUDGE, REFACTOR_WORK = range(4)
 CANDIDATES, CULPRIT, STALLED = range(3)
 
 PIVOT_TOLERANCE = 1e-9
+DENSE = 5  # a row of the inverse with more than one in so many entries is multiplied column by column
 # After so many pivots in a row without progress, choices turn random, which ends a cycle with probability 1.
 STALL_LIMIT = 2000
 
@@ -37,6 +38,8 @@ class Tableau(NamedTuple):
     column: Vector  # by place: the entering column
     alphas: Vector  # the pivot row of the tableau
     touched: Array  # bits
+    by_row: Array  # float64 scratch
+    movable: Array  # uint32: the columns that are not fixed, shortest first, so that loop lengths repeat
     candidates: Array  # uint32: places or columns that may be infeasible
     is_candidate: Array  # bool
     settings: Array  # float64
@@ -64,6 +67,22 @@ def compute_column(tableau: Tableau, inverse: Inverse, entering: int, tally: Arr
     solve_primal(inverse, tableau.column, tally)
 
 
+@step
+def _row_by_columns(tableau: Tableau, inverse: Inverse, tally: Array) -> None:
+    columns, alphas, count = tableau.columns, tableau.alphas, 0
+    for row in range(len(tableau.by_row)):
+        tableau.by_row[row] = tableau.row.value[inverse.forest.place[row]]
+    for column in tableau.movable:
+        total = 0.0
+        for slot in slots(columns.first, column):
+            total += columns.value[slot] * tableau.by_row[columns.index[slot]]
+        is_kept = abs(total) > TINY
+        alphas.index[count], alphas.value[column] = column, total if is_kept else 0.0
+        count += is_kept
+    alphas.count[0] = count
+    tally[WORK] += len(columns.index) + 6 * count
+
+
 @routine
 def compute_row(tableau: Tableau, inverse: Inverse, place: int, tally: Array) -> None:
     row, rows, alphas, work = tableau.row, tableau.rows, tableau.alphas, 0
@@ -71,6 +90,9 @@ def compute_row(tableau: Tableau, inverse: Inverse, place: int, tally: Array) ->
     clear(alphas)
     append(row, place, 1.0)
     solve_dual(inverse, row, tally)
+    if DENSE * row.count[0] > len(row.value):
+        _row_by_columns(tableau, inverse, tally)
+        return
     for other in row.index[: row.count[0]]:
         line = inverse.forest.row[other]
         for slot in slots(rows.first, line):
