@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 STUBS ?= proto
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint format stubs check-stubs bench
+.PHONY: run test test-image lint format stubs check-stubs bench
 
 run: $(VENV)/.run
 	$(BIN)/spanflow serve $(ARGS)
@@ -18,6 +18,7 @@ lint: $(VENV)/.dev check-stubs
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+	$(BIN)/kubernetes-validate --strict --quiet deploy/kubernetes/*.yaml
 	$(BIN)/buf lint proto
 	$(BIN)/buf format --diff --exit-code proto
 
@@ -34,6 +35,9 @@ stubs: $(VENV)/.dev
 check-stubs: $(VENV)/.dev
 	fresh=$$(mktemp -d) && $(MAKE) --silent stubs STUBS=$$fresh && \
 		diff -r -x '*.proto' -x '__*' $$fresh/spanflow/v1 proto/spanflow/v1 && rm -r $$fresh
+
+test-image: $(VENV)/.dev
+	deploy/test-image $(BIN)/python
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m bench $(ARGS)

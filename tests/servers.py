@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import socket
 import subprocess
 import sys
 import threading
@@ -20,6 +21,11 @@ from spanflow_service.operations import OPERATIONS, SERVICE
 
 UNLIMITED_MESSAGES = [("grpc.max_receive_message_length", -1), ("grpc.max_send_message_length", -1)]
 COMMAND = [sys.executable, "-m", "spanflow_service"]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
 
 
 def wait_until(condition, seconds=30):
@@ -76,8 +82,10 @@ class Endpoint:
 
 
 class Server(Endpoint):
-    def __init__(self, *flags, **environment):
-        command = [*COMMAND, "serve", "--http-port", "0", "--grpc-port", "0", *map(str, flags)]
+    """Started on free ports, and ready."""
+
+    def __init__(self, *flags, command=COMMAND, **environment):
+        command = [*command, "serve", "--http-port", "0", "--grpc-port", "0", *map(str, flags)]
         self.process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | environment)
         self.log = []
         threading.Thread(target=self.log.extend, args=(self.process.stderr,), daemon=True).start()

@@ -12,6 +12,7 @@ from spanflow_service import logs, metrics
 from spanflow_service.errors import OverloadedError, SlowUploadError, TooLargeError, UnavailableError
 from spanflow_service.frames import Done, Job
 from spanflow_service.pool import Pool
+from spanflow_service.security import Tokens
 from spanflow_service.settings import Settings
 from spanflow_solver import SpanflowError
 
@@ -35,6 +36,7 @@ class Call:
 class Gateway:
     def __init__(self, settings: Settings, pool: Pool) -> None:
         self.settings, self._pool = settings, pool
+        self._tokens = Tokens(settings)
         self._held_bytes = self._calls = 0
         self.draining = False
         metrics.HELD_BYTES.set_function(lambda: self._held_bytes)
@@ -48,11 +50,12 @@ class Gateway:
         return self._calls == 0
 
     @contextlib.contextmanager
-    def admit(self, call: Call) -> Iterator[None]:
+    def admit(self, call: Call, authorization: str | None) -> Iterator[None]:
         """Let a call in, and record how it ends."""
         started, outcome = time.monotonic(), "CANCELLED"
         self._calls += 1
         try:
+            self._tokens.check(authorization)
             if self.draining:
                 raise UnavailableError("the server is shutting down")
             yield

@@ -27,6 +27,8 @@ class GrpcFront:
             "grpc.max_receive_message_length": gateway.settings.max_body_bytes,
             "grpc.max_send_message_length": -1,
             "grpc.so_reuseport": 0,  # or a second server would share the port in silence
+            # Connections are renewed now and then, so that callers find replicas that are new.
+            "grpc.max_connection_age_ms": 300_000,
         }
         self.server = grpc.aio.server(options=list(options.items()))
         # On the wire, a unary request is a stream of one. Taking it as a stream lets us refuse a call, or time
@@ -52,7 +54,7 @@ class GrpcFront:
         trailers = (("x-request-id", call.request_id),)
         context.set_trailing_metadata(trailers)
         try:
-            with self._gateway.admit(call):
+            with self._gateway.admit(call, metadata.get("authorization")):
                 self._gateway.check_size(call, 0)
                 async with self._gateway.upload():
                     body = await context.read()

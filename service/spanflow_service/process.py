@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import dataclasses
 import os
 import pickle
 import signal
@@ -35,7 +36,7 @@ class WorkerProcess:
             )
         self._connection.setblocking(False)
         self._unread = b""
-        self.send_now(settings)
+        self.send_now(dataclasses.replace(settings, token=None))
 
     def memory(self) -> int:
         """Resident bytes, with those of any process that it started."""

@@ -9,7 +9,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from spanflow_service.errors import RETRY_SECONDS, describe, error_body
+from spanflow_service.errors import RETRY_SECONDS, UnauthenticatedError, describe, error_body
 from spanflow_service.gateway import Call, Gateway, request_id
 from spanflow_service.operations import OPERATIONS
 from spanflow_solver import InvalidArgumentError, SpanflowError
@@ -55,7 +55,9 @@ def _endpoint(gateway: Gateway, operation: str) -> Callable[[Request], Awaitable
         call = Call(operation, "rest", request_id(request.headers.get("x-request-id")))
         headers = {"X-Request-Id": call.request_id}
         try:
-            with gateway.admit(call):
+            with gateway.admit(call, request.headers.get("authorization")):
+                if gateway.settings.tls_client_ca and not request.scope.get("state", {}).get("has_certificate"):
+                    raise UnauthenticatedError("the call needs a client certificate")
                 gzipped = _is_gzipped(request)
                 body = await _receive(gateway, call, request)
                 answer = await _unless_caller_leaves(request, gateway.answer(call, body, gzipped=gzipped))

@@ -17,6 +17,7 @@ from spanflow_service.gateway import Gateway
 from spanflow_service.grpc_front import GrpcFront
 from spanflow_service.pool import Pool
 from spanflow_service.rest_front import create_app
+from spanflow_service.security import grpc_credentials, http_context
 from spanflow_service.settings import Settings
 
 POLL_SECONDS = 0.05
@@ -32,10 +33,11 @@ class _HttpServer(uvicorn.Server):
 
 def _http_protocol(timeout: float) -> type[asyncio.Protocol]:
     class Protocol(HttpToolsProtocol):
-        """Uvicorn alone would wait for a request's headers for ever."""
+        """Uvicorn alone would wait for a request's headers for ever, and would not tell of a client certificate."""
 
         def connection_made(self, transport: Any) -> None:
             super().connection_made(transport)
+            self.app_state = {"has_certificate": bool(transport.get_extra_info("peercert"))}
             self._headers_due = self.loop.call_later(timeout, transport.close)
 
         def on_message_begin(self) -> None:
@@ -68,12 +70,16 @@ class Server:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._pool = settings, Pool(settings)
         self._gateway = Gateway(settings, self._pool)
-        self._host = f"[{settings.host}]" if ":" in settings.host else settings.host
         self._signals = 0
         self._listener = _listen(settings.host, settings.http_port, "--http-port")
         _listen(settings.host, settings.grpc_port, "--grpc-port").close()  # gRPC's own error does not say why
         self._grpc = GrpcFront(self._gateway)
-        self._grpc_port = self._grpc.server.add_insecure_port(f"{self._host}:{settings.grpc_port}")
+        context, credentials = http_context(settings), grpc_credentials(settings)
+        address, server = f"[{settings.host}]" if ":" in settings.host else settings.host, self._grpc.server
+        address += f":{settings.grpc_port}"
+        self._grpc_port = (
+            server.add_secure_port(address, credentials) if credentials else server.add_insecure_port(address)
+        )
         config = uvicorn.Config(
             create_app(self._gateway),
             http=_http_protocol(settings.upload_timeout),
@@ -86,6 +92,8 @@ class Server:
             timeout_keep_alive=75,
             timeout_graceful_shutdown=LAST_ANSWERS_SECONDS,
         )
+        config.load()
+        config.ssl = context
         self._http = _HttpServer(config)
 
     async def run(self) -> None:

@@ -35,6 +35,12 @@ class Settings:
     upload_timeout: float = _setting(60.0, "Seconds in which a request must arrive whole.", min=0.001)
     grace_period: float = _setting(20.0, "Seconds that running solves get after SIGTERM.", min=0)
 
+    tls_cert: Path | None = _setting(None, "PEM certificate chain. Turns on TLS for both transports.")
+    tls_key: Path | None = _setting(None, "PEM private key of the certificate.")
+    tls_client_ca: Path | None = _setting(None, "PEM authorities that callers' certificates must come from.")
+    token: str | None = _setting(None, "A bearer token that callers must send.", show_default=False)
+    token_file: Path | None = _setting(None, "A file of such tokens, one a line.")
+
     @property
     def entry_limits(self) -> EntryLimits:
         by_name = {"supply": self.max_nodes, "node_ids": self.max_nodes, "budgets": self.max_budgets}

@@ -137,7 +137,7 @@ class Sifting:
         return outcome
 
     def clear_artificial_arcs(self, until: float) -> Outcome:
-        """Pivot them out of an optimal basis wherever a column can take over, so that the basis alone fixes the duals."""
+        """Pivot them out of an optimal basis where a column can take over, so that the basis fixes the duals."""
         self._working[:] = True
         simplex = self._simplex if len(self._kept) == len(self._working) else self.load()
         outcome = simplex.make_feasible(self._working_costs(), self._tolerances, 0, until, clear=True)

@@ -1,0 +1,73 @@
+"""Two replicas behind HAProxy."""
+
+import os
+import shutil
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+
+import httpx
+import pytest
+
+from bench import instances
+from tests.helpers import ROOT
+from tests.oracle import verify
+from tests.servers import Endpoint, Server, free_port, wait_until
+
+pytestmark = pytest.mark.skipif(not shutil.which("haproxy"), reason="HAProxy is not installed")
+
+
+@pytest.fixture
+def cluster():
+    with Server("--workers", 1) as one, Server("--workers", 1) as other:
+        front = Endpoint(free_port(), free_port())
+        settings = {"REST_BIND": f"127.0.0.1:{front.http_port}", "GRPC_BIND": front.address}
+        for name, replica in {"A": one, "B": other}.items():
+            settings |= {
+                f"{name}_HOST": "127.0.0.1",
+                f"{name}_HTTP_PORT": replica.http_port,
+                f"{name}_GRPC_PORT": replica.grpc_port,
+            }
+        environment = os.environ | {name: str(value) for name, value in settings.items()}
+        balancer = subprocess.Popen(["haproxy", "-n", "100", "-f", ROOT / "deploy" / "haproxy.cfg"], env=environment)
+        try:
+            wait_until(lambda: "objective" in front.grpc(instances.zadeh(3), wait_for_ready=True, timeout=5))
+            yield front, one, other
+        finally:
+            front.close()
+            balancer.kill()
+            balancer.wait()
+
+
+def test_replicas_share_calls_and_bases_and_one_can_go(cluster):
+    front, one, other = cluster
+    request = instances.netgen(8, 8)
+    warm = other.grpc(request | {"basis": one.rest(request)["basis"]})
+    assert (warm["warmStart"], warm["stats"]["pivots"]) == ("USED", 0)
+
+    counter = 'spanflow_requests_total{operation="Solve",outcome="OPTIMAL",transport="grpc"}'
+    before = one.metric(counter), other.metric(counter)
+    for _ in range(10):
+        verify(request, front.grpc(request))
+    assert min(one.metric(counter) - before[0], other.metric(counter) - before[1]) >= 3
+
+    def plan(seed):
+        request, basis, answered = instances.netgen(8, 8, seed), None, 0
+        for turn in range(40):
+            request["network"]["cost"][turn] += 500
+            if (seed, turn) == (0, 10):
+                one.process.terminate()
+            try:
+                response = (front.grpc if seed % 2 else front.rest)(request | {"basis": basis})
+            except (httpx.TransportError, ValueError):  # the balancer's own error page, or a dropped connection
+                continue
+            if "error" in response:
+                assert response["error"]["status"] == "UNAVAILABLE"
+            else:
+                verify(request, response)
+                basis, answered = response["basis"], answered + 1
+        return answered
+
+    with ThreadPoolExecutor(4) as threads:
+        assert min(threads.map(plan, range(4))) >= 10
+    assert one.process.wait(30) == 0
+    wait_until(lambda: front.grpc(request).get("objective") == warm["objective"])
