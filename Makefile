@@ -29,11 +29,12 @@ format: $(VENV)/.dev
 
 stubs: $(VENV)/.dev
 	$(BIN)/python -m grpc_tools.protoc -Iproto --plugin=$(BIN)/protoc-gen-mypy \
+		--include_source_info --descriptor_set_out=$(STUBS)/spanflow/v1/schema.binpb \
 		--python_out=$(STUBS) --mypy_out=quiet:$(STUBS) proto/spanflow/v1/*.proto
 	$(BIN)/python -m grpc_tools.protoc -Iproto --grpc_python_out=$(STUBS) proto/spanflow/v1/service.proto
 
 check-stubs: $(VENV)/.dev
-	fresh=$$(mktemp -d) && $(MAKE) --silent stubs STUBS=$$fresh && \
+	fresh=$$(mktemp -d) && mkdir -p $$fresh/spanflow/v1 && $(MAKE) --silent stubs STUBS=$$fresh && \
 		diff -r -x '*.proto' -x '__*' $$fresh/spanflow/v1 proto/spanflow/v1 && rm -r $$fresh
 
 test-image: $(VENV)/.dev

@@ -1,6 +1,8 @@
 """The command line, run as a user runs it."""
 
 import json
+import os
+import pty
 import signal
 import subprocess
 import sys
@@ -9,7 +11,7 @@ from xml.etree import ElementTree
 import pytest
 
 from bench.instances import to_json
-from tests.helpers import CASES
+from tests.helpers import CASES, ROOT
 from tests.servers import COMMAND
 
 SMALL = "c two ways\np min 3 3\nn 1 4\nn 3 -4\na 1 2 0 3 1\na 2 3 0 -1 1\na 1 3 0 9 5\n"
@@ -102,3 +104,28 @@ def test_the_frontier_and_its_picture(tmp_path):
         ["9", "3", "0"],
     ]
     assert len(ElementTree.parse(tmp_path / "frontier.svg").findall("{*}circle")) == 3
+
+
+def test_tables_in_and_flows_out(tmp_path):
+    tables = ROOT / "examples" / "arcs.csv", "--nodes", ROOT / "examples" / "nodes.csv"
+    result = spanflow(
+        "solve", *tables, "--budget", 300, "--flows", tmp_path / "flows.csv", "--dimacs", tmp_path / "sol"
+    )
+    assert (result.returncode, result.stderr) == (0, "")
+    assert "barge  Mill  Yard" in result.stdout
+    assert (tmp_path / "flows.csv").read_text().splitlines()[1] == "barge,Mill,Yard,30"
+    assert (tmp_path / "sol").read_text().splitlines()[2] == "f 1 4 30"
+
+
+def test_a_terminal_shows_progress_and_ctrl_c_gives_the_best_so_far(endless, tmp_path):
+    (tmp_path / "endless.json").write_text(to_json(endless))
+    screen, terminal = pty.openpty()
+    with subprocess.Popen(
+        [*COMMAND, "solve", tmp_path / "endless.json"], stdout=subprocess.PIPE, stderr=terminal
+    ) as process:
+        shown = b""
+        while b"pivots" not in shown:
+            shown += os.read(screen, 1000)
+        process.send_signal(signal.SIGINT)
+        assert b"(cancelled)" in process.stdout.read()
+    assert process.returncode in (5, 6)

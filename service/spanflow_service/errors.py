@@ -33,6 +33,12 @@ class SlowUploadError(DeadlineError):
     """The request did not arrive in time."""
 
 
+class CancelledError(SpanflowError):
+    """The caller gave up on the call."""
+
+    code = "CANCELLED"
+
+
 class UnauthenticatedError(SpanflowError):
     """The bearer token is missing or wrong."""
 

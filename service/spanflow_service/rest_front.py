@@ -1,14 +1,17 @@
 """The REST front. It moves bytes, and never parses a body."""
 
 import asyncio
+import functools
 from collections.abc import Awaitable, Callable
 
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse
+from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from spanflow_service import openapi
 from spanflow_service.errors import RETRY_SECONDS, UnauthenticatedError, describe, error_body
 from spanflow_service.gateway import Call, Gateway, request_id
 from spanflow_service.operations import OPERATIONS
@@ -24,7 +27,12 @@ _ERROR_HEADERS = {
 
 
 def create_app(gateway: Gateway) -> FastAPI:
-    app = FastAPI(openapi_url=None, redirect_slashes=False, exception_handlers={HTTPException: _routing_error})
+    app = FastAPIOffline(
+        title="Spanflow", redoc_url=None, redirect_slashes=False, swagger_ui_parameters={"validatorUrl": None}
+    )
+    app.exception_handler(HTTPException)(_routing_error)
+    needs_token = bool(gateway.settings.token or gateway.settings.token_file)
+    app.openapi = functools.cache(lambda: openapi.document(needs_token))  # type: ignore[method-assign]
     for operation in OPERATIONS.values():
         app.add_route(operation.path, _endpoint(gateway, operation.name), methods=["POST"])
 

@@ -62,6 +62,7 @@ def _with_links(model: Model, hub_supply: Array, sinks_filled: bool = False) -> 
         return np.concatenate((by_column[..., : model.arcs], by_link, by_column[..., model.arcs :]), axis=-1)
 
     extended = model._replace(
+        anchor=model.nodes,
         supply=np.r_[np.zeros(model.nodes), hub_supply],
         tail=np.r_[model.tail, np.where(is_source, np.uint32(model.nodes), linked)],
         head=np.r_[model.head, np.where(is_source, linked, np.uint32(model.nodes + len(hub_supply) - 1))],

@@ -37,7 +37,7 @@ def write_basis(instance: Instance, stage: Stage, partition: Partition) -> Basis
         upper_hyperarcs=upper_hyperarcs,
         roots=roots,
         slack_budgets=partition.slack_budgets,
-        budget_prices=np.minimum(partition.prices, 2.0**52),
+        budget_prices=np.minimum(partition.prices, 2.0**52) * (partition.prices > 1e-25),
         partial_nodes=partial,
         full_nodes=full,
         hub_roots=hub_roots - np.uint32(stage.nodes),

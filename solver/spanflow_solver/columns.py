@@ -12,6 +12,8 @@ from spanflow_solver.errors import OutOfRangeError, invalid, quoted
 from spanflow_solver.solution import Array
 
 MAGNITUDE_LIMIT = 2.0**53
+# Smaller magnitudes are raised to this, which no answer can show, so that products of them cannot underflow.
+SMALLEST = 1e-60
 # Anything else is another type to numba, and would compile every kernel again.
 _KERNEL_READY: Any = ("C_CONTIGUOUS", "ALIGNED", "WRITEABLE", "ENSUREARRAY")
 Choice = TypeVar("Choice", bound=StrEnum)
@@ -49,8 +51,13 @@ def check_length(column: Array | Sequence[str], field: str, count: int, what: st
 
 def quantities(values: Any, field: str, is_capacity: bool = False) -> Array:
     """Finite doubles below 2^53. Larger capacities become infinite."""
-    column = np.require(as_array(values, field), float, _KERNEL_READY)
+    given = as_array(values, field)
+    column = np.require(given, float, _KERNEL_READY)
     least, most = column.min(initial=0), column.max(initial=0)
+    if given.dtype.kind == "f" and (tiny := (column < SMALLEST) & (column > -SMALLEST) & (column != 0)).any():
+        if max(most, -least) < SMALLEST**0.5:
+            raise _bad_quantity(column[np.argmax(tiny)], f"{field}[{np.argmax(tiny)}]")
+        column = np.where(tiny, np.sign(column) * SMALLEST, column)
     if least > -MAGNITUDE_LIMIT and most < MAGNITUDE_LIMIT:
         return column
     if is_capacity and least > -MAGNITUDE_LIMIT:
@@ -62,7 +69,7 @@ def quantities(values: Any, field: str, is_capacity: bool = False) -> Array:
 def quantity(value: Any, field: str) -> float:
     if not is_number(value):
         raise invalid(field, f"is {quoted(value)}, which is not a number")
-    if not abs(value) < MAGNITUDE_LIMIT:
+    if not abs(value) < MAGNITUDE_LIMIT or 0 < abs(value) < SMALLEST:
         raise _bad_quantity(float(max(min(value, 1e300), -1e300) if isinstance(value, int) else value), field)
     return float(value)
 
@@ -70,7 +77,8 @@ def quantity(value: Any, field: str) -> float:
 def _bad_quantity(value: float, field: str) -> Exception:
     if math.isnan(value):
         return invalid(field, "is NaN, which is not a number")
-    return OutOfRangeError(f"{field} is {show(value)}, but its magnitude must be below 2^53", field)
+    rule = "below 2^53" if abs(value) > 1 else "0, or at least 1e-60"
+    return OutOfRangeError(f"{field} is {show(value)}, but its magnitude must be {rule}", field)
 
 
 def indices(values: Any, field: str, count: int = 2**32, what: str = "possible") -> Array:

@@ -8,6 +8,7 @@ from spanflow_solver.problem import Start
 from spanflow_solver.solution import Array, Status, no_indices, no_numbers
 
 LOWER, BASIC, UPPER = 0, 1, 2
+NO_ANCHOR = -1
 
 
 class Model(NamedTuple):
@@ -23,6 +24,8 @@ class Model(NamedTuple):
     members: Array  # uint32
     fees: Array  # float64, budgets by columns
     limits: Array  # float64, by budget
+    # The node whose potential is to be 0, if any. Engines shift before they round, as afterwards digits are lost.
+    anchor: int = NO_ANCHOR
 
     @property
     def nodes(self) -> int:
@@ -70,3 +73,7 @@ class Answer:
     ray: Array = field(default_factory=no_numbers)
     exact: Fraction | None = None  # the objective, where the solve was exact
     bound: float | None = None  # where the multipliers alone do not give it
+
+
+def anchored(potential: Array, anchor: int) -> Array:
+    return potential if anchor == NO_ANCHOR else potential - potential[anchor]

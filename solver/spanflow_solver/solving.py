@@ -13,7 +13,7 @@ from spanflow_solver.budget.engine import solve_budget
 from spanflow_solver.budget.frontier import trace_frontier
 from spanflow_solver.certificates import best_bound, find_fault, usage
 from spanflow_solver.control import Watch
-from spanflow_solver.errors import InternalError, OutOfRangeError, invalid
+from spanflow_solver.errors import InternalError, OutOfRangeError, SpanflowError, invalid
 from spanflow_solver.explanations import explain
 from spanflow_solver.hyper.engine import solve_hyper
 from spanflow_solver.model import Answer, Model, Partition
@@ -125,10 +125,15 @@ def _solve_stage(stage: Stage, start: Partition | None, watch: Watch, shipped: F
 
 def _certify(model: Model, answer: Answer) -> None:
     if fault := find_fault(model, answer):
-        if answer.exact is not None:
-            raise InternalError(f"the answer failed its own proof: {fault}")
-        reason = f"network has numbers too many orders of magnitude apart to be solved to 1e-9 ({fault})"
-        raise OutOfRangeError(reason, "network")
+        raise _failure(fault, answer)
+
+
+def _failure(fault: str, answer: Answer) -> SpanflowError:
+    """An exact answer that fails its proof is our fault. An inexact one has met the limits of its precision."""
+    if answer.exact is not None:
+        return InternalError(f"the answer failed its own proof: {fault}")
+    reason = f"network has numbers too many orders of magnitude apart to be solved to 1e-9 ({fault})"
+    return OutOfRangeError(reason, "network")
 
 
 def _solve_max_flow(instance: Instance, basis: Basis | None, watch: Watch) -> Solution:
@@ -150,7 +155,7 @@ def _solve_max_flow(instance: Instance, basis: Basis | None, watch: Watch) -> So
     else:
         least = _solve_stage(second, start, watch, None if most.exact is None else -most.exact)
         if least.status is Status.INFEASIBLE:
-            raise InternalError("the amount that was shipped once could not be shipped again")
+            raise _failure("the amount that was shipped once could not be shipped again", most)
         if least.status is Status.STOPPED:
             least = Answer(Status.FEASIBLE, least.partition, most.flow, np.zeros(second.model.nodes), 0 * most.price)
         least.exact = None if most.exact is None else least.exact

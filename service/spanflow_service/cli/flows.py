@@ -6,23 +6,33 @@ from typing import Annotated, Any
 import typer
 
 from spanflow_service.cli import running
-from spanflow_service.cli.running import AsJson, BasisFile, Encoding, Output, TimeLimit
+from spanflow_service.cli.running import AsJson, BasisFile, DecimalMark, Encoding, Output, Server, TimeLimit, Token
 from spanflow_service.cli.summaries import print_frontier, print_solution
 from spanflow_service.cli.terminal import check_writable, reporting_errors, write_file
 from spanflow_service.codec.schema import python_type
 from spanflow_service.operations import FRONTIER, SOLVE, Operation
 from spanflow_solver import Balance, PivotRule, Start
+from spanflow_solver.errors import invalid
 from spanflow_solver.formats.charts import frontier_svg
-from spanflow_solver.formats.dimacs import read_dimacs
+from spanflow_solver.formats.dimacs import is_dimacs, read_dimacs, solution_lines
+from spanflow_solver.formats.spreadsheets import flows_csv, read_tables
 from spanflow_solver.formats.text import read_text
 
-ProblemFile = Annotated[str, typer.Argument(help="A JSON request or a DIMACS file; - for standard input.")]
+ProblemFile = Annotated[
+    str, typer.Argument(help="A JSON request, a DIMACS file or a CSV of arcs; - for standard input.")
+]
+NodeTable = Annotated[str | None, typer.Option(help="The CSV of nodes that goes with a CSV of arcs.")]
 
 
 def solve(
     file: ProblemFile,
     as_json: AsJson = False,
     output: Output = None,
+    flows: Annotated[Path | None, typer.Option(help="Write the flows to this file, as CSV.")] = None,
+    dimacs: Annotated[Path | None, typer.Option(help="Write the flows to this file, as a DIMACS solution.")] = None,
+    nodes: NodeTable = None,
+    hyperarcs: Annotated[str | None, typer.Option(help="A CSV of hyperarcs.")] = None,
+    budget: Annotated[float | None, typer.Option(help="The limit on the fees.")] = None,
     basis: BasisFile = None,
     balance: Annotated[Balance | None, typer.Option(case_sensitive=False, help="How supplies bind.")] = None,
     time_limit: TimeLimit = None,
@@ -31,14 +41,17 @@ def solve(
     start: Annotated[Start | None, typer.Option(case_sensitive=False, help="How a first flow is found.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="Seeds the random choices.")] = None,
     encoding: Encoding = None,
+    decimal: DecimalMark = None,
+    server: Server = None,
+    token: Token = None,
 ) -> None:
     """Find the cheapest flow.
 
     Exit codes: 0 optimal, 1 failure, 2 bad input, 3 infeasible, 4 unbounded, 5 feasible at a limit, 6 stopped.
     """
     with reporting_errors():
-        check_writable(output)
-        request = _read_request(file, encoding, SOLVE)
+        check_writable(output, flows, dimacs)
+        request = _read_request(SOLVE, file, encoding, decimal, nodes=nodes, hyperarcs=hyperarcs, budget=budget)
         problem = request.problem
         problem.network.balance = balance or problem.network.balance
         request.options = running.with_flags(
@@ -51,7 +64,9 @@ def solve(
         )
         if basis:
             request.basis, _ = running.read_earlier(basis, SOLVE)
-        solution = running.run(SOLVE, request)
+        solution = running.run(SOLVE, request, server, token)
+        write_file(flows, lambda: flows_csv(problem, solution))
+        write_file(dimacs, lambda: solution_lines(problem, solution))
         running.finish(SOLVE, solution, as_json, output, lambda: print_solution(problem, solution))
 
 
@@ -59,24 +74,42 @@ def frontier(
     file: ProblemFile,
     as_json: AsJson = False,
     output: Output = None,
+    nodes: NodeTable = None,
     max_points: Annotated[int | None, typer.Option(min=2, help="The most points to find. Default: 100.")] = None,
     svg: Annotated[Path | None, typer.Option(help="Draw the frontier to this file.")] = None,
     time_limit: TimeLimit = None,
     encoding: Encoding = None,
+    decimal: DecimalMark = None,
+    server: Server = None,
+    token: Token = None,
 ) -> None:
     """Find the least cost for every budget, of a problem with one column of fees."""
     with reporting_errors():
         check_writable(output, svg)
-        request = _read_request(file, encoding, FRONTIER)
+        request = _read_request(FRONTIER, file, encoding, decimal, nodes=nodes)
         request.max_points = max_points or request.max_points
         request.options = running.with_flags(request.options, time_limit=time_limit)
-        result = running.run(FRONTIER, request)
+        result = running.run(FRONTIER, request, server, token)
         write_file(svg if result.points else None, lambda: frontier_svg(result))
         running.finish(FRONTIER, result, as_json, output, lambda: print_frontier(result))
 
 
-def _read_request(file: str, encoding: str | None, operation: Operation) -> Any:
+def _read_request(operation: Operation, file: str, encoding: str | None, decimal: str | None, **tables: Any) -> Any:
+    """Read JSON, DIMACS or CSV, whichever the file turns out to be."""
     source = read_text(file, encoding)
+    if not running.is_json(source) and not is_dimacs(source):
+        if operation is FRONTIER:
+            tables["budget"] = 0
+        problem = read_tables(source, encoding=encoding, decimal=decimal, **tables)
+        return python_type(operation.request)(problem.network, problem.hyperarcs, problem.budgets)
     if running.is_json(source):
-        return running.read_message(source, operation.request)
-    return python_type(operation.request)(read_dimacs(source).network)
+        request = running.read_message(source, operation.request)
+    else:
+        request = python_type(operation.request)(read_dimacs(source).network)
+    if (limit := tables.pop("budget", None)) is not None:
+        if len(request.budgets) != 1:
+            raise invalid("--budget", f"needs exactly one column of fees, but {source.name} has {len(request.budgets)}")
+        request.budgets[0].limit = limit
+    for name in (name for name, path in tables.items() if path):
+        raise invalid(f"--{name}", f"goes with a CSV table of arcs, which {source.name} is not")
+    return request

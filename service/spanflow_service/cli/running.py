@@ -1,10 +1,11 @@
 """The flags that the solving commands share, and the steps from a request to an exit code."""
 
 import dataclasses
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any, Literal, NoReturn
 
 import typer
 
@@ -19,6 +20,9 @@ Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write the r
 BasisFile = Annotated[str | None, typer.Option("--basis", help="Start from this earlier response, or its basis.")]
 TimeLimit = Annotated[float | None, typer.Option(min=0, help="Stop after this many seconds.")]
 Encoding = Annotated[str | None, typer.Option(help="The code page of files that are not Unicode, such as cp1250.")]
+DecimalMark = Annotated[Literal[".", ","] | None, typer.Option("--decimal", help="The decimal mark of CSV files.")]
+Server = Annotated[str | None, typer.Option(envvar="SPANFLOW_SERVER", help="Solve on HOST:PORT, or grpcs://HOST:PORT.")]
+Token = Annotated[str | None, typer.Option(envvar="SPANFLOW_TOKEN", help="The server's bearer token.")]
 
 
 def is_json(source: Text) -> bool:
@@ -46,9 +50,18 @@ def with_flags(options: Options | None, **flags: Any) -> Options:
     return dataclasses.replace(options or Options(), **{name: flag for name, flag in flags.items() if flag is not None})
 
 
-def run(operation: Operation, request: Any) -> Any:
+def run(operation: Operation, request: Any, server: str | None, token: str | None) -> Any:
     with watching() as hooks:
-        return operation.run(request, **hooks)
+        if not server:
+            return operation.run(request, **hooks)
+        from spanflow_service.client import Client
+
+        files: dict[str, Any] = {
+            name: os.environ.get(f"SPANFLOW_CLIENT_{name.upper()}") for name in ("ca", "cert", "key")
+        }
+        address = server.removeprefix("grpcs://").removeprefix("grpc://")
+        with Client(address, token=token, tls=server.startswith("grpcs://"), **files) as client:
+            return client.call(operation, request, **hooks)
 
 
 def finish(

@@ -23,8 +23,9 @@ from spanflow_solver import InvalidArgumentError, OutOfRangeError
 from spanflow_solver.errors import invalid, quoted
 
 _NAMED_NUMBERS = {"Infinity": math.inf, "-Infinity": -math.inf, "NaN": math.nan}
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_DURATION = re.compile(r"-?\d{1,12}(\.\d{1,9})?s", re.ASCII)
+NUMBER_PATTERN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
+DURATION_PATTERN = r"-?[0-9]{1,12}(\.[0-9]{1,9})?s"
+_NUMBER, _DURATION = re.compile(NUMBER_PATTERN), re.compile(DURATION_PATTERN)
 
 
 class _Key:

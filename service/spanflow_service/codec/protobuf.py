@@ -18,21 +18,24 @@ from spanflow_service.codec.schema import (
     join,
     python_type,
 )
-from spanflow_solver import InvalidArgumentError
-from spanflow_solver.errors import invalid
+from spanflow_solver import InvalidArgumentError, columns
+from spanflow_solver.errors import invalid, quoted
 
 LENGTH_DELIMITED = 2
 MAX_DURATION = 315_576_000_000
 _SCANNED_FIELDS = 100
 
 
-def decode(body: bytes, descriptor: Any, limits: EntryLimits = NO_LIMITS) -> Any:
+def decode(body: bytes, descriptor: Any, limits: EntryLimits = NO_LIMITS, lenient: bool = False) -> Any:
+    """With `lenient`, unknown fields are passed over, as those of a newer server must be."""
     if len(body) > min([limits.default, *limits.by_name.values()]):
         _check_lengths(memoryview(body), descriptor, limits, "")
     try:
         message = message_factory.GetMessageClass(descriptor).FromString(body)
     except DecodeError:
         raise InvalidArgumentError(f"the request is not a valid {descriptor.full_name} message") from None
+    if lenient:
+        message.DiscardUnknownFields()
     return _read_message(message, limits, "")
 
 
@@ -100,10 +103,10 @@ def _read_varint(wire: memoryview) -> tuple[int, memoryview]:
 
 
 def encode(value: Any, descriptor: Any) -> bytes:
-    return b"".join(_pieces(value, descriptor))
+    return b"".join(_pieces(value, descriptor, ""))
 
 
-def _pieces(value: Any, descriptor: Any) -> list[Any]:
+def _pieces(value: Any, descriptor: Any, path: str) -> list[Any]:
     """Protobuf fills repeated fields from numpy slowly, so columns are written beside the message, not through it."""
     message: Any = message_factory.GetMessageClass(descriptor)()
     if descriptor.full_name == DURATION:
@@ -112,18 +115,36 @@ def _pieces(value: Any, descriptor: Any) -> list[Any]:
     pieces = []
     for field in descriptor.fields:
         content = getattr(value, field.name)
-        if content is None or (field.is_repeated and not len(content)):
+        if content is None or (field.is_repeated and hasattr(content, "__len__") and not len(content)):
             continue
+        place = join(path, field.json_name)
         if is_column(field):
-            pieces += _delimit(field, [_pack(np.ascontiguousarray(content, COLUMN_TYPES[field.type]))])
+            is_double = field.type == field.TYPE_DOUBLE
+            column = (
+                columns.as_array(content, place).astype("<f8", copy=False)
+                if is_double
+                else columns.indices(content, place)
+            )
+            pieces += _delimit(field, [_pack(np.ascontiguousarray(column))])
         elif field.message_type:
-            for item in content if field.is_repeated else [content]:
-                pieces += _delimit(field, _pieces(item, field.message_type))
+            for index, item in enumerate(content if field.is_repeated else [content]):
+                pieces += _delimit(
+                    field, _pieces(item, field.message_type, f"{place}[{index}]" if field.is_repeated else place)
+                )
         elif field.is_repeated:
-            getattr(message, field.name).extend(content)
+            getattr(message, field.name).extend(columns.texts(content, place))
         else:
-            setattr(message, field.name, field.enum_type.values_by_name[content].number if field.enum_type else content)
+            _set(message, field, content, place)
     return [*pieces, message.SerializeToString()]
+
+
+def _set(message: Any, field: Any, value: Any, path: str) -> None:
+    if field.enum_type:
+        value = field.enum_type.values_by_name[columns.choice(value, python_type(field.enum_type), path)].number
+    try:
+        setattr(message, field.name, value)
+    except (TypeError, ValueError, OverflowError):
+        raise invalid(path, f"cannot be {quoted(value)}") from None
 
 
 def _delimit(field: Any, pieces: list[Any]) -> list[Any]:
@@ -136,7 +157,7 @@ def _varint(number: int) -> bytes:
 
 def _pack(column: Any) -> Any:
     if column.dtype == np.float64:
-        return column.astype("<f8", copy=False).view(np.uint8).data
+        return column.view(np.uint8).data
     if len(column) < 64:
         return b"".join(map(_varint, column.tolist()))
     width = max(1, -(-int(column.max()).bit_length() // 7))

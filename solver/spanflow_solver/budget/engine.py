@@ -175,7 +175,7 @@ class _Solve:
         partition.cold_work = self.cold_work
         if outcome is Outcome.INFEASIBLE:
             least = in_callers_terms(self.limit.whole - basis.unspent, terms.fees, units)
-            potential, exact = basis.potential() / terms.fees.factor, least if self._is_exact else None
+            potential, exact = basis.potential(self.model.anchor) / terms.fees.factor, least if self._is_exact else None
             return Answer(
                 Status.INFEASIBLE, partition, potential=potential, price=np.ones(1), exact=exact, bound=float(least)
             )
@@ -184,7 +184,7 @@ class _Solve:
             answer.status = {Outcome.DONE: Status.OPTIMAL, Outcome.UNBOUNDED: Status.UNBOUNDED}.get(
                 outcome, Status.FEASIBLE
             )
-            answer.potential = basis.potential() / (cost_weight * terms.costs.factor)
+            answer.potential = basis.potential(self.model.anchor) / (cost_weight * terms.costs.factor)
             answer.price = partition.prices = np.array([max(fee_weight, 0) / cost_weight * terms.price_unit])
             if outcome is Outcome.UNBOUNDED:
                 answer.ray = basis.ray()

@@ -90,11 +90,12 @@ def refresh(arcs: Arcs, tree: Tree, ledger: Ledger) -> None:
 
 
 @kernel
-def read_combined_potentials(tree: Tree, ledger: Ledger, potential: Array) -> None:
-    """COST_WEIGHT·π + FEE_WEIGHT·μ, by the model's nodes."""
-    for node in range(1, len(tree.label)):
-        cost, fee = tree.potential[node] - tree.potential[ROOT], ledger.potential[node] - ledger.potential[ROOT]
-        potential[tree.label[node]] = weighted_sum(ledger.numbers[COST_WEIGHT], cost, ledger.numbers[FEE_WEIGHT], fee)
+def combine(ledger: Ledger, both: Array, potential: Array) -> None:
+    """COST_WEIGHT·π + FEE_WEIGHT·μ, from rows of π and μ."""
+    for node in range(len(potential)):
+        potential[node] = weighted_sum(
+            ledger.numbers[COST_WEIGHT], both[node, 0], ledger.numbers[FEE_WEIGHT], both[node, 1]
+        )
 
 
 @kernel

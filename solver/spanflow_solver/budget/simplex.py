@@ -13,18 +13,18 @@ from spanflow_solver.budget.ledger import (
     GUIDED,
     UNSPENT_HIGH,
     UNSPENT_LOW,
+    combine,
     empty_ledger,
-    read_combined_potentials,
     read_reduced_signs,
     refresh,
 )
 from spanflow_solver.budget.pivots import run_budget
 from spanflow_solver.budget.terms import Allowance, Terms, total
 from spanflow_solver.control import Outcome
-from spanflow_solver.model import BASIC, Partition
+from spanflow_solver.model import BASIC, Partition, anchored
 from spanflow_solver.network.proofs import is_complementary
 from spanflow_solver.network.simplex import Simplex
-from spanflow_solver.network.tree import ARTIFICIAL, NO_ARC
+from spanflow_solver.network.tree import ARTIFICIAL, NO_ARC, ROOT
 from spanflow_solver.network.units import FlowOverflowError, Units
 from spanflow_solver.scaling import FLOW_LIMIT, exact_dot
 from spanflow_solver.solution import Array
@@ -124,10 +124,14 @@ class BudgetSimplex:
         ray[arcs] -= fee / extra_fee * direction
         return ray
 
-    def potential(self) -> Array:
+    def _both_potentials(self) -> Array:
+        both = np.column_stack((self.simplex.tree.potential, self.ledger.potential))
+        return self.simplex.by_model_node(both - both[ROOT])
+
+    def potential(self, anchor: int) -> Array:
         """The potentials under `weights`, in units."""
         potential = np.empty(len(self.simplex.graph.supply))
-        read_combined_potentials(self.simplex.tree, self.ledger, potential)
+        combine(self.ledger, anchored(self._both_potentials(), anchor), potential)
         return potential
 
     def whole_flow(self) -> tuple[Array, Fraction]:
@@ -143,8 +147,7 @@ class BudgetSimplex:
     def is_optimal(self) -> bool:
         """The exact check, over all arcs and from the model's own columns, for a basis that is within budget."""
         simplex, sign = self.simplex, np.empty(len(self.ledger.fee), np.int8)
-        potential = simplex.by_model_node(np.column_stack((simplex.tree.potential, self.ledger.potential)))
-        read_reduced_signs(simplex.graph, self._terms.costs.units, self.ledger, potential, sign)
+        read_reduced_signs(simplex.graph, self._terms.costs.units, self.ledger, self._both_potentials(), sign)
         is_level = self.weights[1] >= 0 and not sign[self.extra_cycle()[0]].any()
         return is_level and is_complementary(simplex.graph, self.whole_flow()[0], sign)
 

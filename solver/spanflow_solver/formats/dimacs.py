@@ -61,6 +61,12 @@ class _Lines:
         return column.astype(np.uint32) - 1
 
 
+def is_dimacs(source: Text) -> bool:
+    """Whether a file has a problem line, or else starts as only DIMACS does."""
+    has_problem = re.search(r"(?im)^[ \t]*p[ \t]+[a-z]+[ \t]+\d+[ \t]", source.content[:1_000_000])
+    return bool(has_problem or re.match(r"(?i)\s*(c( [^,;\t]*)?\n|[an][ \t]+\d+[ \t]|p[ \t])", source.content[:1000]))
+
+
 def read_dimacs(path: FileName | Text, encoding: str | None = None) -> Problem:
     """Read a DIMACS file. Nodes get their numbers in the file as ids."""
     source = read_text(path, encoding)

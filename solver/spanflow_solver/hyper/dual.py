@@ -16,6 +16,7 @@ from spanflow_solver.hyper.tableau import (
     NUDGE,
     PIVOT_TOLERANCE,
     PRIMAL_TOLERANCE,
+    SLIGHTLY_MORE,
     STALL_LIMIT,
     STALLED,
     Tableau,
@@ -68,7 +69,7 @@ def _choose_entering(tableau: Tableau, side: float) -> int:
         reach = min(reach, slack / rate if rate > PIVOT_TOLERANCE else np.inf)
     for column in alphas.index[: alphas.count[0]]:
         rate = side * tableau.way[column] * alphas.value[column]
-        if (rate > largest) & (tableau.way[column] * tableau.reduced[column] <= reach * rate):
+        if (rate > largest) & (tableau.way[column] * tableau.reduced[column] <= reach * rate * SLIGHTLY_MORE):
             best, largest = column, rate
     return best
 

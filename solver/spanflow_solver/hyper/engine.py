@@ -146,7 +146,7 @@ class HyperSolve:
         return duals[: self._model.nodes], np.maximum(0.0 - duals[self._model.nodes :] * self._budget_scale, 0)
 
     def _answer(self, sifting: Sifting, outcome: Outcome, cold_work: float) -> Answer:
-        model, duals = self._model, sifting.duals()
+        model, duals = self._model, sifting.duals(self._model.anchor)
         state, logical = np.split(sifting.state, [model.columns])
         roots, slack = (np.flatnonzero(part == BASIC).astype(np.uint32) for part in np.split(logical, [model.nodes]))
         extra = cycle_closers(model.nodes, model.tail, model.head, state[: model.arcs] == BASIC)

@@ -13,6 +13,7 @@ from spanflow_solver.hyper.tableau import (
     NUDGE,
     PIVOT_TOLERANCE,
     PRIMAL_TOLERANCE,
+    SLIGHTLY_MORE,
     STALL_LIMIT,
     STALLED,
     Tableau,
@@ -77,7 +78,7 @@ def _choose_leaving(tableau: Tableau, entering: int) -> tuple[int, float]:
             reach = min(reach, (_room(tableau, place, rate) + tableau.settings[PRIMAL_TOLERANCE]) / abs(rate))
     for place in column.index[: column.count[0] if reach < own else 0]:
         rate = tableau.way[entering] * column.value[place]
-        if abs(rate) > largest and _room(tableau, place, rate) <= reach * abs(rate):
+        if abs(rate) > largest and _room(tableau, place, rate) <= reach * abs(rate) * SLIGHTLY_MORE:
             best, largest, amount = place, abs(rate), _room(tableau, place, rate) / abs(rate)
     return best, amount
 

@@ -8,7 +8,7 @@ from spanflow_solver.hyper.program import Program, ReducedCosts
 from spanflow_solver.hyper.simplex import NOISE, HyperSimplex
 from spanflow_solver.hyper.sparse import column_products
 from spanflow_solver.hyper.tableau import PIVOT_TOLERANCE
-from spanflow_solver.model import BASIC
+from spanflow_solver.model import BASIC, NO_ANCHOR
 from spanflow_solver.scaling import typical
 from spanflow_solver.solution import Array
 
@@ -51,8 +51,11 @@ class Sifting:
         if np.abs(duals).max(initial=0) * NOISE > self._tolerances[1] / 10:
             self.reduced.move(self._simplex.duals(self._working_costs()))
 
-    def duals(self) -> Array:
+    def duals(self, anchor: int) -> Array:
         """By row, without what rounding has left of zeros."""
+        for _ in range(0 if anchor == NO_ANCHOR else 2):  # once for the high part, and once for the low
+            shift = self.reduced.duals(self.program.rows)[anchor]
+            self.reduced.move(-shift * (np.arange(self.program.rows) < self.program.nodes))
         duals = self.reduced.duals(self.program.rows)
         return np.where(np.abs(duals) < self._tolerances[1] / 10, 0, duals)
 

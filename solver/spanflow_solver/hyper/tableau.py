@@ -16,6 +16,7 @@ PRIMAL_TOLERANCE, DUAL_TOLERANCE, NUDGE, REFACTOR_WORK = range(4)
 CANDIDATES, CULPRIT, STALLED = range(3)
 
 PIVOT_TOLERANCE = 1e-9
+SLIGHTLY_MORE = 1 + 1e-15  # a ratio times its divisor must not round to less than its dividend
 DENSE = 5  # a row of the inverse with more than one in so many entries is multiplied column by column
 # After so many pivots in a row without progress, choices turn random, which ends a cycle with probability 1.
 STALL_LIMIT = 2000

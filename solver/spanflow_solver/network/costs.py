@@ -104,9 +104,9 @@ class Refinement:
     def __init__(self, costs: Costs, arcs: Arcs, tree: Tree) -> None:
         assert costs.wide is not None
         self._arcs, self._exact = arcs, costs.whole is not None
-        self.potential, low = np.zeros((2, len(tree.parent)))
+        self.potential, self.low = np.zeros((2, len(tree.parent)))
         self._reduced = np.empty(len(arcs.cost))
-        self.violation = _true_reduced_costs(arcs, tree, *costs.wide, self.potential, low, self._reduced)
+        self.violation = _true_reduced_costs(arcs, tree, *costs.wide, self.potential, self.low, self._reduced)
 
     @property
     def is_optimal(self) -> bool:

@@ -90,7 +90,7 @@ def answer(model: Model, units: Units, costs: Costs, simplex: Simplex, outcome: 
             simplex.set_costs(costs)
         else:
             check_tree(simplex, costs, flow)
-        result.potential = simplex.potential(costs)
+        result.potential = simplex.potential(costs, model.anchor)
     if units.exact and costs.scale and costs.whole is not None:
         result.exact = costs.scale.fraction(units.scale.fraction(exact_dot(costs.whole, units.true_flow(flow))))
     result.flow = caller_flow(model, units, simplex, flow)

@@ -8,7 +8,7 @@ import numpy as np
 
 from spanflow_solver.control import WORK, Outcome, Watch
 from spanflow_solver.errors import OutOfRangeError
-from spanflow_solver.model import Partition
+from spanflow_solver.model import Partition, anchored
 from spanflow_solver.network.core import gather_core
 from spanflow_solver.network.costs import Costs, Refinement, headroom
 from spanflow_solver.network.planting import CHOSEN_ROOT, empty_forest, grow, lay_out, peel, sort_out
@@ -180,12 +180,13 @@ class Simplex:
         read_potentials(self.tree, potential)
         return potential
 
-    def potential(self, costs: Costs) -> Array:
+    def potential(self, costs: Costs, anchor: int) -> Array:
         """The potentials in the caller's numbers, once the tree is feasible and has these costs."""
         if costs.wide is None:
-            return self.potential_units() / costs.factor
-        potential = self.by_model_node((self._refinement or Refinement(costs, self.arcs, self.tree)).potential)
-        return potential / (costs.scale.factor if costs.scale else 1.0)
+            return np.asarray(anchored(self.potential_units(), anchor) / costs.factor)
+        refinement = self._refinement or Refinement(costs, self.arcs, self.tree)
+        high, low = (anchored(self.by_model_node(part), anchor) for part in (refinement.potential, refinement.low))
+        return np.asarray((high + low) / (costs.scale.factor if costs.scale else 1.0))
 
     def partition(self, finished: bool = True) -> Partition:
         state = np.zeros(len(self.arcs.cost), np.int8)

@@ -1,0 +1,13 @@
+"""A NetworkX graph in, and its flow back in NetworkX's shape."""
+
+import networkx as nx
+
+from spanflow_solver import solve
+from spanflow_solver.formats.networkx import flow_dict, from_networkx
+
+graph = nx.DiGraph()
+graph.add_nodes_from([("mill", {"demand": -4}), ("port", {"demand": 4})])
+graph.add_edge("mill", "yard", weight=1, capacity=3)
+graph.add_edge("yard", "port", weight=1.5)
+graph.add_edge("mill", "port", weight=5)
+print(flow_dict(graph, solve(from_networkx(graph))))

@@ -1,0 +1,183 @@
+"""A gRPC client that takes and returns the library's own types. Importing it does not load numba."""
+
+import contextlib
+import dataclasses
+import json
+import random
+import time
+from collections.abc import Callable
+from typing import Any, Self
+
+import grpc
+from google.rpc import error_details_pb2
+from grpc_status import rpc_status
+
+from spanflow_service import errors
+from spanflow_service.codec import protobuf
+from spanflow_service.operations import FRONTIER, SERVICE, SOLVE, Operation
+from spanflow_service.requests import FrontierRequest, SolveRequest
+from spanflow_solver import (
+    Basis,
+    Frontier,
+    InternalError,
+    InvalidArgumentError,
+    Options,
+    OutOfRangeError,
+    Problem,
+    Progress,
+    Solution,
+    SpanflowError,
+)
+from spanflow_solver.formats.text import FileName, read_bytes
+from spanflow_solver.validation import validate_options
+
+POLL_SECONDS = 0.1
+_ERRORS: dict[grpc.StatusCode, type[SpanflowError]] = {
+    grpc.StatusCode.INVALID_ARGUMENT: InvalidArgumentError,
+    grpc.StatusCode.OUT_OF_RANGE: OutOfRangeError,
+    grpc.StatusCode.RESOURCE_EXHAUSTED: errors.TooLargeError,
+    grpc.StatusCode.UNAVAILABLE: errors.UnavailableError,
+    grpc.StatusCode.DEADLINE_EXCEEDED: errors.DeadlineError,
+    grpc.StatusCode.UNAUTHENTICATED: errors.UnauthenticatedError,
+    grpc.StatusCode.CANCELLED: errors.CancelledError,
+}
+_CHANNEL_OPTIONS = {
+    "grpc.max_send_message_length": -1,
+    "grpc.max_receive_message_length": -1,
+    "grpc.service_config": json.dumps({"loadBalancingConfig": [{"round_robin": {}}]}),
+    "grpc.initial_reconnect_backoff_ms": 200,
+    "grpc.max_reconnect_backoff_ms": 2000,
+}
+
+
+class Client:
+    """A connection to one server, or to all that a name resolves to. It may be shared between threads.
+
+    `timeout` is the deadline of each call in seconds, retries included: the server answers with its best in time.
+    Calls that find the server overloaded or unavailable are repeated up to `retries` times. Any of `tls`, `ca`
+    (PEM authorities) and `cert` with `key` turns on TLS.
+    """
+
+    def __init__(
+        self,
+        address: str = "127.0.0.1:50051",
+        *,
+        token: str | None = None,
+        tls: bool = False,
+        ca: FileName | None = None,
+        cert: FileName | None = None,
+        key: FileName | None = None,
+        timeout: float | None = None,
+        retries: int = 4,
+    ) -> None:
+        self._address, self._timeout, self._retries = address, timeout, retries
+        self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
+        options = list(_CHANNEL_OPTIONS.items())
+        if tls or ca or cert:
+            credentials = grpc.ssl_channel_credentials(
+                *(read_bytes(path) if path else None for path in (ca, key, cert))
+            )
+            self._channel = grpc.secure_channel(address, credentials, options)
+        else:
+            self._channel = grpc.insecure_channel(address, options)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._channel.close()
+
+    def solve(
+        self, problem: Problem, basis: Basis | None = None, options: Options | None = None, **hooks: Any
+    ) -> Solution:
+        """Like `spanflow_solver.solve`, except that a cancelled call raises CancelledError."""
+        request = SolveRequest(problem.network, problem.hyperarcs, problem.budgets, basis, options)
+        solution: Solution = self.call(SOLVE, request, **hooks)
+        return solution
+
+    def frontier(
+        self,
+        problem: Problem,
+        basis: Basis | None = None,
+        options: Options | None = None,
+        *,
+        max_points: int | None = None,
+    ) -> Frontier:
+        """Like `spanflow_solver.frontier`."""
+        request = FrontierRequest(problem.network, problem.hyperarcs, problem.budgets, basis, options, max_points or 0)
+        frontier: Frontier = self.call(FRONTIER, request)
+        return frontier
+
+    def series(self) -> "Series":
+        return Series(self.solve)
+
+    def call(
+        self,
+        operation: Operation,
+        request: Any,
+        cancelled: Callable[[], bool] | None = None,
+        progress: Callable[[Progress], None] | None = None,
+    ) -> Any:
+        """Send any operation's request. The service keeps no state, so repeating a call is always safe."""
+        body = protobuf.encode(
+            dataclasses.replace(request, options=validate_options(request.options)), operation.request
+        )
+        deadline, attempt = None if self._timeout is None else time.monotonic() + self._timeout, 0
+        while True:
+            try:
+                return self._attempt(operation, body, deadline and deadline - time.monotonic(), cancelled, progress)
+            except (errors.OverloadedError, errors.UnavailableError) as error:
+                least = errors.RETRY_SECONDS if isinstance(error, errors.OverloadedError) else 0
+                pause, attempt = least + random.uniform(0.1, 0.2) * 2**attempt, attempt + 1
+                if (
+                    attempt > self._retries
+                    or (deadline and time.monotonic() + pause > deadline)
+                    or (cancelled and cancelled())
+                ):
+                    raise
+                time.sleep(pause)
+
+    def _attempt(
+        self,
+        operation: Operation,
+        body: bytes,
+        timeout: float | None,
+        cancelled: Callable[[], bool] | None,
+        progress: Callable[[Progress], None] | None,
+    ) -> Any:
+        method: Any = self._channel.unary_unary(f"/{SERVICE.full_name}/{operation.name}")
+        call = method.future(body, timeout=timeout, metadata=self._metadata)
+        try:
+            while not (cancelled and cancelled()):
+                with contextlib.suppress(grpc.FutureTimeoutError):
+                    return protobuf.decode(call.result(POLL_SECONDS), operation.response, lenient=True)
+            raise errors.CancelledError("the call was cancelled, and the server's best so far is lost with it")
+        except grpc.RpcError as error:
+            raise self._translate(error) from None
+        finally:
+            call.cancel()
+
+    def _translate(self, error: Any) -> SpanflowError:
+        kind, field, status = _ERRORS.get(error.code(), InternalError), "", rpc_status.from_call(error)
+        for detail in status.details if status else ():
+            if detail.Unpack(violations := error_details_pb2.BadRequest()):
+                field = violations.field_violations[0].field
+            elif detail.Is(error_details_pb2.RetryInfo.DESCRIPTOR):
+                kind = errors.OverloadedError
+        return kind(error.details() if status else f"{self._address}: {error.details()}", field)
+
+
+class Series:
+    """Re-solves that each start from the basis of the one before. `solve` is a client's or the library's."""
+
+    def __init__(self, solve: Callable[..., Solution]) -> None:
+        self._solve = solve
+        self.basis: Basis | None = None
+
+    def solve(self, problem: Problem, options: Options | None = None, **more: Any) -> Solution:
+        solution = self._solve(problem, self.basis, options, **more)
+        self.basis = solution.basis
+        return solution

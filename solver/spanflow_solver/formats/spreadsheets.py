@@ -1,0 +1,166 @@
+"""Problems as CSV tables of arcs, nodes and hyperarcs, and flows as a CSV table."""
+
+import collections
+import itertools
+import re
+from decimal import Decimal
+
+import numpy as np
+
+from spanflow_solver.errors import quoted
+from spanflow_solver.formats.tables import Table, csv_text, fold
+from spanflow_solver.formats.text import FileName, Text, read_text
+from spanflow_solver.problem import Budget, Hyperarcs, Network, Problem
+from spanflow_solver.solution import Array, Solution
+
+_AMOUNTS = {
+    "cost": "costs unitcost costperunit weight price",
+    "capacity": "cap upper upperbound ub max maximum maxflow capacities",
+    "lower": "lowerbound lb low min minimum minflow",
+    "fee": "fees usagefee",
+}
+_ARCS = {
+    "from": "tail source origin src start fromnode startnode sourcenode fromid u",
+    "to": "head target destination dest dst sink end tonode endnode targetnode toid v",
+    "id": "arc arcid edge edgeid name arcname",
+} | _AMOUNTS
+_NODES = {"node": "id name nodeid nodename location site", "supply": "balance netsupply supplies", "demand": "demands"}
+_HYPERARCS = {"arcs": "arc members member arcids arcid", "id": "hyperarc hyperarcid name"} | _AMOUNTS
+
+
+def read_tables(
+    arcs: FileName | Text,
+    nodes: FileName | Text | None = None,
+    hyperarcs: FileName | Text | None = None,
+    *,
+    budget: float | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Problem:
+    """Read a problem from CSV files. `budget` is the limit on the column of fees; `decimal` is "." or ","."""
+
+    def table(path: FileName | Text, spellings: dict[str, str], *required: str) -> Table:
+        read = Table(read_text(path, encoding), spellings, required, decimal)
+        read.settle_decimal_mark([*_AMOUNTS, "supply", "demand"])
+        return read
+
+    arc_table = table(arcs, _ARCS, "from", "to", "cost")
+    if nodes is None:
+        arc_table.source.warn("there is no table of nodes (--nodes), so every supply is 0")
+    network = _read_network(arc_table, table(nodes, _NODES, "node") if nodes is not None else None)
+    problem, hyperarc_fee, has_fees = Problem(network), None, "fee" in arc_table
+    if hyperarcs is not None:
+        hyperarc_table = table(hyperarcs, _HYPERARCS, "arcs", "cost")
+        problem.hyperarcs, hyperarc_fee = _read_hyperarcs(hyperarc_table, list(network.arc_ids))
+        has_fees |= "fee" in hyperarc_table
+    if budget is not None and not has_fees:
+        raise arc_table.source.error(None, "a budget needs a column called fee")
+    if budget is not None:
+        problem.budgets = [Budget(arc_table.numbers("fee", 0), budget, hyperarc_fee)]
+    elif has_fees:
+        arc_table.source.warn("the fees are not used, because there is no limit on them (--budget)")
+    return problem
+
+
+def _bounds(table: Table) -> tuple[Array, Array]:
+    capacity, lower = table.numbers("capacity", np.inf), table.numbers("lower", 0)
+    if (crossed := lower > capacity).any():
+        raise table.error(int(crossed.argmax()), "the capacity is below the lower bound; leave it empty for no limit")
+    return capacity, lower
+
+
+def _positions(table: Table, names: list[str], what: str) -> dict[str, int]:
+    position = dict(zip(names, itertools.count()))
+    if len(position) < len(names):
+        first = next(row for row, name in enumerate(names) if position[name] != row)
+        raise table.error(
+            position[names[first]], f"the {what} {quoted(names[first])} is also on line {table.lines[first]}"
+        )
+    return position
+
+
+def _read_network(arcs: Table, nodes: Table | None) -> Network:
+    if not len(arcs):
+        raise arcs.source.error(None, "there are no arcs below the header")
+    if nodes is not None and "supply" not in nodes and "demand" not in nodes:
+        raise nodes.source.error(None, "the header lacks a column: supply or demand")
+    names = [] if nodes is None else nodes.texts("node", required=True)
+    position = {} if nodes is None else _positions(nodes, names, "node")
+    starts, ends = arcs.texts("from", required=True), arcs.texts("to", required=True)
+    folded, listed = {fold(name): node for name, node in position.items()}, len(names)
+    for name in dict.fromkeys(itertools.chain(starts, ends)):
+        if name not in position:
+            node = position[name] = folded.setdefault(fold(name), len(names))
+            if node == len(names):
+                names.append(name)
+            else:
+                arcs.source.warn(
+                    f"{quoted(name)} is taken to be {quoted(names[node])}; list both as nodes if they differ"
+                )
+    supply = np.zeros(len(names))
+    if nodes is not None:
+        offered, wanted = nodes.numbers("supply", 0), nodes.numbers("demand", 0)
+        supply[:listed] = offered - wanted
+        for node in np.flatnonzero(offered * wanted):  # as decimals, so that 0.3 − 0.1 is 0.2
+            supply[node] = Decimal(str(offered[node])) - Decimal(str(wanted[node]))
+    tail, head = (np.fromiter(map(position.__getitem__, column), np.uint32, len(arcs)) for column in (starts, ends))
+    return Network(supply, tail, head, arcs.numbers("cost"), *_bounds(arcs), names, _arc_ids(arcs, starts, ends))
+
+
+def _arc_ids(arcs: Table, starts: list[str], ends: list[str]) -> list[str]:
+    """Without a column of ids, arcs are named by their ends, so that a basis still survives edits to the table."""
+    if "id" in arcs:
+        return list(_positions(arcs, arcs.texts("id", required=True), "arc"))
+    ids = list(map("->".join, zip(starts, ends, strict=True)))
+    if len(taken := set(ids)) < len(ids):
+        seen: dict[str, int] = {}
+        for row, name in enumerate(ids):
+            seen[name] = seen.get(name, 0) + 1
+            while seen[name] > 1 and ids[row] in taken:
+                ids[row] = f"{name}#{seen[name]}" if ids[row] == name else ids[row] + "#"
+    return ids
+
+
+def _read_hyperarcs(table: Table, arc_ids: list[str]) -> tuple[Hyperarcs, Array]:
+    """A hyperarc lists its arcs in one cell, or has a row for each."""
+    position, rows_of = dict(zip(arc_ids, itertools.count())), collections.defaultdict(list)
+    cells = table.texts("arcs", required=True)
+    for row, name in enumerate(table.texts("id", required=True) if "id" in table else cells):
+        rows_of[name].append(row)
+    members: list[list[int]] = []
+    for rows in rows_of.values():
+        members.append([])
+        for row in rows:
+            listed = (
+                part.strip() for part in ([cells[row]] if cells[row] in position else re.split(r"[;|+,]", cells[row]))
+            )
+            for name in itertools.chain.from_iterable([part] if part in position else part.split() for part in listed):
+                if name not in position:
+                    raise table.error(row, f"there is no arc called {quoted(name)}")
+                members[-1].append(position[name])
+        if len(members[-1]) < 2:
+            raise table.error(rows[0], "a hyperarc needs at least two arcs")
+    firsts, columns = [rows[0] for rows in rows_of.values()], {}
+    for name, blank in {"cost": np.nan, "capacity": np.inf, "lower": 0, "fee": 0}.items():
+        values, given = table.numbers(name, blank), table.texts(name)
+        for first, *others in rows_of.values():
+            if differing := [row for row in others if given[row] and values[row] != values[first]]:
+                raise table.error(differing[0], f"the {name} differs from the hyperarc's on line {table.lines[first]}")
+        columns[name] = values[firsts]
+    if np.isnan(columns["cost"]).any():
+        raise table.error(firsts[np.isnan(columns["cost"]).argmax()], "the cost is empty")
+    fee, size = columns.pop("fee"), [len(each) for each in members]
+    return Hyperarcs(size, list(itertools.chain(*members)), ids=list(rows_of), **columns), fee
+
+
+def flows_csv(problem: Problem, solution: Solution) -> str:
+    """Each arc's flow, then each hyperarc's, by name where there are names."""
+    network, hyperarc_ids = problem.network, problem.hyperarcs.ids if problem.hyperarcs else ()
+    nodes = network.node_ids or range(np.size(network.supply))
+    tails, heads = (
+        [nodes[node] for node in np.asarray(end, np.int64).tolist()] for end in (network.tail, network.head)
+    )
+    rows = zip(network.arc_ids or itertools.count(), tails, heads, solution.flow.tolist(), strict=False)
+    names = hyperarc_ids or (f"hyperarc {index}" for index in itertools.count())
+    more = ((name, "", "", flow) for name, flow in zip(names, solution.hyperflow.tolist(), strict=False))
+    return csv_text(["arc", "from", "to", "flow"], itertools.chain(rows, more))
