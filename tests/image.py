@@ -29,7 +29,7 @@ def check(root, config, **environment):
         seconds = time.monotonic() - started
         health = inside(*config["Healthcheck"]["Test"][1:], SPANFLOW_HTTP_PORT=server.http_port)
         subprocess.run(health, check=True)
-        for case in (case for case in CASES if "error" not in case["expect"] and case["area"] != "integer"):
+        for case in (case for case in CASES if "error" not in case["expect"]):
             check_case(case, server.rest(case["request"]))
             check_case(case, server.grpc(case["request"]))
         assert "Compiling" not in "".join(server.log)

@@ -66,7 +66,7 @@ def test_retries_with_tls_and_a_token(tmp_path, endless):
         slow = {"problem": problem_of(endless), "options": Options(1.2, pivot_rule="MAX_REVENUE")}
         started = threading.Event()
         (blocker := threading.Thread(target=client.solve, kwargs=slow | {"cancelled": lambda: started.set()})).start()
-        started.wait()
+        assert started.wait(30)
         assert client.solve(problem).status == "OPTIMAL"
         blocker.join()
         with pytest.raises(errors.UnauthenticatedError):

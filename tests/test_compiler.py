@@ -21,7 +21,15 @@ for module in pkgutil.walk_packages(spanflow_solver.__path__, "spanflow_solver."
 warm_up()
 print([kernel.__name__ for kernel in KERNELS if not kernel.signatures])
 """
-UNDER_BOUNDS_CHECKS = ["test_network.py", "test_variants.py", "test_warm.py", "test_budget.py", "test_hyper.py"]
+UNDER_BOUNDS_CHECKS = [
+    "test_network.py",
+    "test_variants.py",
+    "test_warm.py",
+    "test_budget.py",
+    "test_hyper.py",
+    "test_factors.py",
+    "test_integer.py",
+]
 
 
 def python(*arguments, **environment):

@@ -65,7 +65,7 @@ def test_files_as_people_save_them(file, save):
     ],
 )
 def test_tables_as_people_type_them(file, arcs):
-    solution = solve(read_tables(file(arcs), file("Name,Demand\nZürich,−2000\nPort,2000\n")))
+    solution = solve(read_tables(file(arcs), file("Name,Demand\nZürich,(2000)\nPort,2000\n")))
     assert (solution.objective, solution.flow.tolist()) == (6625, [1500, 1500, 500])
 
 
@@ -122,7 +122,9 @@ def test_hyperarcs_and_fees(file, hyperarcs):
         (DIMACS.replace("n 3 -", "n 1 -"), "line 4: node 1 is listed twice"),
         (DIMACS.replace("p min", "p sp"), "line 2: expected"),
         ("p max 2 1\nn 1 s\nn 2 t\na 1 2 -1\n", "no maximum"),
-        ("", "no problem line"),
+        ("c\n", "no problem line"),
+        ("", "the file is empty"),
+        ("c äöü\n".encode() + b"c \xff\n", "line 2: a byte here is not UTF-8"),
     ],
 )
 def test_broken_dimacs_names_the_line(file, content, text):

@@ -1,11 +1,11 @@
 """A gRPC client that takes and returns the library's own types. Importing it does not load numba."""
 
-import contextlib
 import dataclasses
 import json
 import random
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, Self
 
 import grpc
@@ -14,7 +14,7 @@ from grpc_status import rpc_status
 
 from spanflow_service import errors
 from spanflow_service.codec import protobuf
-from spanflow_service.operations import FRONTIER, SERVICE, SOLVE, Operation
+from spanflow_service.operations import ANSWER_FIELD, FRONTIER, PROGRESS, PROGRESS_FIELD, SERVICE, SOLVE, Operation
 from spanflow_service.requests import FrontierRequest, SolveRequest
 from spanflow_solver import (
     Basis,
@@ -23,6 +23,7 @@ from spanflow_solver import (
     InvalidArgumentError,
     Options,
     OutOfRangeError,
+    Plan,
     Problem,
     Progress,
     Solution,
@@ -91,10 +92,16 @@ class Client:
         self._channel.close()
 
     def solve(
-        self, problem: Problem, basis: Basis | None = None, options: Options | None = None, **hooks: Any
+        self,
+        problem: Problem,
+        basis: Basis | None = None,
+        options: Options | None = None,
+        *,
+        previous: Plan | None = None,
+        **hooks: Any,
     ) -> Solution:
         """Like `spanflow_solver.solve`, except that a cancelled call raises CancelledError."""
-        request = SolveRequest(problem.network, problem.hyperarcs, problem.budgets, basis, options)
+        request = SolveRequest(problem.network, problem.hyperarcs, problem.budgets, basis, options, previous)
         solution: Solution = self.call(SOLVE, request, **hooks)
         return solution
 
@@ -148,17 +155,28 @@ class Client:
         cancelled: Callable[[], bool] | None,
         progress: Callable[[Progress], None] | None,
     ) -> Any:
-        method: Any = self._channel.unary_unary(f"/{SERVICE.full_name}/{operation.name}")
-        call = method.future(body, timeout=timeout, metadata=self._metadata)
+        streams = bool(progress and operation.stream)
+        # A plain call is read as a stream of one, on a thread, so that this one stays free to cancel.
+        method: Any = self._channel.unary_stream(
+            f"/{SERVICE.full_name}/{operation.stream.name if streams else operation.name}"
+        )
+        call, reader = method(body, timeout=timeout, metadata=self._metadata), ThreadPoolExecutor(1)
         try:
-            while not (cancelled and cancelled()):
-                with contextlib.suppress(grpc.FutureTimeoutError):
-                    return protobuf.decode(call.result(POLL_SECONDS), operation.response, lenient=True)
-            raise errors.CancelledError("the call was cancelled, and the server's best so far is lost with it")
+            while True:
+                coming = reader.submit(next, call)
+                while not wait([coming], POLL_SECONDS).done:
+                    _raise_if(cancelled)
+                kind, message = protobuf.only_field(coming.result()) if streams else (ANSWER_FIELD, coming.result())
+                if kind == ANSWER_FIELD:
+                    return protobuf.decode(message, operation.response, lenient=True)
+                if progress and kind == PROGRESS_FIELD:
+                    progress(protobuf.decode(message, PROGRESS, lenient=True))
+                _raise_if(cancelled)
         except grpc.RpcError as error:
             raise self._translate(error) from None
         finally:
             call.cancel()
+            reader.shutdown()
 
     def _translate(self, error: Any) -> SpanflowError:
         kind, field, status = _ERRORS.get(error.code(), InternalError), "", rpc_status.from_call(error)
@@ -168,6 +186,11 @@ class Client:
             elif detail.Is(error_details_pb2.RetryInfo.DESCRIPTOR):
                 kind = errors.OverloadedError
         return kind(error.details() if status else f"{self._address}: {error.details()}", field)
+
+
+def _raise_if(cancelled: Callable[[], bool] | None) -> None:
+    if cancelled and cancelled():
+        raise errors.CancelledError("the call was cancelled, and the server's best so far is lost with it")
 
 
 class Series:

@@ -1,5 +1,6 @@
 """The gRPC front. It moves bytes, and never parses a message."""
 
+import asyncio
 import contextlib
 import functools
 from collections.abc import AsyncIterator
@@ -12,9 +13,10 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 from grpc_status import rpc_status
 
+from spanflow_service.codec.protobuf import as_field
 from spanflow_service.errors import RETRY_SECONDS, OverloadedError
 from spanflow_service.gateway import Call, Gateway, request_id
-from spanflow_service.operations import OPERATIONS, SERVICE
+from spanflow_service.operations import ANSWER_FIELD, OPERATIONS, PROGRESS_FIELD, SERVICE
 from spanflow_solver import InvalidArgumentError, SpanflowError
 
 MAX_MESSAGE = 1500  # characters; a status travels in headers, which clients limit
@@ -36,6 +38,8 @@ class GrpcFront:
         handlers: dict[str, Any] = {
             name: grpc.stream_unary_rpc_method_handler(functools.partial(self._answer, name)) for name in OPERATIONS
         }
+        for name, stream in ((name, operation.stream) for name, operation in OPERATIONS.items() if operation.stream):
+            handlers[stream.name] = grpc.stream_stream_rpc_method_handler(functools.partial(self._stream, name))
         self.server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE.full_name, handlers)])
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self.server)
         reflection.enable_server_reflection(
@@ -69,6 +73,20 @@ class GrpcFront:
     async def _answer(self, operation: str, _requests: Any, context: Any) -> bytes:
         async with self._receive(operation, context) as (call, body):
             return await self._gateway.answer(call, body, seconds_left=context.time_remaining())
+
+    async def _stream(self, operation: str, _requests: Any, context: Any) -> None:
+        async with self._receive(operation, context) as (call, body):
+            reports: asyncio.Queue[bytes | None] = asyncio.Queue()
+            answer = asyncio.create_task(
+                self._gateway.answer(call, body, seconds_left=context.time_remaining(), on_update=reports.put_nowait)
+            )
+            answer.add_done_callback(lambda _: reports.put_nowait(None))
+            try:
+                while (report := await reports.get()) is not None:
+                    await context.write(as_field(PROGRESS_FIELD, report))
+                await context.write(as_field(ANSWER_FIELD, answer.result()))
+            finally:
+                answer.cancel()
 
 
 def _status(error: SpanflowError) -> Any:

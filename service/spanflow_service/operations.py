@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import spanflow_solver
-from spanflow.v1 import service_pb2
+from spanflow.v1 import flow_pb2, service_pb2
 from spanflow_service.requests import FrontierRequest, SolveRequest
 
 SERVICE: Any = service_pb2.DESCRIPTOR.services_by_name["FlowService"]
+PROGRESS: Any = flow_pb2.Progress.DESCRIPTOR
+PROGRESS_FIELD, ANSWER_FIELD = 1, 2  # of every streamed message
 
 
 @dataclass(frozen=True)
@@ -27,9 +29,14 @@ class Operation:
     def response(self) -> Any:
         return SERVICE.methods_by_name[self.name].output_type
 
+    @property
+    def stream(self) -> Any:
+        """The method that reports progress before the same answer, if there is one."""
+        return SERVICE.methods_by_name.get(f"{self.name}Stream")
+
 
 def _solve(request: SolveRequest, **hooks: Any) -> Any:
-    return spanflow_solver.solve(request.problem, request.basis, request.options, **hooks)
+    return spanflow_solver.solve(request.problem, request.basis, request.options, previous=request.previous, **hooks)
 
 
 def _frontier(request: FrontierRequest, **hooks: Any) -> Any:

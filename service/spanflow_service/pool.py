@@ -95,7 +95,7 @@ class Pool:
     async def run(self, job: Job, body: bytes, on_update: Callable[[bytes], None] | None = None) -> tuple[Done, bytes]:
         """Answer a job. Cancelling this call stops the solve, and frees its worker."""
         self.check_room(len(body))
-        ticket = Ticket(job, body, on_update, may_try=len(body) <= SMALL_BODY and not job.streams)
+        ticket = Ticket(job, body, on_update, may_try=len(body) <= SMALL_BODY)
         self._queue.append(ticket)
         self._dispatch()
         try:

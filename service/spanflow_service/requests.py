@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from spanflow_solver import Basis, Budget, Hyperarcs, Network, Options, Problem
+from spanflow_solver import Basis, Budget, Hyperarcs, Network, Options, Plan, Problem
 from spanflow_solver.errors import invalid
 
 
@@ -24,7 +24,7 @@ class ProblemRequest:
 
 @dataclass(eq=False)
 class SolveRequest(ProblemRequest):
-    pass
+    previous: Plan | None = None
 
 
 @dataclass(eq=False)

@@ -20,10 +20,10 @@ from typing import Any
 from spanflow_service import logs
 from spanflow_service.codec import json, protobuf
 from spanflow_service.errors import TooLargeError
-from spanflow_service.frames import PREFIX, Deadline, Done, Job, Ready, TooSlow, frame
-from spanflow_service.operations import OPERATIONS
+from spanflow_service.frames import PREFIX, Deadline, Done, Job, Ready, TooSlow, Update, frame
+from spanflow_service.operations import OPERATIONS, PROGRESS
 from spanflow_service.settings import Settings
-from spanflow_solver import InternalError, InvalidArgumentError, Limit, SpanflowError
+from spanflow_solver import InternalError, InvalidArgumentError, Limit, Progress, SpanflowError
 from spanflow_solver.validation import validate_options
 from spanflow_solver.warmup import warm_up
 
@@ -83,7 +83,10 @@ def _answer(job: Job, body: bytes, settings: Settings, channel: Channel) -> tupl
     options.time_limit = TRIAL_SECONDS if on_trial else options.time_limit
     request.options = options
 
-    response = operation.run(request, cancelled=channel.has_news)
+    def report(progress: Progress) -> None:
+        channel.send(Update(), protobuf.encode(progress, PROGRESS))
+
+    response = operation.run(request, cancelled=channel.has_news, progress=report if job.streams else None)
     if on_trial and response.limit is Limit.TIME_LIMIT:
         return TooSlow(), b""
     done = Done(None, str(response.status), str(response.warm_start), response.stats.pivots)

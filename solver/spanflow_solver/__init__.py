@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from spanflow_solver.errors import InternalError, InvalidArgumentError, OutOfRangeError, SpanflowError
-from spanflow_solver.problem import Balance, Basis, Budget, Hyperarcs, Network, Options, PivotRule, Problem, Start
+from spanflow_solver.problem import Balance, Basis, Budget, Hyperarcs, Network, Options, PivotRule, Plan, Problem, Start
 from spanflow_solver.solution import (
     Frontier,
     FrontierPoint,
@@ -42,6 +42,7 @@ __all__ = [
     "Options",
     "OutOfRangeError",
     "PivotRule",
+    "Plan",
     "Problem",
     "Progress",
     "Ray",

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from spanflow_solver.certificates import usage
 from spanflow_solver.model import Model
 from spanflow_solver.solution import Array, no_indices
 
@@ -31,6 +32,12 @@ class Stage:
     def split(self, by_column: Array) -> tuple[Array, Array, Array]:
         """The parts for the caller's arcs, for the links and for the hyperarcs."""
         return by_column[: self.arcs], by_column[self.arcs : self.model.arcs], by_column[self.model.arcs :]
+
+    def with_links(self, flow: Array) -> Array:
+        """The caller's flows, with what they leave for the links."""
+        flow = np.insert(flow, self.arcs, np.zeros(len(self.linked)))
+        self.split(flow)[1][:] = np.abs(usage(self.model, flow).net[self.linked])
+        return flow
 
     def potential(self, potential: Array) -> Array:
         """The caller's potentials: the first hub's is 0."""

@@ -8,7 +8,7 @@ from spanflow_solver import columns
 from spanflow_solver.balances import Stage
 from spanflow_solver.errors import invalid, quoted
 from spanflow_solver.model import BASIC, LOWER, UPPER, Partition
-from spanflow_solver.problem import Basis, Start
+from spanflow_solver.problem import Basis, Plan, Start
 from spanflow_solver.solution import Array, no_indices
 from spanflow_solver.validation import Instance
 
@@ -151,3 +151,30 @@ def read_basis(instance: Instance, stage: Stage, basis: Basis, field: str = "bas
     if not any(matcher.listed for matcher in matchers):
         return None, 0
     return partition, int(unlinked) + sum(matcher.gone for matcher in matchers)
+
+
+def read_plan(instance: Instance, plan: Plan) -> Array:
+    """An earlier plan's flows by today's columns: 0 on those that are new."""
+
+    def place(values: Any, field: str, names: Any, ids_field: str, ids: list[str], count: int, what: str) -> Array:
+        flows, placed = columns.quantities(values, f"previous.{field}"), np.zeros(count)
+        if not (names := columns.ids(names, f"previous.{ids_field}", len(flows), "flows")):
+            columns.check_length(flows if len(flows) else placed, f"previous.{field}", count, what)
+            return flows if len(flows) else placed
+        if count and not ids:
+            raise invalid(f"previous.{ids_field}", f"has ids, but the problem's {what} have none")
+        earlier = {names[index]: flows[index] for index in np.flatnonzero(flows).tolist()}
+        return np.array([earlier.get(name, 0.0) for name in ids])
+
+    model = instance.model
+    flow = place(plan.flow, "flow", plan.arc_ids, "arcIds", instance.arc_ids, model.arcs, "arcs")
+    hyperflow = place(
+        plan.hyperflow,
+        "hyperflow",
+        plan.hyperarc_ids,
+        "hyperarcIds",
+        instance.hyperarc_ids,
+        model.hyperarcs,
+        "hyperarcs",
+    )
+    return np.concatenate((flow, hyperflow))

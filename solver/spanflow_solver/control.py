@@ -1,7 +1,9 @@
 """The driver loop. Kernels do a counted slice of work and return; between slices, limits are checked here."""
 
+import contextlib
+import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from enum import IntEnum
 from typing import Any
 
@@ -66,7 +68,8 @@ class Watch:
         self.options = options
         self.started = self._reported = clock()
         self.deadline = math.inf if options.time_limit is None else self.started + options.time_limit
-        self.limit = Limit.NO_LIMIT
+        self.limit = self._earlier_limit = Limit.NO_LIMIT
+        self.standing: tuple[float | None, float | None] = None, None  # the best plan's objective, and the bound
         self.warm_start = WarmStart.NONE
         self.warm_start_reason = ""
         self._cancelled, self._progress = cancelled, progress
@@ -85,7 +88,8 @@ class Watch:
     def sign_off(self, result: Result) -> None:
         """Write the record into a finished result."""
         result.warm_start, result.warm_start_reason = self.warm_start, self.warm_start_reason
-        result.limit = self.limit if result.status in (Status.FEASIBLE, Status.STOPPED) else Limit.NO_LIMIT
+        limit = self._earlier_limit if self.limit is Limit.NO_LIMIT else self.limit
+        result.limit = limit if result.status in (Status.FEASIBLE, Status.STOPPED) else Limit.NO_LIMIT
         result.stats = Stats(self.pivots, int(self.tally[DEGENERATE]), clock() - self.started)
 
     def expired(self) -> bool:
@@ -100,10 +104,47 @@ class Watch:
                 self.report()
         return self.limit is not Limit.NO_LIMIT
 
-    def report(self) -> None:
-        self._reported = clock()
+    def report(self, objective: float | None = None, bound: float | None = None) -> None:
+        """Tell the caller how things stand, or of a better plan."""
+        self._reported, self.standing = clock(), self.standing if objective is None else (objective, bound)
         if self._progress:
-            self._progress(Progress(self._reported - self.started, self.pivots))
+            self._progress(Progress(self._reported - self.started, self.pivots, *self.standing))
+
+    @contextlib.contextmanager
+    def aside(self) -> Iterator[None]:
+        """For solves whose starts are our own, and say nothing of the caller's basis."""
+        before = self.warm_start, self.warm_start_reason
+        try:
+            yield
+        finally:
+            self.warm_start, self.warm_start_reason = before
+
+    @contextlib.contextmanager
+    def preliminary(self) -> Iterator[None]:
+        """For a stage whose objective is not the caller's: it is solved to the end, and its plans are not reported."""
+        options, progress = self.options, self._progress
+        self.options = dataclasses.replace(options, relative_gap=0.0)
+        self._progress = progress and (lambda report: progress(Progress(report.seconds, report.pivots)))
+        try:
+            yield
+        finally:
+            self.options, self._progress, self.standing = options, progress, (None, None)
+
+    @contextlib.contextmanager
+    def reserving(self, share: float) -> Iterator[None]:
+        """Keep back a share of the time limit for what follows."""
+        deadline = self.deadline
+        self.deadline -= share * (self.options.time_limit or 0)
+        try:
+            yield
+        finally:
+            self.deadline = deadline
+            if self.limit is Limit.TIME_LIMIT and share:
+                self.limit, self._earlier_limit = Limit.NO_LIMIT, self.limit
+
+    @property
+    def was_limited(self) -> bool:
+        return self.limit is not Limit.NO_LIMIT or self._earlier_limit is not Limit.NO_LIMIT
 
     def run(self, kernel: Callable[..., int], *arguments: Any, until: float = math.inf) -> Outcome:
         """Call `kernel(*arguments, tally)` slice by slice. PAUSED means that the total work reached `until`."""

@@ -16,6 +16,9 @@ MOST_NAMED = 8
 def explain(instance: Instance, potential: Array, price: Array, least_fee: float | None = None) -> Infeasibility:
     """Put multipliers that prove infeasibility into words."""
     model, proof = instance.model, Infeasibility(potential=potential + 0.0, budget_price=price)
+    if len(potential) < model.nodes:
+        proof.message = f"There are valid flows, but none in whole numbers{_fractional_cause(instance)}."
+        return proof
     is_cut = not price.any() and (np.isin(potential, (0, 1)).all() or np.isin(potential, (0, -1)).all())
     if least_fee is not None:
         limit = show(model.limits[0])
@@ -31,6 +34,25 @@ def explain(instance: Instance, potential: Array, price: Array, least_fee: float
         parts = parts or ["the balance of supply and demand"]
         proof.message = f"No flow within the bounds can meet {' together with '.join(parts)}."
     return proof
+
+
+def _fractional_cause(instance: Instance) -> str:
+    model = instance.model
+    must_ship = (
+        model.supply
+        if instance.balance is Balance.EXACT
+        else np.minimum(model.supply, 0) * (instance.balance is Balance.SURPLUS)
+    )
+    if len(nodes := np.flatnonzero(must_ship % 1)):
+        return f": node {instance.node_name(nodes[0])} has a supply of {show(model.supply[nodes[0]])}"
+    if len(narrow := np.flatnonzero(np.ceil(model.lower) > model.capacity)):
+        kind, ids, index = (
+            ("arc", instance.arc_ids, narrow[0])
+            if narrow[0] < model.arcs
+            else ("hyperarc", instance.hyperarc_ids, narrow[0] - model.arcs)
+        )
+        return f": none lies between the bounds of {kind} {quoted(ids[index]) if ids else index}"
+    return ""
 
 
 def listing(names: list[str], total: int) -> str:

@@ -47,6 +47,14 @@ class Model(NamedTuple):
     def budgets(self) -> int:
         return len(self.limits)
 
+    def without_hyperarcs(self) -> "Model":
+        arcs = slice(self.arcs)
+        by_arc = {"cost": self.cost[arcs], "lower": self.lower[arcs], "capacity": self.capacity[arcs]}
+        return self._replace(first_member=self.first_member[:1], fees=self.fees[:, arcs].copy(), **by_arc)  # type: ignore[arg-type]
+
+    def without_budgets(self) -> "Model":
+        return self._replace(fees=self.fees[:0], limits=self.limits[:0])
+
 
 @dataclass(eq=False)
 class Partition:

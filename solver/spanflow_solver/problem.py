@@ -107,6 +107,16 @@ class Basis:
     shipping: "Basis | None" = None
 
 
+@dataclass(eq=False)
+class Plan:
+    """The flows of an earlier answer. Give its problem's ids too if arcs or hyperarcs have come, gone or moved."""
+
+    flow: ArrayLike = ()
+    hyperflow: ArrayLike = ()
+    arc_ids: Sequence[str] = ()
+    hyperarc_ids: Sequence[str] = ()
+
+
 @dataclass
 class Options:
     """Limits and choices of method. `time_limit` is in seconds."""

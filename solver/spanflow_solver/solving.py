@@ -8,18 +8,17 @@ import numpy as np
 
 from spanflow_solver import columns
 from spanflow_solver.balances import Stage, costing_stage, shipping_stage, surplus_stage
-from spanflow_solver.bases import read_basis, write_basis
-from spanflow_solver.budget.engine import solve_budget
+from spanflow_solver.bases import read_basis, read_plan, write_basis
 from spanflow_solver.budget.frontier import trace_frontier
-from spanflow_solver.certificates import best_bound, find_fault, usage
+from spanflow_solver.certificates import best_bound, usage
 from spanflow_solver.control import Watch
-from spanflow_solver.errors import InternalError, OutOfRangeError, SpanflowError, invalid
+from spanflow_solver.errors import invalid
 from spanflow_solver.explanations import explain
-from spanflow_solver.hyper.engine import solve_hyper
-from spanflow_solver.model import Answer, Model, Partition
-from spanflow_solver.network.engine import solve_network
-from spanflow_solver.problem import Balance, Basis, Options, Problem
-from spanflow_solver.solution import Frontier, Progress, Ray, ShippingProof, Solution, Status, WarmStart
+from spanflow_solver.integer.engine import solve_integer
+from spanflow_solver.linear import certify, failure, solve_linear
+from spanflow_solver.model import Answer, Partition
+from spanflow_solver.problem import Balance, Basis, Options, Plan, Problem
+from spanflow_solver.solution import Array, Frontier, Progress, Ray, ShippingProof, Solution, Status, WarmStart
 from spanflow_solver.validation import Instance, validate, validate_options
 
 DEFAULT_POINTS, MOST_POINTS = 100, 10_000
@@ -30,23 +29,32 @@ def solve(
     basis: Basis | None = None,
     options: Options | None = None,
     *,
+    previous: Plan | None = None,
     cancelled: Callable[[], bool] | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Solution:
     """Solve a problem, from the basis of an earlier answer if one is given.
 
+    With `options.integer`, the flows of a `previous` plan seed the search, and are kept where change gains nothing.
     `cancelled` is asked every few milliseconds; once it says yes, the best result so far is returned.
     `progress` is called a few times a second. Bad input raises InvalidArgumentError.
     """
     watch = Watch(validate_options(options), cancelled, progress)
-    instance = validate(problem)
-    if instance.balance is Balance.MAX_FLOW:
-        solution = _solve_max_flow(instance, basis, watch)
-    else:
-        stage = _only_stage(instance)
-        solution = _solution(instance, stage, _solve_stage(stage, start_from(instance, stage, basis, watch), watch))
+    solution = solve_under(watch, problem, basis, previous)
     watch.sign_off(solution)
     return solution
+
+
+def solve_under(watch: Watch, problem: Problem, basis: Basis | None, previous: Plan | None) -> Solution:
+    """The same, within the limits of a solve that is under way."""
+    instance = validate(problem)
+    if previous is not None and not watch.options.integer:
+        raise invalid("previous", "needs options.integer; a linear solve stays close through its basis")
+    flow = None if previous is None else read_plan(instance, previous)
+    if instance.balance is Balance.MAX_FLOW:
+        return _solve_max_flow(instance, basis, watch, flow)
+    stage = _only_stage(instance)
+    return _solution(instance, stage, _solve_stage(stage, start_from(instance, stage, basis, watch), watch, flow))
 
 
 def frontier(
@@ -65,7 +73,7 @@ def frontier(
     _check_frontier(instance, watch.options, max_points)
     stage = _only_stage(instance)
     result, first = trace_frontier(stage.model, start_from(instance, stage, basis, watch), watch, max_points)
-    _certify(stage.model, first)
+    certify(stage.model, first)
     solution = _solution(instance, stage, first)
     result.basis, result.infeasibility = solution.basis, solution.infeasibility
     watch.sign_off(result)
@@ -101,61 +109,31 @@ def start_from(
     return start
 
 
-def _run_engine(model: Model, start: Partition | None, watch: Watch, shipped: Fraction | None) -> Answer:
-    if model.hyperarcs or model.budgets > 1:
-        return solve_hyper(model, start, watch)
-    if not model.budgets:
-        return solve_network(model, start, watch, shipped)
-    answer = solve_budget(model, start, watch, shipped)
-    if answer.exact is None and (answer.status is Status.OPTIMAL or find_fault(model, answer)):
-        # The budget engine had to round the data, so its basis is finished off with the true numbers.
-        before = watch.warm_start, watch.warm_start_reason
-        finished = solve_hyper(model, answer.partition, watch)
-        watch.warm_start, watch.warm_start_reason = before
-        if find_fault(model, answer) or (finished.status is Status.OPTIMAL and not find_fault(model, finished)):
-            return finished
-    return answer
+def _solve_stage(
+    stage: Stage, start: Partition | None, watch: Watch, previous: Array | None, shipped: Fraction | None = None
+) -> Answer:
+    if not watch.options.integer:
+        return solve_linear(stage.model, start, watch, shipped)
+    return solve_integer(stage.model, start, watch, None if previous is None else stage.with_links(previous))
 
 
-def _solve_stage(stage: Stage, start: Partition | None, watch: Watch, shipped: Fraction | None = None) -> Answer:
-    answer = _run_engine(stage.model, start, watch, shipped)
-    _certify(stage.model, answer)
-    return answer
-
-
-def _certify(model: Model, answer: Answer) -> None:
-    if fault := find_fault(model, answer):
-        raise _failure(fault, answer)
-
-
-def _failure(fault: str, answer: Answer) -> SpanflowError:
-    """An exact answer that fails its proof is our fault. An inexact one has met the limits of its precision."""
-    if answer.exact is not None:
-        return InternalError(f"the answer failed its own proof: {fault}")
-    reason = f"network has numbers too many orders of magnitude apart to be solved to 1e-9 ({fault})"
-    return OutOfRangeError(reason, "network")
-
-
-def _solve_max_flow(instance: Instance, basis: Basis | None, watch: Watch) -> Solution:
+def _solve_max_flow(instance: Instance, basis: Basis | None, watch: Watch, previous: Array | None) -> Solution:
     """Find the most that can be shipped, then the cheapest way to ship it. Each stage has its own basis."""
     first = shipping_stage(instance.model)
     first_start = start_from(instance, first, basis.shipping if basis else None, watch, "basis.shipping")
-    most = _solve_stage(first, first_start, watch)
-    if most.exact is None:  # rounded down, so that it can be shipped again
-        shipped = math.fsum(most.flow[first.model.cost < 0] if len(most.flow) else ()) * (1 - 2**-51)
-    else:
+    with watch.preliminary():
+        most = _solve_stage(first, first_start, watch, None)
+    shipped = math.fsum(most.flow[first.model.cost < 0] if len(most.flow) else ())
+    if most.exact is not None:
         shipped = float(-most.exact)
+    elif not watch.options.integer:  # rounded down, so that it can be shipped again
+        shipped *= 1 - 2**-51
     second = costing_stage(instance.model, shipped)
     start = start_from(instance, second, basis, watch)
-    if most.status is not Status.OPTIMAL:
-        if most.status is Status.FEASIBLE:  # a flow that may not ship the most is not yet valid
-            most = Answer(Status.STOPPED, most.partition)
-        solution = _solution(instance, first, most)
-        solution.basis = write_basis(instance, second, start) if start else Basis()
-    else:
-        least = _solve_stage(second, start, watch, None if most.exact is None else -most.exact)
+    if most.status is Status.OPTIMAL or (most.status is Status.FEASIBLE and watch.options.integer):
+        least = _solve_stage(second, start, watch, previous, None if most.exact is None else -most.exact)
         if least.status is Status.INFEASIBLE:
-            raise _failure("the amount that was shipped once could not be shipped again", most)
+            raise failure("the amount that was shipped once could not be shipped again", most)
         if least.status is Status.STOPPED:
             least = Answer(Status.FEASIBLE, least.partition, most.flow, np.zeros(second.model.nodes), 0 * most.price)
         least.exact = None if most.exact is None else least.exact
@@ -165,6 +143,11 @@ def _solve_max_flow(instance: Instance, basis: Basis | None, watch: Watch) -> So
             shipped,
             ShippingProof(first.potential(most.potential), most.price, price),
         )
+    else:  # a flow that may not ship the most is not yet valid
+        solution = _solution(
+            instance, first, Answer(Status.STOPPED, most.partition) if most.status is Status.FEASIBLE else most
+        )
+        solution.basis = write_basis(instance, second, start) if start else Basis()
     assert solution.basis is not None
     solution.basis.shipping = write_basis(instance, first, most.partition)
     return solution

@@ -4,8 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from spanflow_solver.hyper.program import build_program
+from spanflow_solver.integer.neighbourhoods import Neighbourhoods
 from spanflow_solver.problem import Basis, Budget, Hyperarcs, Network, Options, Problem
 from spanflow_solver.solving import solve
+from spanflow_solver.validation import validate
 
 
 def _ring(nodes: int = 80, amount: float = 3, cost: float = 1, reach: int = 2) -> Network:
@@ -13,6 +16,15 @@ def _ring(nodes: int = 80, amount: float = 3, cost: float = 1, reach: int = 2) -
     supply[[0, nodes // 2]] = amount, -amount
     tail, head = np.tile(node, reach), (node + np.arange(1, reach + 1)[:, None]).ravel() % nodes
     return Network(supply, tail, head, cost * (1 + tail % 3), np.full(len(tail), 2), np.eye(1, len(tail))[0])
+
+
+def _round_a_triangle() -> None:
+    """The integer search's kernels, without starting a process for branch-and-cut."""
+    pairs = Hyperarcs([2, 2, 2], [0, 1, 1, 2, 0, 2], [2, 2, 2])
+    problem = Problem(Network([1, 1, 1, -1, -1, -1], [0, 1, 2], [3, 4, 5], [3, 3, 3]), hyperarcs=pairs)
+    solve(problem, options=Options(integer=True, relative_gap=1))
+    model = validate(problem).model
+    Neighbourhoods(build_program(model)[0], model.columns, 0).choose(model.cost, model.cost, model.cost, 2)
 
 
 def warm_up() -> None:
@@ -29,5 +41,6 @@ def warm_up() -> None:
     solve(Problem(_ring(500), [Budget(np.ones(1000), 900)], pairs))
     solve(Problem(_ring(500, amount=9), [], pairs), options=Options(start="BIG_M"))
     solve(Problem(_ring(500), [], pairs), options=Options(start="BIG_M"))
+    _round_a_triangle()
     solve(budgeted, replace(solve(budgeted).basis or Basis(), tree=[0, 1], extra=()))
     solve(Problem(Network([0], [0], [0], [-1], [1])), options=Options(pivot_limit=0))

@@ -211,6 +211,7 @@ class SolveRequest(_message.Message):
     BUDGETS_FIELD_NUMBER: _builtins.int
     BASIS_FIELD_NUMBER: _builtins.int
     OPTIONS_FIELD_NUMBER: _builtins.int
+    PREVIOUS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def network(self) -> Global___Network:
         """Required."""
@@ -231,6 +232,10 @@ class SolveRequest(_message.Message):
     def options(self) -> Global___Options:
         """Limits and choices of method."""
 
+    @_builtins.property
+    def previous(self) -> Global___Plan:
+        """With `options.integer`: an earlier plan. It seeds the search, and is kept wherever change gains nothing."""
+
     def __init__(
         self,
         *,
@@ -239,14 +244,57 @@ class SolveRequest(_message.Message):
         budgets: _abc.Iterable[Global___Budget] | None = ...,
         basis: Global___Basis | None = ...,
         options: Global___Options | None = ...,
+        previous: Global___Plan | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["basis", b"basis", "hyperarcs", b"hyperarcs", "network", b"network", "options", b"options"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["basis", b"basis", "hyperarcs", b"hyperarcs", "network", b"network", "options", b"options", "previous", b"previous"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["basis", b"basis", "budgets", b"budgets", "hyperarcs", b"hyperarcs", "network", b"network", "options", b"options"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["basis", b"basis", "budgets", b"budgets", "hyperarcs", b"hyperarcs", "network", b"network", "options", b"options", "previous", b"previous"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___SolveRequest: _TypeAlias = SolveRequest  # noqa: Y015
+
+@_typing.final
+class Plan(_message.Message):
+    """The flows of an earlier answer."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FLOW_FIELD_NUMBER: _builtins.int
+    HYPERFLOW_FIELD_NUMBER: _builtins.int
+    ARC_IDS_FIELD_NUMBER: _builtins.int
+    HYPERARC_IDS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def flow(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One entry for each of today's arcs, or for each of `arc_ids`."""
+
+    @_builtins.property
+    def hyperflow(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One entry for each of today's hyperarcs, or for each of `hyperarc_ids`."""
+
+    @_builtins.property
+    def arc_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Needed if arcs have come, gone or moved: the id of each entry of `flow`. Arcs not listed had no flow."""
+
+    @_builtins.property
+    def hyperarc_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The same for `hyperflow`."""
+
+    def __init__(
+        self,
+        *,
+        flow: _abc.Iterable[_builtins.float] | None = ...,
+        hyperflow: _abc.Iterable[_builtins.float] | None = ...,
+        arc_ids: _abc.Iterable[_builtins.str] | None = ...,
+        hyperarc_ids: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arc_ids", b"arc_ids", "flow", b"flow", "hyperarc_ids", b"hyperarc_ids", "hyperflow", b"hyperflow"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Plan: _TypeAlias = Plan  # noqa: Y015
 
 @_typing.final
 class Network(_message.Message):
@@ -1042,3 +1090,76 @@ class FrontierPoint(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fee_exact) -> _WhichOneofReturnType__fee_exact | None: ...
 
 Global___FrontierPoint: _TypeAlias = FrontierPoint  # noqa: Y015
+
+@_typing.final
+class Progress(_message.Message):
+    """How a running solve stands. It is sent for each better plan, and a few times a second."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SECONDS_FIELD_NUMBER: _builtins.int
+    PIVOTS_FIELD_NUMBER: _builtins.int
+    OBJECTIVE_FIELD_NUMBER: _builtins.int
+    BOUND_FIELD_NUMBER: _builtins.int
+    seconds: _builtins.float
+    """Since the solve started."""
+    pivots: _builtins.int
+    """Simplex pivots so far."""
+    objective: _builtins.float
+    """The cost of the best plan in whole numbers, once there is one."""
+    bound: _builtins.float
+    """No plan costs less."""
+    def __init__(
+        self,
+        *,
+        seconds: _builtins.float = ...,
+        pivots: _builtins.int = ...,
+        objective: _builtins.float | None = ...,
+        bound: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "bound", b"bound", "objective", b"objective"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "bound", b"bound", "objective", b"objective", "pivots", b"pivots", "seconds", b"seconds"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
+    _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
+    _WhichOneofReturnType__objective: _TypeAlias = _typing.Literal["objective"]  # noqa: Y015
+    _WhichOneofArgType__objective: _TypeAlias = _typing.Literal["_objective", b"_objective"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bound) -> _WhichOneofReturnType__bound | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__objective) -> _WhichOneofReturnType__objective | None: ...
+
+Global___Progress: _TypeAlias = Progress  # noqa: Y015
+
+@_typing.final
+class SolveStreamResponse(_message.Message):
+    """One message of a streamed solve. The last has the answer."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    ANSWER_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def progress(self) -> Global___Progress:
+        """Not yet the end."""
+
+    @_builtins.property
+    def answer(self) -> Global___SolveResponse:
+        """The end."""
+
+    def __init__(
+        self,
+        *,
+        progress: Global___Progress | None = ...,
+        answer: Global___SolveResponse | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "event", b"event", "progress", b"progress"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "event", b"event", "progress", b"progress"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["progress", "answer"]  # noqa: Y015
+    _WhichOneofArgType_event: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_event) -> _WhichOneofReturnType_event | None: ...
+
+Global___SolveStreamResponse: _TypeAlias = SolveStreamResponse  # noqa: Y015

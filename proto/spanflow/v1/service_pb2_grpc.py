@@ -42,6 +42,11 @@ class FlowServiceStub:
                 request_serializer=spanflow_dot_v1_dot_flow__pb2.SolveRequest.SerializeToString,
                 response_deserializer=spanflow_dot_v1_dot_flow__pb2.SolveResponse.FromString,
                 _registered_method=True)
+        self.SolveStream = channel.unary_stream(
+                '/spanflow.v1.FlowService/SolveStream',
+                request_serializer=spanflow_dot_v1_dot_flow__pb2.SolveRequest.SerializeToString,
+                response_deserializer=spanflow_dot_v1_dot_flow__pb2.SolveStreamResponse.FromString,
+                _registered_method=True)
         self.Frontier = channel.unary_unary(
                 '/spanflow.v1.FlowService/Frontier',
                 request_serializer=spanflow_dot_v1_dot_flow__pb2.FrontierRequest.SerializeToString,
@@ -62,6 +67,13 @@ class FlowServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def SolveStream(self, request, context):
+        """The same, with reports of each better plan and of the bound before the answer.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Frontier(self, request, context):
         """Finds the least cost for every budget.
         """
@@ -76,6 +88,11 @@ def add_FlowServiceServicer_to_server(servicer, server):
                     servicer.Solve,
                     request_deserializer=spanflow_dot_v1_dot_flow__pb2.SolveRequest.FromString,
                     response_serializer=spanflow_dot_v1_dot_flow__pb2.SolveResponse.SerializeToString,
+            ),
+            'SolveStream': grpc.unary_stream_rpc_method_handler(
+                    servicer.SolveStream,
+                    request_deserializer=spanflow_dot_v1_dot_flow__pb2.SolveRequest.FromString,
+                    response_serializer=spanflow_dot_v1_dot_flow__pb2.SolveStreamResponse.SerializeToString,
             ),
             'Frontier': grpc.unary_unary_rpc_method_handler(
                     servicer.Frontier,
@@ -113,6 +130,33 @@ class FlowService:
             '/spanflow.v1.FlowService/Solve',
             spanflow_dot_v1_dot_flow__pb2.SolveRequest.SerializeToString,
             spanflow_dot_v1_dot_flow__pb2.SolveResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SolveStream(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/spanflow.v1.FlowService/SolveStream',
+            spanflow_dot_v1_dot_flow__pb2.SolveRequest.SerializeToString,
+            spanflow_dot_v1_dot_flow__pb2.SolveStreamResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -1,5 +1,7 @@
 """The `spanflow` command. Each command imports what it needs when it runs, so that start-up stays quick."""
 
+import io
+import sys
 from importlib.metadata import version
 from typing import Annotated
 
@@ -29,4 +31,6 @@ def _spanflow(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no reason to fail
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="spanflow")

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import typer
 
 from spanflow_service.cli import running
-from spanflow_service.cli.running import AsJson, BasisFile, DecimalMark, Encoding, Output, Server, TimeLimit, Token
+from spanflow_service.cli.running import AsJson, BasisFile, DecimalMark, Encoding, Gap, Output, Server, TimeLimit, Token
 from spanflow_service.cli.summaries import print_frontier, print_solution
 from spanflow_service.cli.terminal import check_writable, reporting_errors, write_file
 from spanflow_service.codec.schema import python_type
 from spanflow_service.operations import FRONTIER, SOLVE, Operation
-from spanflow_solver import Balance, PivotRule, Start
+from spanflow_solver import Balance, PivotRule, Plan, Start
 from spanflow_solver.errors import invalid
 from spanflow_solver.formats.charts import frontier_svg
 from spanflow_solver.formats.dimacs import is_dimacs, read_dimacs, solution_lines
@@ -34,6 +34,11 @@ def solve(
     hyperarcs: Annotated[str | None, typer.Option(help="A CSV of hyperarcs.")] = None,
     budget: Annotated[float | None, typer.Option(help="The limit on the fees.")] = None,
     basis: BasisFile = None,
+    previous: Annotated[
+        str | None, typer.Option(help="An earlier response whose flows to keep where possible.")
+    ] = None,
+    integer: Annotated[bool | None, typer.Option("--integer", help="Ask for whole numbers.")] = None,
+    gap: Gap = None,
     balance: Annotated[Balance | None, typer.Option(case_sensitive=False, help="How supplies bind.")] = None,
     time_limit: TimeLimit = None,
     pivot_limit: Annotated[int | None, typer.Option(min=0, help="Stop after this many pivots.")] = None,
@@ -61,9 +66,14 @@ def solve(
             pivot_rule=pivot_rule,
             start=start,
             seed=seed,
+            integer=integer,
+            relative_gap=gap,
         )
         if basis:
             request.basis, _ = running.read_earlier(basis, SOLVE)
+        if previous:
+            earlier = running.read_message(read_text(previous), SOLVE.response)
+            request.previous = Plan(earlier.flow, earlier.hyperflow)
         solution = running.run(SOLVE, request, server, token)
         write_file(flows, lambda: flows_csv(problem, solution))
         write_file(dimacs, lambda: solution_lines(problem, solution))

@@ -19,6 +19,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print the response as JSON
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write the response to this file, as JSON.")]
 BasisFile = Annotated[str | None, typer.Option("--basis", help="Start from this earlier response, or its basis.")]
 TimeLimit = Annotated[float | None, typer.Option(min=0, help="Stop after this many seconds.")]
+Gap = Annotated[float | None, typer.Option(min=0, help="Stop once a plan is within this share of its bound.")]
 Encoding = Annotated[str | None, typer.Option(help="The code page of files that are not Unicode, such as cp1250.")]
 DecimalMark = Annotated[Literal[".", ","] | None, typer.Option("--decimal", help="The decimal mark of CSV files.")]
 Server = Annotated[str | None, typer.Option(envvar="SPANFLOW_SERVER", help="Solve on HOST:PORT, or grpcs://HOST:PORT.")]

@@ -125,11 +125,11 @@ def _pieces(value: Any, descriptor: Any, path: str) -> list[Any]:
                 if is_double
                 else columns.indices(content, place)
             )
-            pieces += _delimit(field, [_pack(np.ascontiguousarray(column))])
+            pieces += _delimit(field.number, [_pack(np.ascontiguousarray(column))])
         elif field.message_type:
             for index, item in enumerate(content if field.is_repeated else [content]):
                 pieces += _delimit(
-                    field, _pieces(item, field.message_type, f"{place}[{index}]" if field.is_repeated else place)
+                    field.number, _pieces(item, field.message_type, f"{place}[{index}]" if field.is_repeated else place)
                 )
         elif field.is_repeated:
             getattr(message, field.name).extend(columns.texts(content, place))
@@ -147,8 +147,18 @@ def _set(message: Any, field: Any, value: Any, path: str) -> None:
         raise invalid(path, f"cannot be {quoted(value)}") from None
 
 
-def _delimit(field: Any, pieces: list[Any]) -> list[Any]:
-    return [_varint(field.number << 3 | LENGTH_DELIMITED), _varint(sum(map(len, pieces))), *pieces]
+def as_field(number: int, message: bytes) -> bytes:
+    """A message that holds another, already encoded, as its only field."""
+    return b"".join(_delimit(number, [message]))
+
+
+def only_field(message: bytes) -> tuple[int, bytes]:
+    number, content = next(_delimited_fields(memoryview(message)))
+    return number, bytes(content)
+
+
+def _delimit(number: int, pieces: list[Any]) -> list[Any]:
+    return [_varint(number << 3 | LENGTH_DELIMITED), _varint(sum(map(len, pieces))), *pieces]
 
 
 def _varint(number: int) -> bytes:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 _UNLIMITED = {"inf", "+inf", "infinity", "∞", "unlimited", "none", "no limit"}
 _DECORATION = str.maketrans({"−": "-", "–": "-", "’": " ", "'": " ", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_WIDE_DIGITS = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 _OTHER = {".": ",", ",": "."}
 _GROUPED = r"[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
 _FORM = {
@@ -21,6 +22,7 @@ _FORM = {
 def parse(cell: str, mark: str) -> float | None:
     """A cell's value under a decimal mark, or None if it is no number that way."""
     text = re.sub(r"^(-?)[€$£¥] ?|^' ?| ?[€$£¥]$", r"\1", cell.strip()).translate(_DECORATION).strip()
+    text = re.sub(r"^\(([^-]+)\)$|^([^-]+)-$", r"-\1\2", text.translate(_WIDE_DIGITS))  # as accountants write negatives
     if text.lower() in _UNLIMITED:
         return math.inf
     if not _FORM[mark].fullmatch(text):

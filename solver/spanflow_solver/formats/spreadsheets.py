@@ -41,6 +41,8 @@ def read_tables(
 
     def table(path: FileName | Text, spellings: dict[str, str], *required: str) -> Table:
         read = Table(read_text(path, encoding), spellings, required, decimal)
+        if not len(read):
+            raise read.source.error(None, "there are no rows below the header")
         read.settle_decimal_mark([*_AMOUNTS, "supply", "demand"])
         return read
 
@@ -80,8 +82,6 @@ def _positions(table: Table, names: list[str], what: str) -> dict[str, int]:
 
 
 def _read_network(arcs: Table, nodes: Table | None) -> Network:
-    if not len(arcs):
-        raise arcs.source.error(None, "there are no arcs below the header")
     if nodes is not None and "supply" not in nodes and "demand" not in nodes:
         raise nodes.source.error(None, "the header lacks a column: supply or demand")
     names = [] if nodes is None else nodes.texts("node", required=True)
@@ -104,7 +104,16 @@ def _read_network(arcs: Table, nodes: Table | None) -> Network:
         for node in np.flatnonzero(offered * wanted):  # as decimals, so that 0.3 − 0.1 is 0.2
             supply[node] = Decimal(str(offered[node])) - Decimal(str(wanted[node]))
     tail, head = (np.fromiter(map(position.__getitem__, column), np.uint32, len(arcs)) for column in (starts, ends))
+    _warn_of_likely_slips(arcs, names, np.bincount(np.r_[tail, head], minlength=len(names)))
     return Network(supply, tail, head, arcs.numbers("cost"), *_bounds(arcs), names, _arc_ids(arcs, starts, ends))
+
+
+def _warn_of_likely_slips(arcs: Table, names: list[str], degree: Array) -> None:
+    if len(unused := np.flatnonzero(degree == 0)):
+        arcs.source.warn(f"no arc meets {len(unused)} of the nodes, such as {quoted(names[unused[0]])}")
+    known = set(names)
+    for name in [name for name in names if name[-1] in ".,;:" and name.rstrip(".,;: ") in known][:3]:
+        arcs.source.warn(f"{quoted(name)} and {quoted(name.rstrip('.,;: '))} are taken to be different nodes")
 
 
 def _arc_ids(arcs: Table, starts: list[str], ends: list[str]) -> list[str]:

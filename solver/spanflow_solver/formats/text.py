@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
 import warnings
 import zipfile
@@ -90,6 +91,11 @@ def decode(name: str, data: bytes, encoding: str | None = None) -> Text:
         raise InvalidArgumentError(f"there is no encoding called {chosen!r}") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
+        lenient = data.decode(errors="replace")
+        if not chosen and len(re.findall(r"[\x80-\ufffc]", lenient)) > 2 * lenient.count("\ufffd"):
+            raise Text(name, "").error(
+                line, "a byte here is not UTF-8 as the rest is; mend it, or give --encoding"
+            ) from None
         if chosen:
             raise Text(name, "").error(line, f"this is not valid {chosen}; the file may be cut off") from None
         Text(name, "").warn(f"line {line} is not UTF-8, so the file is read as Windows-1252; --encoding changes that")
@@ -97,6 +103,8 @@ def decode(name: str, data: bytes, encoding: str | None = None) -> Text:
     if "\r" in content:
         content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = Text(name, content.lstrip("\ufeff").removesuffix("\x1a"))
+    if not text.content or text.content.isspace():
+        raise text.error(None, "the file is empty")
     if "\0" in content:
         raise text.error(content.count("\n", 0, content.index("\0")) + 1, "this is not a text file, or it is damaged")
     return text

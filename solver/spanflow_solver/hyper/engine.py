@@ -110,14 +110,8 @@ class HyperSolve:
         return self._at_limit(partition, reduced.duals(program.rows))
 
     def _solve_network(self, start: Partition | None) -> Answer:
-        model, arcs = self._model, slice(self._model.arcs)
-        columns = {name: getattr(model, name)[arcs] for name in ("cost", "lower", "capacity")}
-        plain = model._replace(
-            **columns, first_member=np.zeros(1, np.int64), fees=np.empty((0, model.arcs)), limits=np.empty(0)
-        )
-        return solve_network(
-            plain, start and Partition(start.state[arcs], start.roots, resume=start.resume), self._watch
-        )
+        own = start and Partition(start.state[: self._model.arcs], start.roots, resume=start.resume)
+        return solve_network(self._model.without_hyperarcs().without_budgets(), own, self._watch)
 
     def _crash(self, approach: Approach) -> Sifting:
         """A basis of the columns that are well between their bounds, with artificial arcs for the rest."""

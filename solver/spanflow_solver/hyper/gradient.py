@@ -126,14 +126,16 @@ class Approach:
         """Go on until all rows together are off by this share of one typical flow, or the rounds are used up."""
         program = self._program
         for _ in range(ROUNDS):
-            self._round(self.reduced.cheapest(program, self.flow, ACTIVE))
+            self.advance(int(self._steps))
             self._steps *= GROWTH
             allowed = accuracy * typical(self.flow - program.lower)
             if self._watch.expired() or np.abs(program.residual(self.flow)).sum() <= allowed:
                 break
 
-    def _round(self, chosen: Array) -> None:
-        program, kept = self._program, np.flatnonzero(chosen)
+    def advance(self, steps: int) -> None:
+        """One round, on the columns that matter now."""
+        program = self._program
+        kept = np.flatnonzero(self.reduced.cheapest(program, self.flow, ACTIVE))
         kept = kept[np.argsort(-self._pairs[kept], kind="stable")]
         flow, lower, upper, reduced = (
             column[kept] for column in (self.flow, program.lower, program.upper, self.reduced.value)
@@ -152,7 +154,7 @@ class Approach:
             ) / (size or 1)
         primal = _side(reduced, 0.99 / (self._weight * column_sum), lower - flow, upper - flow)
         dual = _side(-residual, 0.99 * self._weight / row_sum, *np.full((2, program.rows), [[-np.inf], [np.inf]]))
-        self._watch.run(_iterate, incidence, primal, dual, np.array([0, int(self._steps)]))
+        self._watch.run(_iterate, incidence, primal, dual, np.array([0, steps]))
         before = primal.change.astype(float), dual.change.astype(float)
         if self._watch.run(_iterate, incidence, primal, dual, np.array([0, 1])) is not Outcome.DONE:
             return

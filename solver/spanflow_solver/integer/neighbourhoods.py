@@ -1,0 +1,73 @@
+"""Parts of a plan that are small enough to be solved again exactly, chosen where the plan is dearest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spanflow_solver.compiler import kernel
+from spanflow_solver.graphs import Heap, drop_least, empty_heap, enqueue, slots
+from spanflow_solver.hyper.program import Program
+from spanflow_solver.hyper.sparse import Matrix, column_products, transposed
+from spanflow_solver.scaling import UNLIMITED
+from spanflow_solver.solution import Array
+
+UNIT = 1000
+USED = 0.3  # the length of a column that the plan uses, where one of no reduced cost has 1
+
+
+class _Flood(NamedTuple):
+    columns: Matrix
+    rows: Matrix
+    length: Array  # int64, by column
+    distance: Array  # int64, by row
+    inside: Array  # float64, by row: 1 once reached
+    heap: Heap
+
+
+class Neighbourhoods:
+    def __init__(self, program: Program, columns: int, seed: int) -> None:
+        self._program, self._columns, self._random = program, columns, np.random.default_rng(seed)
+        self._rows = transposed(program.matrix, columns, program.rows)
+        self._pattern = program.matrix._replace(value=1.0 * (program.matrix.index < program.nodes))
+        self._size = column_products(self._pattern, np.ones(program.rows), columns)
+        self._visits = np.zeros(program.rows)
+
+    def choose(self, flow: Array, regret: Array, dearness: Array, nodes: int) -> Array:
+        """Mark the columns among some nodes that cheap and used columns tie together.
+
+        `regret` is each column's share of the gap, and `dearness` its reduced cost against a typical one.
+        """
+        program, random = self._program, self._random
+        blame = column_products(
+            self._rows._replace(value=np.abs(self._rows.value)), regret / np.maximum(self._size, 1), program.nodes
+        )
+        chance = (blame + 1e-9 * (blame.sum() or 1)) / (1 + self._visits[: program.nodes]) ** 2
+        length = np.where(flow != 0, USED, 1 + dearness) * random.uniform(0.5, 1.5, self._columns) * UNIT
+        distance, inside = np.full(program.rows, UNLIMITED), np.zeros(program.rows)
+        distance[program.nodes :] = 0
+        flood = _Flood(
+            program.matrix,
+            self._rows,
+            np.minimum(length, 1e9).astype(np.int64),
+            distance,
+            inside,
+            empty_heap(program.rows),
+        )
+        _flood(flood, int(random.choice(program.nodes, p=chance / chance.sum())), nodes)
+        self._visits += inside
+        return np.asarray(column_products(self._pattern, inside, self._columns) == self._size)
+
+
+@kernel
+def _flood(flood: _Flood, start: int, count: int) -> None:
+    """Dijkstra's method over columns, until so many nodes are reached."""
+    size, flood.distance[start] = enqueue(flood.heap, 0, start, 0), 0
+    while size > 0 and count > 0:
+        node, reached = flood.heap.node[0], flood.heap.key[0]
+        size, count, flood.inside[node] = drop_least(flood.heap, size), count - 1, 1
+        for slot in slots(flood.rows.first, node):
+            column = flood.rows.index[slot]
+            for entry in slots(flood.columns.first, column):
+                other, distance = flood.columns.index[entry], reached + flood.length[column]
+                if distance < flood.distance[other]:
+                    flood.distance[other], size = distance, enqueue(flood.heap, size, other, distance)

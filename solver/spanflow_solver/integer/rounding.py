@@ -1,0 +1,126 @@
+"""From fractional flows to plans. Once the hyperflows are whole, the rest is a network, whose optimum is whole."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spanflow_solver.compiler import kernel
+from spanflow_solver.control import Watch
+from spanflow_solver.graphs import slots
+from spanflow_solver.hyper.program import Program
+from spanflow_solver.hyper.sparse import Matrix
+from spanflow_solver.linear import solve_linear
+from spanflow_solver.model import Answer, Model
+from spanflow_solver.solution import Array, Status
+
+WHOLE = 1e-6
+DIVE_SHARE, DIVE_ROUNDS = 0.25, 30
+
+
+def complete(model: Model, program: Program, hyperflow: Array, watch: Watch) -> Array | None:
+    """The best whole arc flows for some hyperflows, or good ones under budgets."""
+    left = program.residual(np.r_[np.zeros(model.arcs), hyperflow])[: model.nodes]
+    rest = model.without_hyperarcs()._replace(
+        supply=left, limits=model.limits - model.fees[:, model.arcs :] @ hyperflow
+    )
+    answer = solve_linear(rest, None, watch)
+    if answer.status is not Status.OPTIMAL:
+        return None
+    flow = np.rint(answer.flow)
+    if np.abs(flow - answer.flow).max(initial=0) > WHOLE:
+        # Among the roundings of each arc, the least fee is no more than that of their average.
+        fee = (answer.price / (answer.price.max() or 1) + 1e-3) @ rest.fees if model.budgets > 1 else rest.fees[0]
+        box = rest.without_budgets()._replace(
+            cost=fee, lower=np.floor(answer.flow + WHOLE), capacity=np.ceil(answer.flow - WHOLE)
+        )
+        flow = solve_linear(box, None, watch).flow
+    return np.r_[flow, hyperflow] if len(flow) == model.arcs else None
+
+
+class Rounder:
+    """Rounds hyperflows up, most nearly whole first, as far as the pure sources and sinks can take them."""
+
+    def __init__(self, model: Model, program: Program) -> None:
+        self._model, self._program = model, program
+        is_tail, is_head = (np.bincount(end, minlength=model.nodes) > 0 for end in (model.tail, model.head))
+        self._is_end = np.r_[is_tail != is_head, np.zeros(model.budgets, bool)]
+
+    def round_up(self, floor: Array, wanted: Array, least: float, most: int | None = None) -> Array:
+        """Raise `floor`, which is by column, by 1 on at most `most` hyperarcs for which `wanted` is `least` higher."""
+        model, floor = self._model, floor.copy()
+        fraction = wanted[model.arcs : model.columns] - floor[model.arcs : model.columns]
+        order = np.argsort(-fraction, kind="stable")[: np.count_nonzero(fraction >= least)] + model.arcs
+        order = order[floor[order] < self._program.upper[order]]
+        _raise(
+            self._program.matrix,
+            self._is_end,
+            order,
+            len(order) if most is None else most,
+            self._program.residual(floor),
+            floor,
+        )
+        return floor
+
+    def floor(self, flow: Array) -> Array:
+        """By column: the arcs at their lower bounds, and the hyperflows rounded down as far as there is room."""
+        model, floor = self._model, self._program.lower.copy()
+        hyperarcs = slice(model.arcs, model.columns)
+        floor[hyperarcs] = np.clip(np.floor(flow[hyperarcs] + WHOLE), floor[hyperarcs], self._program.upper[hyperarcs])
+        _make_room(
+            self._program.matrix,
+            self._is_end,
+            np.arange(model.arcs, model.columns),
+            self._program.lower,
+            self._program.residual(floor),
+            floor,
+        )
+        return floor
+
+
+@kernel
+def _raise(matrix: Matrix, is_end: Array, order: Array, most: int, left: Array, floor: Array) -> None:
+    for column in order:
+        fits = most > 0
+        for slot in slots(matrix.first, column):
+            fits &= not is_end[matrix.index[slot]] or left[matrix.index[slot]] * matrix.value[slot] >= 1
+        if fits:
+            floor[column], most = floor[column] + 1, most - 1
+            for slot in slots(matrix.first, column):
+                left[matrix.index[slot]] -= matrix.value[slot]
+
+
+@kernel
+def _make_room(matrix: Matrix, is_end: Array, columns: Array, lower: Array, left: Array, floor: Array) -> None:
+    for column in columns:
+        excess = 0.0
+        for slot in slots(matrix.first, column):
+            excess = max(excess, -left[matrix.index[slot]] * matrix.value[slot] if is_end[matrix.index[slot]] else 0.0)
+        excess = min(excess, floor[column] - lower[column])
+        floor[column] -= excess
+        for slot in slots(matrix.first, column):
+            left[matrix.index[slot]] += excess * matrix.value[slot]
+
+
+def dive(model: Model, rounder: Rounder, relaxed: Answer, watch: Watch, until: float) -> Array:
+    """Round up the most nearly whole hyperflows, and re-solve from the last basis, until none is left or work is.
+
+    Where that leaves no valid flow, round the first of them down instead. Returns the last flow.
+    """
+    hyperarcs = slice(model.arcs, model.columns)
+    for _ in range(DIVE_ROUNDS):
+        floor = rounder.floor(relaxed.flow)[: model.columns]
+        fraction = (relaxed.flow - floor)[hyperarcs]
+        if watch.work > until or not (fraction > WHOLE).any():
+            break
+        start, first = replace(relaxed.partition, cold_work=0), model.arcs + int(fraction.argmax())
+        count = max(1, int(DIVE_SHARE * np.count_nonzero(fraction > WHOLE)))
+        raised = rounder.round_up(rounder.floor(relaxed.flow), relaxed.flow, WHOLE, count)[: model.columns]
+        up = model._replace(lower=np.where(raised > floor, np.minimum(raised, model.capacity), model.lower))
+        down = model._replace(capacity=np.where(np.arange(model.columns) == first, floor, model.capacity))
+        for tighter in (up, down):
+            if (answer := solve_linear(tighter, start, watch)).status is Status.OPTIMAL:
+                break
+        else:
+            break
+        model, relaxed = tighter, answer
+    return relaxed.flow

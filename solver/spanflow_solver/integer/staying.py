@@ -1,0 +1,70 @@
+"""Tomorrow's plan should look like today's: undo every change that gains nothing."""
+
+import numpy as np
+
+from spanflow_solver.certificates import usage
+from spanflow_solver.control import Watch
+from spanflow_solver.graphs import connected_pieces
+from spanflow_solver.hyper.program import build_program
+from spanflow_solver.integer.branching import branch
+from spanflow_solver.integer.incumbent import Incumbent
+from spanflow_solver.linear import solve_linear
+from spanflow_solver.model import Model
+from spanflow_solver.solution import Array, Status
+
+MOST_CHANGES = 3000  # that branch-and-cut is asked to sort out
+NODE_LIMIT = 100
+
+
+def stay_close(model: Model, best: Incumbent, previous: Array, watch: Watch) -> None:
+    """Each column may lie between its old and its new flow. There, the distance from the old one is linear."""
+    previous = np.clip(np.rint(previous), model.lower, model.capacity)
+    for undo in (_undo_pieces, _undo_arcs, _undo_exactly):
+        if best.flow is not None and (best.flow != previous).any() and (undo is _undo_pieces or not watch.expired()):
+            undo(model, best, best.flow, previous, watch)
+
+
+def _undo_pieces(model: Model, best: Incumbent, flow: Array, previous: Array, _watch: Watch) -> None:
+    """Changes that share no node are independent, so each can be undone alone. This takes no solve."""
+    change, owner = flow - previous, np.repeat(np.arange(model.arcs, model.columns), np.diff(model.first_member))
+    lead = np.r_[np.arange(model.arcs), model.members[model.first_member[:-1]]]
+    arcs, columns = (
+        np.r_[np.flatnonzero(change[: model.arcs]), each[change[owner] != 0]] for each in (model.members, owner)
+    )
+    ends = np.r_[model.tail[arcs], model.head[arcs]]
+    piece = connected_pieces(model.nodes, ends, np.tile(model.tail[lead[columns]], 2))
+    of_column = piece[model.tail[lead]]
+    is_needed = np.bincount(piece, np.abs(usage(model, change).net[: model.nodes]), model.nodes) > 0
+    for prices in (model.cost, *model.fees):
+        is_needed |= np.bincount(of_column, prices * change, model.nodes) < -1e-12 * np.bincount(
+            of_column, np.abs(prices * change), model.nodes
+        )
+    best.offer(np.where(is_needed[of_column], flow, previous), accept_equal=True)
+
+
+def _undo_arcs(model: Model, best: Incumbent, flow: Array, previous: Array, watch: Watch) -> None:
+    """With the hyperflows as they are, take the closest of the cheapest arc flows."""
+    new, old, plain = flow[: model.arcs], previous[: model.arcs], model.without_hyperarcs().without_budgets()
+    plain = plain._replace(supply=usage(plain, new).net, lower=np.minimum(old, new), capacity=np.maximum(old, new))
+    if (cheapest := solve_linear(plain, None, watch)).status is Status.OPTIMAL:
+        ends = cheapest.potential[plain.tail], cheapest.potential[plain.head]
+        ties = np.abs(plain.cost - ends[0] + ends[1]) <= 1e-15 * (
+            np.abs(plain.cost) + np.abs(ends[0]) + np.abs(ends[1])
+        )
+        lower, capacity = (np.where(ties, side, cheapest.flow) for side in (plain.lower, plain.capacity))
+        closest = solve_linear(plain._replace(cost=np.sign(new - old), lower=lower, capacity=capacity), None, watch)
+        if closest.status is Status.OPTIMAL:
+            best.offer(np.r_[closest.flow, flow[model.arcs :]], accept_equal=True)
+
+
+def _undo_exactly(model: Model, best: Incumbent, flow: Array, previous: Array, watch: Watch) -> None:
+    if (model.hyperarcs or model.budgets) and np.count_nonzero(flow != previous) <= MOST_CHANGES:
+        capped = model._replace(
+            fees=np.vstack((model.fees, model.cost)), limits=np.r_[model.limits, float(best.objective)]
+        )
+        box = np.minimum(flow, previous), np.maximum(flow, previous)
+        for kind, plan in branch(
+            build_program(capped)[0], np.sign(flow - previous), box, flow, watch, mip_max_nodes=NODE_LIMIT
+        ):
+            if kind == "plan":
+                best.offer(plan, accept_equal=True)

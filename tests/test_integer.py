@@ -1,0 +1,173 @@
+"""Flows in whole numbers."""
+
+import itertools
+import json
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+from bench import instances
+from bench.measure import problem_of
+from spanflow.v1 import service_pb2_grpc
+from spanflow_solver import Options, solve
+from tests import generators
+from tests.edits import EDITS, with_ids
+from tests.helpers import answer, public_file
+from tests.oracle import as_lp, highs, verify
+from tests.servers import to_message
+
+INTEGER = {"options": {"integer": True}}
+
+
+def brute_force(request):
+    """The most shipped under MAX_FLOW and the least cost, over every whole flow; None if there is none."""
+    lp = as_lp(request)
+    ranges = [
+        range(int(np.ceil(lower)), int(np.floor(upper)) + 1) for lower, upper in zip(lp.lower, lp.upper, strict=True)
+    ]
+    flows = np.array(list(itertools.product(*ranges)), float).reshape(-1, len(ranges))
+    rows = flows @ lp.matrix.T
+    flows = flows[((rows >= lp.row_lower - 1e-9) & (rows <= lp.row_upper + 1e-9)).all(axis=1)]
+    return min(zip(flows @ lp.delivery_cost * lp.ships_most, flows @ lp.cost, strict=True), default=None)
+
+
+def tiny_request(seed):
+    rng = np.random.default_rng(seed)
+    while True:
+        balance = rng.choice(["EXACT", "EXACT", "SURPLUS", "MAX_FLOW"])
+        request = generators.problem(
+            rng, int(rng.integers(2, 7)), "whole", balance, int(rng.integers(3)), rng.random() < 0.7
+        )
+        tables = [request["network"], *([request["hyperarcs"]] if "hyperarcs" in request else [])]
+        for table in tables:
+            table["capacity"] = np.minimum(table["capacity"], table["lower"] + 3) + 0.5 * (
+                rng.random(len(table["cost"])) < 0.2
+            )
+            table["cost"] = table["cost"] * rng.choice([1, 0.25, 2**0.5])
+        for budget in request["budgets"]:
+            budget["limit"] += 0.3
+        if 1 < np.prod([width + 1 for table in tables for width in table["capacity"] - table["lower"]]) < 30_000:
+            return request | INTEGER
+
+
+@pytest.mark.parametrize("first", range(0, 400, 50))
+def test_against_brute_force(first):
+    for seed in range(first, first + 50):
+        verify(request := tiny_request(seed), response := answer(request))
+        if (best := brute_force(request)) is None:
+            assert response["status"] == "INFEASIBLE"
+        else:
+            assert (response["status"], response["objective"]) == ("OPTIMAL", pytest.approx(best[1], abs=1e-9))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_hyperassignments_against_highs(seed):
+    rng = np.random.default_rng(seed)
+    request = generators.hyperassignment(rng, 12, 5, 2) | INTEGER
+    request["budgets"] = [{"fee": rng.integers(0, 3, len(request["network"]["tail"])), "limit": 9}] * (seed % 2)
+    verify(request, response := answer(request))
+    assert (response["status"], response["objective"]) == ("OPTIMAL", pytest.approx(highs(request).objective))
+    assert answer(request, basis=response["basis"], options={})["stats"]["pivots"] == 0
+
+
+@pytest.mark.parametrize(("name", "optimum"), [("rcsp1", "131"), ("rcsp17", "652")])
+def test_public_problems(name, optimum):
+    request = json.loads(public_file(f"budget/{name}.json").read_text()) | INTEGER
+    verify(request, response := answer(request))
+    assert (response["status"], response["objectiveExact"]) == ("OPTIMAL", optimum)
+
+
+@pytest.mark.parametrize(
+    ("change", "text"),
+    [
+        ({"supply": [0.5, -0.5]}, "none in whole numbers: node 0 has a supply of 0.5"),
+        ({"lower": [0.2, 0], "capacity": [0.8, 9]}, "none lies between the bounds of arc 0"),
+        ({"capacity": [0.5, 0.5]}, "none in whole numbers"),
+        ({"capacity": [0.25, 0.5]}, "carry at most 0.75"),
+    ],
+)
+def test_messages_say_when_only_whole_numbers_are_the_cause(change, text):
+    network = {"supply": [1, -1], "tail": [0, 0], "head": [1, 1], "cost": [1, 2]} | change
+    assert text in answer({"network": network} | INTEGER)["infeasibility"]["message"]
+
+
+def test_unbounded_needs_a_whole_flow():
+    request = {"network": {"supply": [1, -1], "tail": [0, 0, 0], "head": [1, 1, 0], "cost": [1, 1, -1]}} | INTEGER
+    for limit, status in ((1, "UNBOUNDED"), (0.5, "INFEASIBLE")):
+        request["budgets"] = [{"fee": [1, 0, 0], "limit": limit}, {"fee": [0, 1, 0], "limit": limit}]
+        verify(request, response := answer(request))
+        assert response["status"] == status
+
+
+@pytest.fixture(scope="module")
+def rotation():
+    return with_ids(instances.generated_rotation(7))
+
+
+def test_a_gap_is_honoured_and_the_search_repeats(rotation):
+    request = rotation | {"options": {"integer": True, "relativeGap": 0.004}}
+    verify(request, response := answer(request))
+    assert response["status"] == "OPTIMAL"
+    assert answer(rotation)["objective"] <= response["bound"] >= response["objective"] * (1 - 0.004)
+    assert answer(request)["hyperflow"] == response["hyperflow"]
+
+
+def test_the_best_plan_survives_a_branch_and_cut_that_hangs(rotation):
+    reports, frozen_at = [], []
+
+    def cancelled():
+        for child in psutil.Process().children():
+            if "highs_process" in " ".join(child.cmdline()) and reports and not frozen_at:
+                child.suspend()
+                frozen_at.append(time.monotonic())
+        return bool(frozen_at) and time.monotonic() > frozen_at[0] + 0.5
+
+    def progress(report):
+        reports.extend([report.objective] * (report.objective is not None))
+
+    solution = solve(problem_of(rotation), options=Options(integer=True), cancelled=cancelled, progress=progress)
+    assert (solution.status, solution.limit, solution.objective) == ("FEASIBLE", "CANCELLED", min(reports))
+    assert all(child.status() != psutil.STATUS_STOPPED for child in psutil.Process().children())
+
+
+def test_the_stream_reports_better_plans_and_then_answers(server, rotation):
+    request = rotation | {"options": {"integer": True, "relativeGap": 0.004}}
+    *events, last = service_pb2_grpc.FlowServiceStub(server.channel).SolveStream(to_message(request))
+    plans = [event.progress for event in events if event.progress.HasField("objective")]
+    assert [plan.objective for plan in plans] == sorted((plan.objective for plan in plans), reverse=True)
+    assert plans[-1].objective == last.answer.objective
+    assert all(plan.bound <= last.answer.bound for plan in plans)
+
+
+@pytest.mark.parametrize("bundled", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_previous_plan_is_kept_where_change_gains_nothing(seed, bundled):
+    rng = np.random.default_rng(seed)
+    request = (
+        with_ids(generators.hyperassignment(rng, 8, 4, 0) if bundled else generators.assignment(rng, 12, 0)) | INTEGER
+    )
+    first = answer(request)
+    previous = {"flow": first["flow"], "hyperflow": first["hyperflow"], "arcIds": request["network"]["arcIds"]}
+    previous["hyperarcIds"] = request["hyperarcs"]["ids"] if bundled else []
+    shuffled = next(edit for edit in EDITS if edit.__name__ == "reorder")(rng, request)
+
+    def used(request, response):
+        names = np.r_[request["network"]["arcIds"], request["hyperarcs"]["ids"] if bundled else []]
+        return set(names[np.flatnonzero(response["flow"] + response["hyperflow"])])
+
+    assert used(shuffled, answer(shuffled, previous=previous)) == used(request, first)
+    table, flows = (request["hyperarcs"], first["hyperflow"]) if bundled else (request["network"], first["flow"])
+    table["capacity"][np.flatnonzero(flows)[0]] = 0
+    verify(request, second := answer(request, previous=previous))
+    assert second["objective"] == answer(request)["objective"]
+    assert len(used(request, first) - used(request, second)) <= 4
+
+
+def test_a_previous_plan_must_fit():
+    request = generators.assignment(np.random.default_rng(0), 3, 0)
+    with pytest.raises(ValueError, match=r"previous needs options\.integer"):
+        answer(request, previous={"flow": [0] * 9})
+    with pytest.raises(ValueError, match=r"previous\.flow has 2 entries"):
+        answer(request | INTEGER, previous={"flow": [0, 1]})
