@@ -40,6 +40,8 @@ def documents(draw, descriptor, depth=0):
     for field in draw(st.lists(st.sampled_from(list(descriptor.fields)), unique=True, max_size=6 if depth < 3 else 0)):
         value = st.lists(values(field, depth), max_size=3) if field.is_repeated else values(field, depth)
         document[draw(st.sampled_from([field.name, field.json_name]))] = draw(value | st.none())
+    if descriptor.name == "Problem":
+        document["network"] = {}
     if "status" in descriptor.fields_by_name:
         document |= {"status": "FEASIBLE", "stats": {"pivots": 3}}
     return document

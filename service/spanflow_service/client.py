@@ -4,7 +4,7 @@ import dataclasses
 import json
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, Self
 
@@ -14,8 +14,17 @@ from grpc_status import rpc_status
 
 from spanflow_service import errors
 from spanflow_service.codec import protobuf
-from spanflow_service.operations import ANSWER_FIELD, FRONTIER, PROGRESS, PROGRESS_FIELD, SERVICE, SOLVE, Operation
-from spanflow_service.requests import FrontierRequest, SolveRequest
+from spanflow_service.operations import (
+    ANSWER_FIELD,
+    FRONTIER,
+    PROGRESS,
+    PROGRESS_FIELD,
+    ROTATIONS,
+    SERVICE,
+    SOLVE,
+    Operation,
+)
+from spanflow_service.requests import FrontierRequest, PlanRotationsRequest, SolveRequest
 from spanflow_solver import (
     Basis,
     Frontier,
@@ -26,8 +35,11 @@ from spanflow_solver import (
     Plan,
     Problem,
     Progress,
+    Rotation,
+    RotationPlan,
     Solution,
     SpanflowError,
+    Timetable,
 )
 from spanflow_solver.formats.text import FileName, read_bytes
 from spanflow_solver.validation import validate_options
@@ -117,6 +129,22 @@ class Client:
         request = FrontierRequest(problem.network, problem.hyperarcs, problem.budgets, basis, options, max_points or 0)
         frontier: Frontier = self.call(FRONTIER, request)
         return frontier
+
+    def plan_rotations(
+        self,
+        timetable: Timetable,
+        basis: Basis | None = None,
+        options: Options | None = None,
+        *,
+        previous: Sequence[Rotation] = (),
+        export_model: bool = False,
+        **hooks: Any,
+    ) -> RotationPlan:
+        """Like `spanflow_solver.plan_rotations`."""
+        plan: RotationPlan = self.call(
+            ROTATIONS, PlanRotationsRequest(timetable, basis, options, previous, export_model), **hooks
+        )
+        return plan
 
     def series(self) -> "Series":
         return Series(self.solve)

@@ -6,7 +6,7 @@ from typing import Any
 
 import spanflow_solver
 from spanflow.v1 import flow_pb2, service_pb2
-from spanflow_service.requests import FrontierRequest, SolveRequest
+from spanflow_service.requests import FrontierRequest, PlanRotationsRequest, SolveRequest
 
 SERVICE: Any = service_pb2.DESCRIPTOR.services_by_name["FlowService"]
 PROGRESS: Any = flow_pb2.Progress.DESCRIPTOR
@@ -44,6 +44,12 @@ def _frontier(request: FrontierRequest, **hooks: Any) -> Any:
     return spanflow_solver.frontier(request.problem, request.basis, request.options, max_points=points, **hooks)
 
 
+def _rotations(request: PlanRotationsRequest, **hooks: Any) -> Any:
+    more = {"previous": request.previous, "export_model": request.export_model, **hooks}
+    return spanflow_solver.plan_rotations(request.required_timetable, request.basis, request.options, **more)
+
+
 SOLVE = Operation("Solve", "/v1/solve", _solve)
 FRONTIER = Operation("Frontier", "/v1/frontier", _frontier)
-OPERATIONS = {operation.name: operation for operation in (SOLVE, FRONTIER)}
+ROTATIONS = Operation("PlanRotations", "/v1/rotations", _rotations)
+OPERATIONS = {operation.name: operation for operation in (SOLVE, FRONTIER, ROTATIONS)}

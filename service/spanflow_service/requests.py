@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from spanflow_solver import Basis, Budget, Hyperarcs, Network, Options, Plan, Problem
+from spanflow_solver import Basis, Budget, Hyperarcs, Network, Options, Plan, Problem, Rotation, Timetable
 from spanflow_solver.errors import invalid
 
 
@@ -30,3 +30,18 @@ class SolveRequest(ProblemRequest):
 @dataclass(eq=False)
 class FrontierRequest(ProblemRequest):
     max_points: int = 0
+
+
+@dataclass(eq=False)
+class PlanRotationsRequest:
+    timetable: Timetable | None = None
+    basis: Basis | None = None
+    options: Options | None = None
+    previous: Sequence[Rotation] = ()
+    export_model: bool = False
+
+    @property
+    def required_timetable(self) -> Timetable:
+        if self.timetable is None:
+            raise invalid("timetable", "is required")
+        return self.timetable

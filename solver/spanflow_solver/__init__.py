@@ -8,6 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 from spanflow_solver.errors import InternalError, InvalidArgumentError, OutOfRangeError, SpanflowError
 from spanflow_solver.problem import Balance, Basis, Budget, Hyperarcs, Network, Options, PivotRule, Plan, Problem, Start
+from spanflow_solver.rail.timetable import (
+    ChangedTurn,
+    Costs,
+    CostsByKind,
+    EmptyRun,
+    Leg,
+    Rotation,
+    RotationPlan,
+    Timetable,
+    Trip,
+    TurnRule,
+)
 from spanflow_solver.solution import (
     Frontier,
     FrontierPoint,
@@ -23,20 +35,26 @@ from spanflow_solver.solution import (
 )
 
 if TYPE_CHECKING:
+    from spanflow_solver.rail.planning import plan_rotations
     from spanflow_solver.solving import frontier, solve
 
-_SOLVING = {"solve": "solving", "frontier": "solving"}
+_SOLVING = {"solve": "solving", "frontier": "solving", "plan_rotations": "rail.planning"}
 
 __all__ = [
     "Balance",
     "Basis",
     "Budget",
+    "ChangedTurn",
+    "Costs",
+    "CostsByKind",
+    "EmptyRun",
     "Frontier",
     "FrontierPoint",
     "Hyperarcs",
     "Infeasibility",
     "InternalError",
     "InvalidArgumentError",
+    "Leg",
     "Limit",
     "Network",
     "Options",
@@ -46,14 +64,20 @@ __all__ = [
     "Problem",
     "Progress",
     "Ray",
+    "Rotation",
+    "RotationPlan",
     "ShippingProof",
     "Solution",
     "SpanflowError",
     "Start",
     "Stats",
     "Status",
+    "Timetable",
+    "Trip",
+    "TurnRule",
     "WarmStart",
     "frontier",
+    "plan_rotations",
     "solve",
 ]
 

@@ -74,6 +74,12 @@ def quantity(value: Any, field: str) -> float:
     return float(value)
 
 
+def not_negative(value: Any, field: str) -> float:
+    if (number := quantity(value, field)) < 0:
+        raise invalid(field, f"is {show(number)}, but it cannot be negative")
+    return number
+
+
 def _bad_quantity(value: float, field: str) -> Exception:
     if math.isnan(value):
         return invalid(field, "is NaN, which is not a number")
@@ -118,9 +124,9 @@ def ids(values: Any, field: str, count: int, what: str) -> list[str]:
     return entries
 
 
-def check_unique(entries: Sequence[str], pattern: str) -> None:
+def check_unique(entries: Sequence[Any], pattern: str) -> None:
     if len(set(entries)) < len(entries):
-        seen: dict[str, int] = {}
+        seen: dict[Any, int] = {}
         for index, entry in enumerate(entries):
             if seen.setdefault(entry, index) != index:
                 raise invalid(pattern.format(index), f"is {quoted(entry)}, and so is {pattern.format(seen[entry])}")

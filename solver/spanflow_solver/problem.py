@@ -1,7 +1,7 @@
 """What a caller passes in. Fields mirror the messages in `spanflow/v1/flow.proto`, which state their rules."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from numpy.typing import ArrayLike
@@ -73,7 +73,7 @@ class Budget:
 class Problem:
     """A min-cost flow problem, with or without budgets and hyperarcs."""
 
-    network: Network
+    network: Network = field(default_factory=Network)
     budgets: Sequence[Budget] = ()
     hyperarcs: Hyperarcs | None = None
 

@@ -131,17 +131,11 @@ def validate_options(options: Options | None) -> Options:
     if isinstance(seconds, timedelta):
         seconds = seconds.total_seconds()
     return Options(
-        time_limit=None if seconds in (None, math.inf) else _not_negative(seconds, "options.timeLimit"),
+        time_limit=None if seconds in (None, math.inf) else columns.not_negative(seconds, "options.timeLimit"),
         pivot_limit=None if options.pivot_limit is None else columns.count(options.pivot_limit, "options.pivotLimit"),
         integer=bool(options.integer),
-        relative_gap=_not_negative(options.relative_gap, "options.relativeGap"),
+        relative_gap=columns.not_negative(options.relative_gap, "options.relativeGap"),
         seed=columns.count(options.seed, "options.seed"),
         pivot_rule=columns.choice(options.pivot_rule, PivotRule, "options.pivotRule"),
         start=columns.choice(options.start, Start, "options.start"),
     )
-
-
-def _not_negative(value: object, field: str) -> float:
-    if (number := columns.quantity(value, field)) < 0:
-        raise invalid(field, f"is {columns.show(number)}, but it cannot be negative")
-    return number

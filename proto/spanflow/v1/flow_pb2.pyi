@@ -570,7 +570,7 @@ class Basis(_message.Message):
 
     @_builtins.property
     def shipping(self) -> Global___Basis:
-        """Under MAX_FLOW: the basis of the first stage, which finds how much can be shipped."""
+        """The basis of a first stage: how much can be shipped under MAX_FLOW, or the least fleet for rotations."""
 
     @_builtins.property
     def budget_prices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:

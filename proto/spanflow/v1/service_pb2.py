@@ -23,9 +23,10 @@ _sym_db = _symbol_database.Default()
 
 
 from spanflow.v1 import flow_pb2 as spanflow_dot_v1_dot_flow__pb2
+from spanflow.v1 import rotations_pb2 as spanflow_dot_v1_dot_rotations__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19spanflow/v1/service.proto\x12\x0bspanflow.v1\x1a\x16spanflow/v1/flow.proto2\xe4\x01\n\x0b\x46lowService\x12>\n\x05Solve\x12\x19.spanflow.v1.SolveRequest\x1a\x1a.spanflow.v1.SolveResponse\x12L\n\x0bSolveStream\x12\x19.spanflow.v1.SolveRequest\x1a .spanflow.v1.SolveStreamResponse0\x01\x12G\n\x08\x46rontier\x12\x1c.spanflow.v1.FrontierRequest\x1a\x1d.spanflow.v1.FrontierResponseB\x0f\n\x0bspanflow.v1P\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19spanflow/v1/service.proto\x12\x0bspanflow.v1\x1a\x16spanflow/v1/flow.proto\x1a\x1bspanflow/v1/rotations.proto2\xa2\x03\n\x0b\x46lowService\x12>\n\x05Solve\x12\x19.spanflow.v1.SolveRequest\x1a\x1a.spanflow.v1.SolveResponse\x12L\n\x0bSolveStream\x12\x19.spanflow.v1.SolveRequest\x1a .spanflow.v1.SolveStreamResponse0\x01\x12G\n\x08\x46rontier\x12\x1c.spanflow.v1.FrontierRequest\x1a\x1d.spanflow.v1.FrontierResponse\x12V\n\rPlanRotations\x12!.spanflow.v1.PlanRotationsRequest\x1a\".spanflow.v1.PlanRotationsResponse\x12\x64\n\x13PlanRotationsStream\x12!.spanflow.v1.PlanRotationsRequest\x1a(.spanflow.v1.PlanRotationsStreamResponse0\x01\x42\x0f\n\x0bspanflow.v1P\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,6 +34,6 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'spanflow.v1.service_pb2', _
 if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._loaded_options = None
   _globals['DESCRIPTOR']._serialized_options = b'\n\013spanflow.v1P\001'
-  _globals['_FLOWSERVICE']._serialized_start=67
-  _globals['_FLOWSERVICE']._serialized_end=295
+  _globals['_FLOWSERVICE']._serialized_start=96
+  _globals['_FLOWSERVICE']._serialized_end=514
 # @@protoc_insertion_point(module_scope)

@@ -4,6 +4,7 @@ import grpc
 import warnings
 
 from spanflow.v1 import flow_pb2 as spanflow_dot_v1_dot_flow__pb2
+from spanflow.v1 import rotations_pb2 as spanflow_dot_v1_dot_rotations__pb2
 
 GRPC_GENERATED_VERSION = '1.86.0'
 GRPC_VERSION = grpc.__version__
@@ -52,6 +53,16 @@ class FlowServiceStub:
                 request_serializer=spanflow_dot_v1_dot_flow__pb2.FrontierRequest.SerializeToString,
                 response_deserializer=spanflow_dot_v1_dot_flow__pb2.FrontierResponse.FromString,
                 _registered_method=True)
+        self.PlanRotations = channel.unary_unary(
+                '/spanflow.v1.FlowService/PlanRotations',
+                request_serializer=spanflow_dot_v1_dot_rotations__pb2.PlanRotationsRequest.SerializeToString,
+                response_deserializer=spanflow_dot_v1_dot_rotations__pb2.PlanRotationsResponse.FromString,
+                _registered_method=True)
+        self.PlanRotationsStream = channel.unary_stream(
+                '/spanflow.v1.FlowService/PlanRotationsStream',
+                request_serializer=spanflow_dot_v1_dot_rotations__pb2.PlanRotationsRequest.SerializeToString,
+                response_deserializer=spanflow_dot_v1_dot_rotations__pb2.PlanRotationsStreamResponse.FromString,
+                _registered_method=True)
 
 
 class FlowServiceServicer:
@@ -81,6 +92,20 @@ class FlowServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def PlanRotations(self, request, context):
+        """Plans vehicle rotations for a timetable.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def PlanRotationsStream(self, request, context):
+        """The same, with reports of each better plan and of the bound before the answer.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_FlowServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -98,6 +123,16 @@ def add_FlowServiceServicer_to_server(servicer, server):
                     servicer.Frontier,
                     request_deserializer=spanflow_dot_v1_dot_flow__pb2.FrontierRequest.FromString,
                     response_serializer=spanflow_dot_v1_dot_flow__pb2.FrontierResponse.SerializeToString,
+            ),
+            'PlanRotations': grpc.unary_unary_rpc_method_handler(
+                    servicer.PlanRotations,
+                    request_deserializer=spanflow_dot_v1_dot_rotations__pb2.PlanRotationsRequest.FromString,
+                    response_serializer=spanflow_dot_v1_dot_rotations__pb2.PlanRotationsResponse.SerializeToString,
+            ),
+            'PlanRotationsStream': grpc.unary_stream_rpc_method_handler(
+                    servicer.PlanRotationsStream,
+                    request_deserializer=spanflow_dot_v1_dot_rotations__pb2.PlanRotationsRequest.FromString,
+                    response_serializer=spanflow_dot_v1_dot_rotations__pb2.PlanRotationsStreamResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -184,6 +219,60 @@ class FlowService:
             '/spanflow.v1.FlowService/Frontier',
             spanflow_dot_v1_dot_flow__pb2.FrontierRequest.SerializeToString,
             spanflow_dot_v1_dot_flow__pb2.FrontierResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PlanRotations(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/spanflow.v1.FlowService/PlanRotations',
+            spanflow_dot_v1_dot_rotations__pb2.PlanRotationsRequest.SerializeToString,
+            spanflow_dot_v1_dot_rotations__pb2.PlanRotationsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PlanRotationsStream(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/spanflow.v1.FlowService/PlanRotationsStream',
+            spanflow_dot_v1_dot_rotations__pb2.PlanRotationsRequest.SerializeToString,
+            spanflow_dot_v1_dot_rotations__pb2.PlanRotationsStreamResponse.FromString,
             options,
             channel_credentials,
             insecure,

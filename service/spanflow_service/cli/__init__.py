@@ -8,11 +8,13 @@ from typing import Annotated
 import typer
 
 from spanflow_service.cli.flows import frontier, solve
+from spanflow_service.cli.rotations import rotations
 from spanflow_service.cli.serving import compile_kernels, serve
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(solve)
 app.command()(frontier)
+app.command()(rotations)
 app.command()(serve)
 app.command("compile")(compile_kernels)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from spanflow_service.cli.running import effort_rows, status_row
 from spanflow_service.cli.terminal import print_rows, print_table
-from spanflow_solver import Frontier, Problem, Solution, Status
+from spanflow_solver import Frontier, Problem, RotationPlan, Solution, Status
 from spanflow_solver.columns import show
 from spanflow_solver.solution import Array
 
@@ -56,6 +56,34 @@ def print_frontier(frontier: Frontier) -> None:
     if frontier.points:
         table = [[show(point.fee), show(point.cost), f"{point.price:.8g}"] for point in frontier.points]
         print_table(["Budget", "Least cost", "Price from here"], table, numeric_from=0)
+
+
+def print_plan(plan: RotationPlan, compared: bool) -> None:
+    rows: list[tuple[str, object]] = [status_row(plan), ("Reason", plan.infeasibility and plan.infeasibility.message)]
+    if plan.costs and plan.objective is not None and plan.bound is not None:
+        kinds = ", ".join(f"{name.replace('_', ' ')} {show(cost)}" for name, cost in vars(plan.costs).items() if cost)
+        rows += [
+            (
+                "Vehicles",
+                f"{plan.vehicles} in {len(plan.rotations)} rotations; no plan has fewer than {plan.vehicle_bound}",
+            ),
+            ("Empty runs", plan.empty_runs),
+            ("Regular turns", f"{plan.regular_share:.1%}"),
+            ("Cost", f"{show(plan.objective)} ({kinds})"),
+            ("Bound", f"{show(plan.bound)}, for {plan.bound_covers}"),
+            ("Changed turns", len(plan.changed_turns) if compared else None),
+        ]
+    print_rows(rows + effort_rows(plan))
+    table = [
+        [
+            turn.trip,
+            str(turn.day),
+            *(", ".join(f"{leg.trip} (day {leg.day})" for leg in side) for side in (turn.before, turn.after)),
+        ]
+        for turn in plan.changed_turns[:MOST_ROWS]
+    ]
+    if table:
+        print_table(["Trip", "Day", "Went on as", "Now goes on as"], table, numeric_from=4)
 
 
 def _print_flows(problem: Problem, flow: Array, hyperflow: Array, title: str) -> None:

@@ -16,7 +16,7 @@ from spanflow_solver.errors import invalid
 DURATION = "google.protobuf.Duration"
 COLUMN_TYPES: dict[int, Any] = {FieldDescriptor.TYPE_DOUBLE: np.float64, FieldDescriptor.TYPE_UINT32: np.uint32}
 
-_RENAMED = {"SolveResponse": "Solution", "FrontierResponse": "Frontier"}
+_RENAMED = {"SolveResponse": "Solution", "FrontierResponse": "Frontier", "PlanRotationsResponse": "RotationPlan"}
 
 
 @functools.cache

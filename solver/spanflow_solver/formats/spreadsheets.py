@@ -71,21 +71,11 @@ def _bounds(table: Table) -> tuple[Array, Array]:
     return capacity, lower
 
 
-def _positions(table: Table, names: list[str], what: str) -> dict[str, int]:
-    position = dict(zip(names, itertools.count()))
-    if len(position) < len(names):
-        first = next(row for row, name in enumerate(names) if position[name] != row)
-        raise table.error(
-            position[names[first]], f"the {what} {quoted(names[first])} is also on line {table.lines[first]}"
-        )
-    return position
-
-
 def _read_network(arcs: Table, nodes: Table | None) -> Network:
     if nodes is not None and "supply" not in nodes and "demand" not in nodes:
         raise nodes.source.error(None, "the header lacks a column: supply or demand")
-    names = [] if nodes is None else nodes.texts("node", required=True)
-    position = {} if nodes is None else _positions(nodes, names, "node")
+    position = {} if nodes is None else nodes.positions("node", "node")
+    names = list(position)
     starts, ends = arcs.texts("from", required=True), arcs.texts("to", required=True)
     folded, listed = {fold(name): node for name, node in position.items()}, len(names)
     for name in dict.fromkeys(itertools.chain(starts, ends)):
@@ -119,7 +109,7 @@ def _warn_of_likely_slips(arcs: Table, names: list[str], degree: Array) -> None:
 def _arc_ids(arcs: Table, starts: list[str], ends: list[str]) -> list[str]:
     """Without a column of ids, arcs are named by their ends, so that a basis still survives edits to the table."""
     if "id" in arcs:
-        return list(_positions(arcs, arcs.texts("id", required=True), "arc"))
+        return list(arcs.positions("id", "arc"))
     ids = list(map("->".join, zip(starts, ends, strict=True)))
     if len(taken := set(ids)) < len(ids):
         seen: dict[str, int] = {}

@@ -31,7 +31,10 @@ def _header_key(cell: str) -> str:
 
 
 class Table:
-    """`spellings` has each column's accepted headers, in lower case and without spaces or punctuation."""
+    """`spellings` has each column's accepted headers, in lower case and without spaces or punctuation.
+
+    In a table that `is_feed`, other columns are expected, and rows may lack their last cells.
+    """
 
     def __init__(
         self,
@@ -39,9 +42,9 @@ class Table:
         spellings: Mapping[str, str],
         required: Collection[str],
         decimal: str | None = None,
-        expect_others: bool = False,
+        is_feed: bool = False,
     ) -> None:
-        self.source, self._mark = source, decimal
+        self.source, self._mark, self._is_feed = source, decimal, is_feed
         self._role = {
             spelling: name for name, others in spellings.items() for spelling in (_header_key(name), *others.split())
         }
@@ -54,7 +57,7 @@ class Table:
             for place, name in enumerate(header)
             if place not in self._place.values() and any(self._columns[place])
         ]
-        if unused and not expect_others:
+        if unused and not is_feed:
             source.warn(f"these columns are not used: {', '.join(unused)}")
 
     def __len__(self) -> int:
@@ -101,7 +104,9 @@ class Table:
                 return range(offset + 1, offset + 1 + len(lines)), [cells[place::width] for place in range(width)]
         numbers, rows = [], []
         for number, row in self._rows(lines, offset):
-            if any(cell.strip() for cell in row[width:]) or len(row) <= max(self._place.values()):
+            if any(cell.strip() for cell in row[width:]) or (
+                len(row) <= max(self._place.values()) and not self._is_feed
+            ):
                 cause = (
                     "the line or the file may be cut off"
                     if len(row) < width
@@ -133,6 +138,17 @@ class Table:
         if required and not all(cells):
             raise self.error(cells.index(""), f"the {name} is empty")
         return cells
+
+    def positions(self, name: str, what: str) -> dict[str, int]:
+        """The row of each value of a column whose values must differ."""
+        names = self.texts(name, required=True)
+        position = dict(zip(names, itertools.count()))
+        if len(position) < len(names):
+            first = next(row for row, each in enumerate(names) if position[each] != row)
+            raise self.error(
+                position[names[first]], f"the {what} {quoted(names[first])} is also on line {self.lines[first]}"
+            )
+        return position
 
     def settle_decimal_mark(self, names: Iterable[str]) -> None:
         """Let any cell of these columns that is a number in only one way decide for all."""

@@ -24,7 +24,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_ARCHIVE_ERRORS = OSError, EOFError, ValueError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.BadZipFile
+ARCHIVE_ERRORS = OSError, EOFError, ValueError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.BadZipFile
 
 
 class InputWarning(UserWarning):
@@ -75,7 +75,7 @@ def _decompress(name: str, data: bytes) -> bytes:
         files = [file for file in archive.namelist() if not file.endswith("/") and not file.startswith("__MACOSX")]
         if len(files) == 1:
             return archive.read(files[0])
-    except _ARCHIVE_ERRORS as error:
+    except ARCHIVE_ERRORS as error:
         raise InvalidArgumentError(f"{name}: the compressed file is cut off or damaged ({error})") from None
     if "[Content_Types].xml" in files or "mimetype" in files:
         raise InvalidArgumentError(f"{name}: this is a workbook; save the sheet as CSV")

@@ -8,7 +8,7 @@ from spanflow_solver.compiler import kernel
 from spanflow_solver.control import Watch
 from spanflow_solver.graphs import slots
 from spanflow_solver.hyper.program import Program
-from spanflow_solver.hyper.sparse import Matrix
+from spanflow_solver.hyper.sparse import Matrix, take_lines
 from spanflow_solver.linear import solve_linear
 from spanflow_solver.model import Answer, Model
 from spanflow_solver.solution import Array, Status
@@ -42,8 +42,11 @@ class Rounder:
 
     def __init__(self, model: Model, program: Program) -> None:
         self._model, self._program = model, program
-        is_tail, is_head = (np.bincount(end, minlength=model.nodes) > 0 for end in (model.tail, model.head))
-        self._is_end = np.r_[is_tail != is_head, np.zeros(model.budgets, bool)]
+        movable = take_lines(program.matrix, np.flatnonzero((program.lower < program.upper)[: model.columns]))
+        sends, takes = (
+            np.bincount(movable.index, side, program.rows) > 0 for side in (movable.value > 0, movable.value < 0)
+        )
+        self._is_end = (sends != takes) & (np.arange(program.rows) < model.nodes)
 
     def round_up(self, floor: Array, wanted: Array, least: float, most: int | None = None) -> Array:
         """Raise `floor`, which is by column, by 1 on at most `most` hyperarcs for which `wanted` is `least` higher."""

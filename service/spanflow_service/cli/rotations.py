@@ -1,0 +1,135 @@
+"""The command that plans rotations."""
+
+import dataclasses
+import warnings
+import zipfile
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from spanflow_service.cli import running
+from spanflow_service.cli.running import AsJson, DecimalMark, Encoding, Gap, Output, Server, TimeLimit, Token
+from spanflow_service.cli.summaries import print_plan
+from spanflow_service.cli.terminal import check_writable, reporting_errors, write_file
+from spanflow_service.codec import json
+from spanflow_service.operations import ROTATIONS
+from spanflow_service.requests import PlanRotationsRequest
+from spanflow_solver import Costs
+from spanflow_solver.errors import invalid
+from spanflow_solver.formats.diagram import rotations_html
+from spanflow_solver.formats.gtfs import FleetBy, estimate_empty_runs, read_gtfs
+from spanflow_solver.formats.text import InputWarning, read_text
+from spanflow_solver.formats.trips import legs_csv, read_trips
+
+DEFAULT_SECONDS = 60
+# For feeds and tables, which have no costs of their own. A vehicle outweighs a week's empty runs.
+DEFAULT_COSTS, DEFAULT_TURN_MINUTES = Costs(vehicle=100_000), 10
+
+
+def _amount(description: str) -> Any:
+    return typer.Option(min=0, help=description)
+
+
+def rotations(
+    file: Annotated[str, typer.Argument(help="A JSON request, a GTFS feed (zip or folder) or a CSV of trips.")],
+    as_json: AsJson = False,
+    output: Output = None,
+    html: Annotated[Path | None, typer.Option(help="Draw the rotations to this file.")] = None,
+    csv: Annotated[Path | None, typer.Option(help="Write the legs to this file.")] = None,
+    export: Annotated[Path | None, typer.Option(help="Write the model to this file, as a solve request.")] = None,
+    previous: Annotated[
+        str | None, typer.Option("--previous", "--basis", help="Start from this earlier response.")
+    ] = None,
+    turn_minutes: Annotated[float | None, _amount("The least time to turn. For GTFS and CSV, default: 10.")] = None,
+    vehicle_cost: Annotated[float | None, _amount("For GTFS and CSV, default: 100000.")] = None,
+    irregular_cost: Annotated[float | None, _amount("Of each irregular turn.")] = None,
+    coupling_cost: Annotated[float | None, _amount("Of each unit that parts from its train.")] = None,
+    max_vehicles: Annotated[int | None, _amount("The most vehicles.")] = None,
+    week: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d", "%Y%m%d"], help="GTFS: the first day.")] = None,
+    route: Annotated[list[str] | None, typer.Option(help="GTFS: only routes of this id or name.")] = None,
+    route_type: Annotated[list[int] | None, typer.Option(help="GTFS: only routes of this type.")] = None,
+    fleet_by: Annotated[FleetBy | None, typer.Option(help="GTFS: what makes a fleet. Default: type.")] = None,
+    empty_speed: Annotated[
+        float | None, _amount("GTFS: km/h of estimated empty runs; 0 for none. Default: 60.")
+    ] = None,
+    empty_cost: Annotated[float | None, _amount("GTFS: their cost for each km. Default: 1.")] = None,
+    empty_runs: Annotated[str | None, typer.Option(help="CSV: a table of empty runs.")] = None,
+    cycle_days: Annotated[int | None, typer.Option(min=1, help="CSV: the cycle's length. Default: 7.")] = None,
+    time_limit: TimeLimit = None,
+    gap: Gap = None,
+    encoding: Encoding = None,
+    decimal: DecimalMark = None,
+    server: Server = None,
+    token: Token = None,
+) -> None:
+    """Plan vehicle rotations for a timetable. It stops after 60 seconds unless told otherwise."""
+    with reporting_errors():
+        check_writable(output, html, csv, export)
+        of_feed = {"week": week, "route": route, "route_type": route_type, "fleet_by": fleet_by}
+        of_feed |= {"empty_speed": empty_speed, "empty_cost": empty_cost}
+        request, first_day = _read(
+            file, encoding, decimal, _given(of_feed), _given({"empty_runs": empty_runs, "cycle_days": cycle_days})
+        )
+        costs = _given({"vehicle": vehicle_cost, "irregular_turn": irregular_cost, "coupling": coupling_cost})
+        timetable = dataclasses.replace(
+            request.required_timetable, **_given({"turn_minutes": turn_minutes, "max_vehicles": max_vehicles})
+        )
+        timetable.costs = dataclasses.replace(timetable.costs or Costs(), **costs)
+        request.timetable, request.options = (
+            timetable,
+            running.with_flags(request.options, time_limit=time_limit, relative_gap=gap),
+        )
+        if request.options.time_limit is None:
+            request.options.time_limit = DEFAULT_SECONDS
+        if previous:
+            request.basis, earlier = running.read_earlier(previous, ROTATIONS)
+            request.previous = earlier.rotations if earlier else ()
+        keeps_model, request.export_model = request.export_model, request.export_model or export is not None
+        plan = running.run(ROTATIONS, request, server, token)
+        write_file(export, lambda: json.encode(plan.model, ROTATIONS.response.fields_by_name["model"].message_type))
+        plan.model = plan.model if keeps_model else None
+        write_file(
+            html if plan.rotations else None,
+            lambda: rotations_html(timetable, plan, f"Rotations: {Path(file).name}", first_day),
+        )
+        write_file(csv, lambda: legs_csv(timetable, plan))
+        running.finish(ROTATIONS, plan, as_json, output, lambda: print_plan(plan, compared=bool(request.previous)))
+
+
+def _given(flags: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def _refuse(flags: dict[str, Any], kind: str) -> None:
+    for name in flags:
+        raise invalid(f"--{name.replace('_', '-')}", f"goes with {kind} only")
+
+
+def _read(
+    file: str, encoding: str | None, decimal: str | None, of_feed: dict[str, Any], of_table: dict[str, Any]
+) -> tuple[PlanRotationsRequest, date | None]:
+    if Path(file).is_dir() or file.lower().endswith(".zip") or (file != "-" and zipfile.is_zipfile(file)):
+        _refuse(of_table, "a CSV of trips")
+        first_day, filters = (
+            of_feed["week"].date() if "week" in of_feed else None,
+            {"routes": of_feed.get("route", ()), "route_types": of_feed.get("route_type", ())},
+        )
+        week = read_gtfs(file, first_day, **filters, fleet_by=of_feed.get("fleet_by", "type"), encoding=encoding)
+        timetable, first_day = week.timetable, week.first_day
+        if speed := of_feed.get("empty_speed", 60):
+            timetable.empty_runs = estimate_empty_runs(week.stations, speed, of_feed.get("empty_cost", 1))
+            warnings.warn(
+                f"empty runs are estimated from coordinates: straight lines at {speed:g} km/h",
+                InputWarning,
+                stacklevel=1,
+            )
+    else:
+        _refuse(of_feed, "a GTFS feed")
+        if running.is_json(source := read_text(file, encoding)):
+            _refuse(of_table, "a CSV of trips")
+            return running.read_message(source, ROTATIONS.request), None
+        timetable, first_day = read_trips(source, **of_table, encoding=encoding, decimal=decimal), None
+    timetable.costs, timetable.turn_minutes = DEFAULT_COSTS, DEFAULT_TURN_MINUTES
+    return PlanRotationsRequest(timetable), first_day
