@@ -18,15 +18,15 @@ from tests import generators
 
 def dense(matrix, rows, columns):
     entries = matrix.first[columns]
-    parts = matrix.value[:entries], matrix.index[:entries].astype(int), matrix.first[: columns + 1]
+    parts = matrix.value[:entries], matrix.at[:entries].astype(int), matrix.first[: columns + 1]
     return sp.csc_array(parts, (rows, columns)).toarray()
 
 
 def solved(system, inverse, right_side):
     vector, nonzero = empty_vector(len(right_side)), np.flatnonzero(right_side)
-    vector.value[:], vector.index[: len(nonzero)], vector.count[0] = right_side, nonzero, len(nonzero)
+    vector.value[:], vector.at[: len(nonzero)], vector.length[0] = right_side, nonzero, len(nonzero)
     system(inverse, vector, np.zeros(6, np.int64))
-    assert vector.index[: vector.count[0]].tolist() == np.flatnonzero(vector.value).tolist()
+    assert vector.at[: vector.length[0]].tolist() == np.flatnonzero(vector.value).tolist()
     return vector
 
 
@@ -62,7 +62,7 @@ def test_both_systems_through_many_updates(seed):
         assert matrix[:, basic] @ solved(solve_primal, inverse, side).value == pytest.approx(side, abs=1e-8)
         assert solved(solve_dual, inverse, side).value @ matrix[:, basic] == pytest.approx(side, abs=1e-8)
         column = solved(solve_primal, inverse, matrix[:, entering])
-        if column.count[0]:
+        if column.length[0]:
             place = int(np.argmax(np.abs(column.value) * rng.uniform(0.5, 1, program.rows)))
             add_update(inverse.updates, column, place)
             basic[place] = entering

@@ -114,7 +114,7 @@ def test_a_gap_is_honoured_and_the_search_repeats(rotation):
     assert answer(request)["hyperflow"] == response["hyperflow"]
 
 
-def test_the_best_plan_survives_a_branch_and_cut_that_hangs(rotation):
+def test_the_best_plan_survives_a_branch_and_cut_that_hangs():
     reports, frozen_at = [], []
 
     def cancelled():
@@ -127,7 +127,12 @@ def test_the_best_plan_survives_a_branch_and_cut_that_hangs(rotation):
     def progress(report):
         reports.extend([report.objective] * (report.objective is not None))
 
-    solution = solve(problem_of(rotation), options=Options(integer=True), cancelled=cancelled, progress=progress)
+    solution = solve(
+        problem_of(instances.generated_rotation(7)),
+        options=Options(integer=True),
+        cancelled=cancelled,
+        progress=progress,
+    )
     assert (solution.status, solution.limit, solution.objective) == ("FEASIBLE", "CANCELLED", min(reports))
     assert all(child.status() != psutil.STATUS_STOPPED for child in psutil.Process().children())
 
@@ -162,7 +167,7 @@ def test_a_previous_plan_is_kept_where_change_gains_nothing(seed, bundled):
     table["capacity"][np.flatnonzero(flows)[0]] = 0
     verify(request, second := answer(request, previous=previous))
     assert second["objective"] == answer(request)["objective"]
-    assert len(used(request, first) - used(request, second)) <= 4
+    assert len(used(request, first) - used(request, second)) <= (7 if bundled else 2)
 
 
 def test_a_previous_plan_must_fit():

@@ -92,7 +92,7 @@ def test_public_feeds(name, week):
 
 def test_a_table_of_trips():
     trips = (
-        "Plan\nTrain;From;To;Dep;Arr;Days;Units\na;Alp;Bay;7.05;8:00 PM;Mo-We, Sun;2\nb;BAY;alp;23:30;0:40;1111100;\n"
+        "Plan\nTrain;From;To;Dep;Arr;Days;Units\na;Alp;BAY;7.05;8:00 PM;Mo-We, Sun;2\nb;Bay;alp;23:30;0:40;1111100;\n"
     )
     with pytest.warns(InputWarning, match="next day"):
         timetable = read_trips(Text("trips", trips), Text("empty", "from;to;minutes\nbay;Alp;12,5\n"))

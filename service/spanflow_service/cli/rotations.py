@@ -67,7 +67,7 @@ def rotations(
     """Plan vehicle rotations for a timetable. It stops after 60 seconds unless told otherwise."""
     with reporting_errors():
         check_writable(output, html, csv, export)
-        of_feed = {"week": week, "route": route, "route_type": route_type, "fleet_by": fleet_by}
+        of_feed: dict[str, Any] = {"week": week, "route": route, "route_type": route_type, "fleet_by": fleet_by}
         of_feed |= {"empty_speed": empty_speed, "empty_cost": empty_cost}
         request, first_day = _read(
             file, encoding, decimal, _given(of_feed), _given({"empty_runs": empty_runs, "cycle_days": cycle_days})

@@ -19,12 +19,14 @@ h1 { font-size: 20px; margin: 0 } h2 { font-size: 13px; margin: 14px 0 2px; brea
 .hours { position: sticky; top: 0; z-index: 2; height: 18px; background: white !important; border-bottom: 1px solid }
 .hours .day { display: flex; background: none } .hours span { flex: 1 }
 .leg { position: absolute; top: 3px; height: 14px; min-width: 2px; container-type: inline-size }
-.leg b, .key { display: block; height: 14px; background: #1f5fa8; color: white; font: 600 10px/14px system-ui, sans-serif;
+.leg b, .key { display: block; height: 14px; background: #1f5fa8; color: white;
+  font: 600 10px/14px system-ui, sans-serif;
   text-align: center; overflow: hidden; white-space: nowrap; text-overflow: ellipsis; border-radius: 2px }
 .leg i { position: absolute; top: 14px; max-width: 49%; overflow: hidden; white-space: nowrap; font: 9px system-ui }
 .leg i + i { right: 0 } @container (width < 36px) { .leg i { display: none } .leg b { text-overflow: clip } }
 .empty b, .key.empty { background: repeating-linear-gradient(135deg, #8d98a7 0 2px, #fff 2px 5px) }
-.irregular b, .key.irregular { box-shadow: inset -4px 0 #f08c00 } .key { display: inline-block; width: 36px; margin: 0 4px -3px 12px }
+.irregular b, .key.irregular { box-shadow: inset -4px 0 #f08c00 }
+.key { display: inline-block; width: 36px; margin: 0 4px -3px 12px }
 """
 
 
@@ -33,14 +35,16 @@ def rotations_html(
 ) -> str:
     days, trips = timetable.cycle_days or 7, {trip.id: trip for trip in timetable.trips}
     names = [f"{first_day + timedelta(day):%a}" if first_day else f"day {day}" for day in range(days)]
-    facts = f"{plan.vehicles} vehicles (at least {plan.vehicle_bound}), {plan.empty_runs} empty runs, {plan.regular_share:.0%} of turns regular"
+    facts = f"{plan.vehicles} vehicles (at least {plan.vehicle_bound}), {plan.empty_runs} empty runs"
+    hours = "".join(f"<span>{hour}</span>" for hour in range(24))
     keys = {"": "trip", "empty": "empty run", "irregular": "irregular turn follows"}
     parts = [
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title><style>{STYLE}</style>',
         f"<h1>{escape(title)}</h1><p>{f'Week of {first_day}: ' if first_day else ''}{facts}.",
+        f"{plan.regular_share:.0%} of the turns are regular.",
         *(f'<span class="key {kind}"></span>{meaning}' for kind, meaning in keys.items()),
         "</p><p>Each row goes on in the next, and a rotation's last row in its first.</p>",
-        f'<div class="row hours"><b></b><div class="day">{"".join(f"<span>{hour}</span>" for hour in range(24))}</div></div>',
+        f'<div class="row hours"><b></b><div class="day">{hours}</div></div>',
     ]
     first_vehicle = 1
     for number, rotation in enumerate(plan.rotations, 1):
@@ -50,7 +54,8 @@ def rotations_html(
         for row in range(count * days):
             label = f"V{first_vehicle + row // days} {names[row % days]}"
             parts.append(
-                f'<div class="row{" first" * (row % days == 0)}"><b>{label}</b><div class="day">{"".join(bars[row])}</div></div>'
+                f'<div class="row{" first" * (row % days == 0)}"><b>{label}</b>'
+                f'<div class="day">{"".join(bars[row])}</div></div>'
             )
         parts.append("</section>")
         first_vehicle += count

@@ -170,14 +170,12 @@ def read_gtfs(
         )
     if len(ends) < len(running):
         feed.note(f"{len(running) - len(ends)} trips with fewer than two stops are left out")
-    stations, starts = (
-        _stations(feed, {call[0]: call[2] for calls in ends.values() for call in calls}),
-        defaultdict(list),
-    )
-    for place, (name, start, end, headway) in feed.rows(
+    stations = _stations(feed, {call[0]: call[2] for calls in ends.values() for call in calls})
+    starts: dict[str, list[int]] = defaultdict(list)
+    for place, (name, first, end, headway) in feed.rows(
         "frequencies.txt", "trip_id start_time end_time headway_secs", must_exist=False
     ):
-        starts[name] += range(place.time(start), place.time(end), place.whole(headway, 1))
+        starts[name] += range(place.time(first), place.time(end), place.whole(headway, 1))
     timetable = []
     for name, ((origin, departure, _), (destination, arrival, _)) in ends.items():
         trip, places = running[name], (stations[origin].name, stations[destination].name)
@@ -250,7 +248,8 @@ def _stations(feed: _Feed, used: dict[str, _Place]) -> dict[str, Station]:
         row[0]: (place, row)
         for place, row in feed.rows("stops.txt", "stop_id", "stop_name stop_lat stop_lon parent_station")
     }
-    by_stop, by_name = {}, defaultdict(list)
+    by_stop: dict[str, Station] = {}
+    by_name: dict[str, list[tuple[str, Station]]] = defaultdict(list)
     for stop, reference in sorted(used.items()):
         if stop not in stops:
             raise reference.error(f"there is no stop {quoted(stop)}")

@@ -8,14 +8,12 @@ _UNLIMITED = {"inf", "+inf", "infinity", "∞", "unlimited", "none", "no limit"}
 _DECORATION = str.maketrans({"−": "-", "–": "-", "’": " ", "'": " ", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 _WIDE_DIGITS = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 _OTHER = {".": ",", ",": "."}
-_GROUPED = r"[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
 _FORM = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|{_GROUPED.format(re.escape(_OTHER[mark]))}|{_GROUPED.format(' ')})(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][+-]?\d+)?",
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}(([{other}]\d{{3}})+|( \d{{3}})+))([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?",
         re.ASCII,
     )
-    for mark in _OTHER
+    for mark, other in _OTHER.items()
 }
 
 

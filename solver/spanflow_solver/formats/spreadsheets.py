@@ -3,6 +3,7 @@
 import collections
 import itertools
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -91,7 +92,7 @@ def _read_network(arcs: Table, nodes: Table | None) -> Network:
     if nodes is not None:
         offered, wanted = nodes.numbers("supply", 0), nodes.numbers("demand", 0)
         supply[:listed] = offered - wanted
-        for node in np.flatnonzero(offered * wanted):  # as decimals, so that 0.3 − 0.1 is 0.2
+        for node in np.flatnonzero(offered * wanted).tolist():  # as decimals, so that 0.3 − 0.1 is 0.2
             supply[node] = Decimal(str(offered[node])) - Decimal(str(wanted[node]))
     tail, head = (np.fromiter(map(position.__getitem__, column), np.uint32, len(arcs)) for column in (starts, ends))
     _warn_of_likely_slips(arcs, names, np.bincount(np.r_[tail, head], minlength=len(names)))
@@ -159,7 +160,8 @@ def flows_csv(problem: Problem, solution: Solution) -> str:
     tails, heads = (
         [nodes[node] for node in np.asarray(end, np.int64).tolist()] for end in (network.tail, network.head)
     )
-    rows = zip(network.arc_ids or itertools.count(), tails, heads, solution.flow.tolist(), strict=False)
+    arcs: Sequence[str | int] = network.arc_ids or range(len(tails))
+    rows = zip(arcs, tails, heads, solution.flow.tolist(), strict=False)
     names = hyperarc_ids or (f"hyperarc {index}" for index in itertools.count())
     more = ((name, "", "", flow) for name, flow in zip(names, solution.hyperflow.tolist(), strict=False))
     return csv_text(["arc", "from", "to", "flow"], itertools.chain(rows, more))

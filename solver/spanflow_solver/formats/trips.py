@@ -44,7 +44,8 @@ def read_trips(
     departures, arrivals = _times(table, "departure"), _times(table, "arrival")
     if overnight := [row for row in range(len(table)) if arrivals[row] < departures[row]]:
         table.source.warn(
-            f"{len(overnight)} trips arrive before they leave, the first on line {table.lines[overnight[0]]}; they are taken to arrive the next day"
+            f"{len(overnight)} trips arrive before they leave, the first on line {table.lines[overnight[0]]}; "
+            "they are taken to arrive the next day"
         )
     units = _counts(table, "units", [1] * len(table))
     columns = (

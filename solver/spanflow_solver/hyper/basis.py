@@ -63,8 +63,8 @@ def factorise(program: Program, state: Array, logical: Array, merit: Array) -> F
             program, basic[np.argsort(-merit[basic], kind="stable")] if len(merit) else basic, logical
         )
         columns = take_lines(program.matrix, others)
-        columns = columns._replace(index=forest.place[columns.index])
-        matrix = empty_matrix(len(others), len(columns.index) + len(others) * len(forest.fee_potential))
+        columns = columns._replace(at=forest.place[columns.at])
+        matrix = empty_matrix(len(others), len(columns.at) + len(others) * len(forest.fee_potential))
         _root_matrix(forest, columns, np.zeros(len(top)), matrix)
         steps, effort = eliminate(matrix, len(top), len(others))
         work += effort + 60 * program.rows
@@ -72,13 +72,13 @@ def factorise(program: Program, state: Array, logical: Array, merit: Array) -> F
             break
         state[np.delete(others, steps.column)] = LOWER
         state[logical[forest.row[missing := np.delete(top, steps.row)]]] = BASIC
-        dropped, added = dropped + len(others) - len(steps.row), added + np.count_nonzero(missing < program.nodes)
+        dropped, added = dropped + len(others) - len(steps.row), added + int(np.count_nonzero(missing < program.nodes))
     top, step_of = top[steps.row], np.full(len(top) + 1, NONE)
     step_of[steps.row] = np.arange(len(top))
     forest.root_row[:], forest.column[top] = step_of[forest.root_row], others[steps.column]
     columns = take_lines(columns, steps.column)
     roots = Roots(top, columns, transposed(columns, len(top), program.rows), square_factors(steps))
-    return Factorisation(forest, roots, work, dropped, int(added))
+    return Factorisation(forest, roots, work, dropped, added)
 
 
 class _Scratch(NamedTuple):
@@ -120,7 +120,7 @@ def _span(
         if tail[column] != NOT_AN_ARC:
             start, end = tail[column], head[column]
         else:
-            start, end = np.int64(matrix.index[min(matrix.first[column], len(matrix.index) - 1)]), nodes
+            start, end = np.int64(matrix.at[min(matrix.first[column], len(matrix.at) - 1)]), nodes
             if start >= nodes or logical[start] != column:
                 continue
         one, other = find_piece(scratch.piece, start), find_piece(scratch.piece, end)
@@ -169,7 +169,7 @@ def _number(matrix: Matrix, tail: Array, head: Array, scratch: _Scratch, forest:
         for budget in range(len(forest.fee_potential)):
             forest.fee_potential[budget, place] = forest.fee_potential[budget, above]
         for slot in range(matrix.first[arc] + 2, matrix.first[arc + 1]):
-            forest.fee_potential[matrix.index[slot] - nodes, place] += forest.sign[place] * matrix.value[slot]
+            forest.fee_potential[matrix.at[slot] - nodes, place] += forest.sign[place] * matrix.value[slot]
 
 
 @step
@@ -186,7 +186,7 @@ def add_to_roots(forest: Forest, place: int, amount: float, by_root: Array) -> N
 def _move_entry(by_root: Array, row: int, matrix: Matrix, entry: int) -> int:
     value, by_root[row] = by_root[row], 0
     if abs(value) > 1e3 * TINY:
-        matrix.index[entry], matrix.value[entry] = row, value
+        matrix.at[entry], matrix.value[entry] = row, value
         return entry + 1
     return entry
 
@@ -196,10 +196,10 @@ def _root_matrix(forest: Forest, columns: Matrix, by_root: Array, matrix: Matrix
     entry = 0
     for column in range(len(columns.first) - 1):
         for slot in slots(columns.first, column):
-            add_to_roots(forest, columns.index[slot], columns.value[slot], by_root)
+            add_to_roots(forest, columns.at[slot], columns.value[slot], by_root)
         for slot in slots(columns.first, column):
-            if forest.root_row[columns.index[slot]] != NONE:
-                entry = _move_entry(by_root, forest.root_row[columns.index[slot]], matrix, entry)
+            if forest.root_row[columns.at[slot]] != NONE:
+                entry = _move_entry(by_root, forest.root_row[columns.at[slot]], matrix, entry)
         for row in range(len(by_root) - len(forest.fee_potential), len(by_root)):
             entry = _move_entry(by_root, row, matrix, entry)
         matrix.first[column + 1] = entry

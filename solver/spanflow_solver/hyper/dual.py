@@ -63,11 +63,11 @@ def _choose_leaving(tableau: Tableau, tally: Array) -> int:
 def _choose_entering(tableau: Tableau, side: float) -> int:
     """The largest pivot among the columns whose reduced cost reaches 0 within the tolerance of the first."""
     alphas, reach, best, largest = tableau.alphas, np.inf, NONE, PIVOT_TOLERANCE
-    for column in alphas.index[: alphas.count[0]]:
+    for column in alphas.at[: alphas.length[0]]:
         rate = side * tableau.way[column] * alphas.value[column]
         slack = max(tableau.way[column] * tableau.reduced[column], 0.0) + tableau.settings[DUAL_TOLERANCE]
         reach = min(reach, slack / rate if rate > PIVOT_TOLERANCE else np.inf)
-    for column in alphas.index[: alphas.count[0]]:
+    for column in alphas.at[: alphas.length[0]]:
         rate = side * tableau.way[column] * alphas.value[column]
         if (rate > largest) & (tableau.way[column] * tableau.reduced[column] <= reach * rate * SLIGHTLY_MORE):
             best, largest = column, rate
@@ -78,10 +78,10 @@ def _choose_entering(tableau: Tableau, side: float) -> int:
 def _update_weights(tableau: Tableau, inverse: Inverse, entering: int, place: int, tally: Array) -> None:
     """Forrest and Goldfarb's recurrence for the squared norms of the inverse's rows. Uses up `tableau.row`."""
     row, column, norm = tableau.row, tableau.column, 0.0
-    for other in row.index[: row.count[0]]:
+    for other in row.at[: row.length[0]]:
         norm += row.value[other] ** 2
     solve_primal(inverse, row, tally)
-    for other in column.index[: column.count[0]]:
+    for other in column.at[: column.length[0]]:
         ratio, basic = column.value[other] / column.value[place], tableau.basic[other]
         tableau.weight[basic] = max(tableau.weight[basic] + ratio * (ratio * norm - 2 * row.value[other]), 1e-4)
     tableau.weight[entering] = max(norm / column.value[place] ** 2, 1e-4)
@@ -114,12 +114,12 @@ def run_dual(tableau: Tableau, inverse: Inverse, artificial: Array, tally: Array
             continue
         if entering == NONE:
             tableau.counts[CULPRIT] = place
-            return Outcome.STALE if inverse.updates.count[0] else Outcome.INFEASIBLE
+            return Outcome.STALE if inverse.updates.length[0] else Outcome.INFEASIBLE
         if out_of_pivots(tally):
             return Outcome.STOPPED
         compute_column(tableau, inverse, entering, tally)
         pivot = tableau.column.value[place]
-        if inverse.updates.count[0] and not agree(pivot, tableau.alphas.value[entering]):
+        if inverse.updates.length[0] and not agree(pivot, tableau.alphas.value[entering]):
             return Outcome.STALE
         if pivot == 0:  # the row's entry was noise
             tableau.way[entering] = 0
@@ -130,10 +130,10 @@ def run_dual(tableau: Tableau, inverse: Inverse, artificial: Array, tally: Array
         _update_weights(tableau, inverse, entering, place, tally)
         move(tableau, entering, (excess if excess else tableau.value[leaving] - tableau.lower[leaving]) / pivot)
         exchange(tableau, inverse, entering, place, excess > 0)
-        for other in tableau.column.index[: tableau.column.count[0]]:
+        for other in tableau.column.at[: tableau.column.length[0]]:
             if _excess(tableau, other) != 0:
                 add_candidate(tableau, other)
         tableau.counts[STALLED] = tableau.counts[STALLED] + 1 if is_degenerate else 0
-        tally[WORK] += 200 + 10 * tableau.column.count[0]
+        tally[WORK] += 200 + 10 * tableau.column.length[0]
         count_pivot(tally, is_degenerate or is_clearing)
     return Outcome.PAUSED

@@ -101,11 +101,9 @@ def _incidence(program: Program, kept: Array, pairs: Array) -> Incidence:
     part, owners = take_lines(program.matrix, kept), np.arange(len(kept))
     layers = [part.first[: np.count_nonzero(pairs > depth)] + 2 * depth for depth in range(pairs.max(initial=0))]
     entries = np.concatenate([np.empty(0, np.int64), *layers])
-    fees, in_budget = np.zeros((program.rows - program.nodes, len(kept)), np.float32), part.index >= program.nodes
-    fees[part.index[in_budget] - program.nodes, np.repeat(owners, np.diff(part.first))[in_budget]] = part.value[
-        in_budget
-    ]
-    return Incidence(part.index[entries], part.index[entries + 1], np.cumsum([0, *map(len, layers)]), fees)
+    fees, in_budget = np.zeros((program.rows - program.nodes, len(kept)), np.float32), part.at >= program.nodes
+    fees[part.at[in_budget] - program.nodes, np.repeat(owners, np.diff(part.first))[in_budget]] = part.value[in_budget]
+    return Incidence(part.at[entries], part.at[entries + 1], np.cumsum([0, *map(len, layers)]), fees)
 
 
 def _side(gradient: Array, steps: Array, lower: Array, upper: Array) -> Side:
@@ -118,7 +116,7 @@ class Approach:
 
     def __init__(self, program: Program, reduced: ReducedCosts, flow: Array, watch: Watch) -> None:
         self._program, self.reduced, self.flow, self._watch = program, reduced, flow, watch
-        in_nodes = np.r_[0, np.cumsum(program.matrix.index < program.nodes)]
+        in_nodes = np.r_[0, np.cumsum(program.matrix.at < program.nodes)]
         self._pairs = np.diff(in_nodes[program.matrix.first[: program.columns + 1]]) // 2
         self._weight, self._steps = 0.0, FIRST_STEPS  # the weight is the ratio of dual steps to primal ones
 

@@ -21,7 +21,7 @@ class Pool(NamedTuple):
     start: Array  # int64, by line
     length: Array
     room: Array
-    index: Array  # uint32
+    at: Array  # uint32
     value: Array  # float64; for columns only
     end: Array  # int64[1]
 
@@ -85,7 +85,7 @@ def square_factors(steps: Steps) -> Factors:
     def renumbered(matrix: Matrix, order: Array) -> Matrix:
         step_of, entries = np.empty(size, np.uint32), slice(matrix.first[size])
         step_of[order] = np.arange(size)
-        return Matrix(matrix.first, step_of[matrix.index[entries]], matrix.value[entries])
+        return Matrix(matrix.first, step_of[matrix.at[entries]], matrix.value[entries])
 
     lower, upper = renumbered(steps.lower, steps.row), renumbered(steps.upper, steps.column)
     return Factors(steps.inverse_pivot, lower, transposed(lower, size, size), upper, transposed(upper, size, size))
@@ -94,8 +94,8 @@ def square_factors(steps: Steps) -> Factors:
 @step
 def _scatter(matrix: Matrix, line: int, amount: float, values: Array, pending: Array) -> int:
     for slot in slots(matrix.first, line):
-        values[matrix.index[slot]] -= amount * matrix.value[slot]
-        touch(pending, matrix.index[slot])
+        values[matrix.at[slot]] -= amount * matrix.value[slot]
+        touch(pending, matrix.at[slot])
     return int(4 + matrix.first[line + 1] - matrix.first[line])
 
 
@@ -149,10 +149,10 @@ def _reserve(pool: Pool, line: int, room: int) -> bool:
     """Make sure that a line has so much room. False if the pool is full."""
     if room > pool.room[line]:
         old, new = pool.start[line], pool.end[0]
-        if new + 2 * room > len(pool.index):
+        if new + 2 * room > len(pool.at):
             return False
         for offset in range(pool.length[line]):
-            pool.index[new + offset] = pool.index[old + offset]
+            pool.at[new + offset] = pool.at[old + offset]
         for offset in range(pool.length[line] if len(pool.value) else 0):
             pool.value[new + offset] = pool.value[old + offset]
         pool.start[line], pool.room[line], pool.end[0] = new, room + room // 2, new + room + room // 2
@@ -167,7 +167,7 @@ def _entries(pool: Pool, line: int) -> range:
 @step
 def _push(pool: Pool, line: int, index: int, value: float) -> None:
     place = pool.start[line] + pool.length[line]
-    pool.index[place] = index
+    pool.at[place] = index
     if len(pool.value):
         pool.value[place] = value
     pool.length[line] += 1
@@ -178,8 +178,8 @@ def _remove(pool: Pool, line: int, index: int) -> float:
     """Take an entry out of a line, and return its value."""
     last, value = pool.start[line] + pool.length[line] - 1, 0.0
     for slot in _entries(pool, line):
-        if pool.index[slot] == index:
-            pool.index[slot] = pool.index[last]
+        if pool.at[slot] == index:
+            pool.at[slot] = pool.at[last]
             if len(pool.value):
                 value, pool.value[slot] = pool.value[slot], pool.value[last]
             break
@@ -194,7 +194,7 @@ def _best_in_column(active: Active, column: int) -> tuple[int, int]:
     for slot in _entries(columns, column):
         largest = max(largest, abs(columns.value[slot]))
     for slot in _entries(columns, column):
-        row = columns.index[slot]
+        row = columns.at[slot]
         if abs(columns.value[slot]) >= max(THRESHOLD * largest, SINGULAR) and active.rows.length[row] < shortest:
             best, shortest = row, active.rows.length[row]
     return best, shortest
@@ -208,7 +208,7 @@ def _choose_pivot(active: Active) -> tuple[int, int]:
         active.singletons[-1] -= 1
         row = active.singletons[active.singletons[-1]]
         if rows.length[row] == 1:
-            column = int(np.int64(rows.index[rows.start[row]]))
+            column = int(np.int64(rows.at[rows.start[row]]))
             row, length = _best_in_column(active, column)
             if length == 1:
                 return row, column
@@ -233,7 +233,7 @@ def _update_column(active: Active, column: int, amount: float, lower: Matrix, st
     """Subtract `amount` times the multipliers. False if a pool is full."""
     columns, slot, missing = active.columns, active.columns.start[column], lower.first[step + 1] - lower.first[step]
     while slot < columns.start[column] + columns.length[column]:
-        row = columns.index[slot]
+        row = columns.at[slot]
         if active.multiplier[row] != 0:
             active.seen[row], missing = True, missing - 1
             columns.value[slot] -= amount * active.multiplier[row]
@@ -245,7 +245,7 @@ def _update_column(active: Active, column: int, amount: float, lower: Matrix, st
     if not _reserve(columns, column, columns.length[column] + missing):
         return False
     for entry in slots(lower.first, step):
-        row = lower.index[entry]
+        row = lower.at[entry]
         if not active.seen[row]:
             if not _reserve(active.rows, row, active.rows.length[row] + 1):
                 return False
@@ -259,7 +259,7 @@ def _update_column(active: Active, column: int, amount: float, lower: Matrix, st
 def _load(matrix: Matrix, active: Active) -> None:
     columns, rows = active.columns, active.rows
     for entry in range(matrix.first[len(columns.start)]):
-        rows.room[matrix.index[entry]] += 1
+        rows.room[matrix.at[entry]] += 1
     for row in range(len(rows.start)):
         rows.start[row], rows.room[row] = rows.end[0], rows.room[row] + SPARE
         rows.end[0] += rows.room[row]
@@ -270,8 +270,8 @@ def _load(matrix: Matrix, active: Active) -> None:
         )
         columns.end[0] += columns.room[column]
         for slot in slots(matrix.first, column):
-            _push(columns, column, matrix.index[slot], matrix.value[slot])
-            _push(rows, matrix.index[slot], column, 0.0)
+            _push(columns, column, matrix.at[slot], matrix.value[slot])
+            _push(rows, matrix.at[slot], column, 0.0)
         _file(active, column)
     for row in range(len(rows.start)):
         _note_row(active, row)
@@ -288,28 +288,28 @@ def _eliminate(matrix: Matrix, active: Active, steps: Steps) -> tuple[int, int]:
             return rank, work
         _unfile(active, column)
         for slot in _entries(columns, column):
-            _remove(rows, columns.index[slot], column)
+            _remove(rows, columns.at[slot], column)
         if row == NONE:
             continue
         inverse, in_lower, in_upper = 1 / _remove(columns, column, row), lower.first[rank], upper.first[rank]
-        if max(in_lower + columns.length[column], in_upper + rows.length[row]) > len(lower.index):
+        if max(in_lower + columns.length[column], in_upper + rows.length[row]) > len(lower.at):
             return NONE, work
         for slot in _entries(columns, column):
-            lower.index[in_lower], lower.value[in_lower] = columns.index[slot], columns.value[slot] * inverse
-            active.multiplier[columns.index[slot]], in_lower = lower.value[in_lower], in_lower + 1
+            lower.at[in_lower], lower.value[in_lower] = columns.at[slot], columns.value[slot] * inverse
+            active.multiplier[columns.at[slot]], in_lower = lower.value[in_lower], in_lower + 1
         lower.first[rank + 1] = in_lower
         for slot in _entries(rows, row):
-            other = rows.index[slot]
+            other = rows.at[slot]
             _unfile(active, other)
             amount = _remove(columns, other, row)
-            upper.index[in_upper], upper.value[in_upper], in_upper = other, amount * inverse, in_upper + 1
+            upper.at[in_upper], upper.value[in_upper], in_upper = other, amount * inverse, in_upper + 1
             if columns.length[column] and not _update_column(active, other, amount, lower, rank):
                 return NONE, work
             _file(active, other)
             work += 20 + 3 * (columns.length[other] + columns.length[column])
         for entry in slots(lower.first, rank):
-            active.multiplier[lower.index[entry]] = 0
-            _note_row(active, lower.index[entry])
+            active.multiplier[lower.at[entry]] = 0
+            _note_row(active, lower.at[entry])
         rows.length[row], upper.first[rank + 1] = 0, in_upper
         steps.row[rank], steps.column[rank], steps.inverse_pivot[rank] = row, column, inverse
         rank, work = rank + 1, work + 60

@@ -72,11 +72,11 @@ def _choose_leaving(tableau: Tableau, entering: int) -> tuple[int, float]:
     """
     column, own = tableau.column, tableau.upper[entering] - tableau.lower[entering]
     reach, best, largest, amount = own, NONE, PIVOT_TOLERANCE, own
-    for place in column.index[: column.count[0]]:
+    for place in column.at[: column.length[0]]:
         rate = tableau.way[entering] * column.value[place]
         if abs(rate) > PIVOT_TOLERANCE:
             reach = min(reach, (_room(tableau, place, rate) + tableau.settings[PRIMAL_TOLERANCE]) / abs(rate))
-    for place in column.index[: column.count[0] if reach < own else 0]:
+    for place in column.at[: column.length[0] if reach < own else 0]:
         rate = tableau.way[entering] * column.value[place]
         if abs(rate) > largest and _room(tableau, place, rate) <= reach * abs(rate) * SLIGHTLY_MORE:
             best, largest, amount = place, abs(rate), _room(tableau, place, rate) / abs(rate)
@@ -111,7 +111,7 @@ def run_primal(tableau: Tableau, inverse: Inverse, tally: Array) -> Outcome:
         (place, amount), way, alphas = _choose_leaving(tableau, entering), tableau.way[entering], tableau.alphas
         if amount == np.inf:
             tableau.counts[CULPRIT] = entering
-            return Outcome.STALE if inverse.updates.count[0] else Outcome.UNBOUNDED
+            return Outcome.STALE if inverse.updates.length[0] else Outcome.UNBOUNDED
         if out_of_pivots(tally):
             return Outcome.STOPPED
         if place == NONE:
@@ -120,7 +120,7 @@ def run_primal(tableau: Tableau, inverse: Inverse, tally: Array) -> Outcome:
         else:
             compute_row(tableau, inverse, place, tally)
             pivot, leaving = tableau.column.value[place], tableau.basic[place]
-            if inverse.updates.count[0] and not agree(pivot, alphas.value[entering]):
+            if inverse.updates.length[0] and not agree(pivot, alphas.value[entering]):
                 return Outcome.STALE
             alphas.value[entering] = pivot if alphas.value[entering] else 0.0
             if alphas.value[entering] == 0:  # the column's entry was noise
@@ -130,13 +130,13 @@ def run_primal(tableau: Tableau, inverse: Inverse, tally: Array) -> Outcome:
             exchange(tableau, inverse, entering, place, way * pivot < 0)
             _widen(tableau, entering)
             reference = min(tableau.weight[entering] / pivot**2, MAX_WEIGHT)
-            for column in alphas.index[: alphas.count[0]]:
+            for column in alphas.at[: alphas.length[0]]:
                 tableau.weight[column] = max(tableau.weight[column], reference * alphas.value[column] ** 2)
                 if _saving(tableau, column) != 0:
                     add_candidate(tableau, column)
             tableau.weight[leaving] = max(reference, 1.0)
         is_degenerate = amount <= 1e3 * tableau.settings[NUDGE] + tableau.settings[PRIMAL_TOLERANCE]
         tableau.counts[STALLED] = tableau.counts[STALLED] + 1 if amount == 0 else 0
-        tally[WORK] += 200 + 10 * tableau.column.count[0] + 4 * alphas.count[0]
+        tally[WORK] += 200 + 10 * tableau.column.length[0] + 4 * alphas.length[0]
         count_pivot(tally, is_degenerate)
     return Outcome.PAUSED

@@ -88,8 +88,8 @@ def _balanced(model: Model) -> Array:
 def _add_arc(model: Model, matrix: Matrix, arc: int, entry: int) -> int:
     if model.tail[arc] == model.head[arc]:
         return entry
-    matrix.index[entry], matrix.value[entry] = model.tail[arc], 1.0
-    matrix.index[entry + 1], matrix.value[entry + 1] = model.head[arc], -1.0
+    matrix.at[entry], matrix.value[entry] = model.tail[arc], 1.0
+    matrix.at[entry + 1], matrix.value[entry + 1] = model.head[arc], -1.0
     return entry + 2
 
 
@@ -104,11 +104,11 @@ def _fill(model: Model, scale: Array, matrix: Matrix) -> None:
                 entry = _add_arc(model, matrix, model.members[slot], entry)
         for budget in range(len(scale)):
             if model.fees[budget, column] != 0:
-                matrix.index[entry], matrix.value[entry] = nodes + budget, scale[budget] * model.fees[budget, column]
+                matrix.at[entry], matrix.value[entry] = nodes + budget, scale[budget] * model.fees[budget, column]
                 entry += 1
         matrix.first[column + 1] = entry
     for row in range(nodes + len(scale)):
-        matrix.index[entry + row], matrix.value[entry + row], matrix.first[columns + row + 1] = (
+        matrix.at[entry + row], matrix.value[entry + row], matrix.first[columns + row + 1] = (
             row,
             1.0,
             entry + row + 1,
@@ -118,7 +118,7 @@ def _fill(model: Model, scale: Array, matrix: Matrix) -> None:
 def states_of(partition: Partition, program: Program) -> Array:
     state = np.r_[partition.state, np.zeros(program.rows, np.int8)]
     state[len(partition.state) :][np.r_[partition.roots, partition.slack_budgets + program.nodes]] = BASIC
-    return state
+    return np.asarray(state)
 
 
 class ReducedCosts:
@@ -141,12 +141,12 @@ class ReducedCosts:
         """Mark the columns that are between their bounds or eligible, and the next `share` of a column a row."""
         slack = np.where(flow <= program.lower, self.value, np.where(flow >= program.upper, -self.value, -np.inf))
         slack[program.lower == program.upper] = np.inf
-        count = min(np.count_nonzero(slack < 0) + int(share * program.rows), len(slack) - 1)
+        count = min(int(np.count_nonzero(slack < 0)) + int(share * program.rows), len(slack) - 1)
         return np.asarray((slack <= np.partition(slack, count)[count]) & (slack < np.inf))
 
     def duals(self, rows: int) -> Array:
         """A logical costs nothing, so its reduced cost is minus its row's dual."""
-        return 0.0 - self.value[len(self.value) - rows :]
+        return np.asarray(0.0 - self.value[len(self.value) - rows :])
 
 
 @kernel
@@ -154,7 +154,7 @@ def _subtract_rows(matrix: Matrix, dual: Array, high: Array, low: Array) -> None
     for column in range(len(high)):
         total, error = high[column], low[column]
         for slot in slots(matrix.first, column):
-            term = -matrix.value[slot] * dual[matrix.index[slot]]
+            term = -matrix.value[slot] * dual[matrix.at[slot]]
             rounded = total + term
             back = rounded - total
             total, error = rounded, error + ((total - (rounded - back)) + (term - back))

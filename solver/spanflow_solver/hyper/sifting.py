@@ -62,7 +62,7 @@ class Sifting:
     def _working_costs(self) -> Array:
         cost, program = self.reduced.value[self._kept], self.program
         cost[len(cost) - program.rows :][: program.nodes] = 0
-        return cost
+        return np.asarray(cost)
 
     def _read_flow(self) -> None:
         program, simplex = self.program, self._simplex
@@ -128,7 +128,7 @@ class Sifting:
         raise _too_hard()
 
     def _pivot(self, boldness: float, until: float) -> Outcome:
-        end = self._watch.work + PATIENCE * (1000 + len(self._simplex.program.matrix.index))
+        end = self._watch.work + PATIENCE * (1000 + len(self._simplex.program.matrix.at))
         if self.is_feasible:
             nudge = boldness * PRIMAL_NUDGE * self._typical_flow
             outcome = self._simplex.optimise(self._working_costs(), self._tolerances, nudge, min(until, end))

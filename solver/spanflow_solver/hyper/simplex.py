@@ -42,17 +42,26 @@ class HyperSimplex:
             np.argsort(np.minimum(np.diff(program.matrix.first)[movable], 255).astype(np.uint8), kind="stable")
         ]
         self.tableau = Tableau(
-            *(program.matrix, transposed(program.matrix, columns, rows), lower, upper, state, way, value, reduced),
-            *(np.ones(columns), np.empty(rows, np.int64), empty_vector(rows), empty_vector(rows)),
-            *(
-                empty_vector(columns),
-                empty_bits(columns),
-                np.empty(rows),
-                movable,
-                np.empty(columns, np.uint32),
-                np.zeros(columns, bool),
-            ),
-            *(np.zeros(4), np.zeros(3, np.int64)),
+            columns=program.matrix,
+            rows=transposed(program.matrix, columns, rows),
+            lower=lower,
+            upper=upper,
+            state=state,
+            way=way,
+            value=value,
+            reduced=reduced,
+            weight=np.ones(columns),
+            basic=np.empty(rows, np.int64),
+            row=empty_vector(rows),
+            column=empty_vector(rows),
+            alphas=empty_vector(columns),
+            touched=empty_bits(columns),
+            by_row=np.empty(rows),
+            movable=movable,
+            candidates=np.empty(columns, np.uint32),
+            is_candidate=np.zeros(columns, bool),
+            settings=np.zeros(4),
+            counts=np.zeros(3, np.int64),
         )
         self.dropped = self.added = 0
         self.refactor(merit)

@@ -20,16 +20,16 @@ class Matrix(NamedTuple):
     """Compressed lines, which may be columns or rows."""
 
     first: Array  # int64: where each line starts
-    index: Array  # uint32
+    at: Array  # uint32
     value: Array  # float64
 
 
 class Vector(NamedTuple):
-    """Dense values, all 0 but for the `count[0]` places in `index`."""
+    """Dense values, all 0 but for the `length[0]` places in `at`."""
 
     value: Array  # float64
-    index: Array  # uint32
-    count: Array  # int64[1]
+    at: Array  # uint32
+    length: Array  # int64[1]
 
 
 def empty_matrix(lines: int, entries: int) -> Matrix:
@@ -48,7 +48,7 @@ def take_lines(matrix: Matrix, lines: Array) -> Matrix:
     length = matrix.first[lines + 1] - matrix.first[lines]
     first = np.r_[0, np.cumsum(length)]
     entries = np.arange(first[-1]) + np.repeat(matrix.first[lines] - first[:-1], length)
-    return Matrix(first, matrix.index[entries], matrix.value[entries])
+    return Matrix(first, matrix.at[entries], matrix.value[entries])
 
 
 def transposed(matrix: Matrix, lines: int, width: int) -> Matrix:
@@ -62,14 +62,14 @@ def transpose(matrix: Matrix, lines: int, width: int, result: Matrix) -> None:
     for line in range(width + 2):
         result.first[line] = 0
     for entry in range(matrix.first[lines]):
-        result.first[matrix.index[entry] + 2] += 1
+        result.first[matrix.at[entry] + 2] += 1
     for line in range(2, width + 2):
         result.first[line] += result.first[line - 1]
     for line in range(lines):
         for slot in slots(matrix.first, line):
-            place = result.first[matrix.index[slot] + 1]
-            result.index[place], result.value[place] = line, matrix.value[slot]
-            result.first[matrix.index[slot] + 1] += 1
+            place = result.first[matrix.at[slot] + 1]
+            result.at[place], result.value[place] = line, matrix.value[slot]
+            result.first[matrix.at[slot] + 1] += 1
 
 
 @kernel
@@ -78,7 +78,7 @@ def add_product(matrix: Matrix, weights: Array, factor: float, result: Array) ->
     for line in range(len(weights)):
         if weights[line] != 0:
             for slot in slots(matrix.first, line):
-                result[matrix.index[slot]] += factor * weights[line] * matrix.value[slot]
+                result[matrix.at[slot]] += factor * weights[line] * matrix.value[slot]
 
 
 def column_products(matrix: Matrix, values: Array, lines: int) -> Array:
@@ -93,20 +93,20 @@ def _products(matrix: Matrix, values: Array, products: Array) -> None:
     for line in range(len(products)):
         products[line] = 0
         for slot in slots(matrix.first, line):
-            products[line] += matrix.value[slot] * values[matrix.index[slot]]
+            products[line] += matrix.value[slot] * values[matrix.at[slot]]
 
 
 @step
 def clear(vector: Vector) -> None:
-    for place in vector.index[: vector.count[0]]:
+    for place in vector.at[: vector.length[0]]:
         vector.value[place] = 0
-    vector.count[0] = 0
+    vector.length[0] = 0
 
 
 @step
 def append(vector: Vector, place: int, value: float) -> None:
-    vector.value[place], vector.index[vector.count[0]] = value, place
-    vector.count[0] += 1
+    vector.value[place], vector.at[vector.length[0]] = value, place
+    vector.length[0] += 1
 
 
 def _type_bit_count(instruction: str) -> Any:
@@ -159,6 +159,6 @@ def collect(bits: Array, vector: Vector) -> None:
         while members:
             place, members = np.uint64(word * 64 + _trailing_zeros(members)), members & (members - 1)
             is_kept = abs(vector.value[place]) > TINY
-            vector.index[count], vector.value[place] = place, vector.value[place] if is_kept else 0.0
+            vector.at[count], vector.value[place] = place, vector.value[place] if is_kept else 0.0
             count += is_kept
-    vector.count[0] = count
+    vector.length[0] = count

@@ -32,7 +32,7 @@ MAX_UPDATES = 500
 class Updates(NamedTuple):
     """The entering columns, in terms of the basis before each, without their pivot entries."""
 
-    count: Array  # int64[1]
+    length: Array  # int64[1]
     spent: Array  # int64[1]: the work of applying them so far
     place: Array  # uint32, by update
     inverse_pivot: Array
@@ -62,7 +62,7 @@ def empty_updates(rows: int) -> Updates:
 
 
 def fresh_inverse(forest: Forest, roots: Roots, updates: Updates) -> Inverse:
-    updates.count[0], updates.spent[0], updates.latest[:], size = 0, 0, NONE, len(roots.top)
+    updates.length[0], updates.spent[0], updates.latest[:], size = 0, 0, NONE, len(roots.top)
     return Inverse(
         forest, roots, updates, empty_bits(len(forest.row)), np.zeros(size), empty_bits(size), empty_bits(size)
     )
@@ -70,29 +70,29 @@ def fresh_inverse(forest: Forest, roots: Roots, updates: Updates) -> Inverse:
 
 @step
 def is_full(updates: Updates) -> bool:
-    entries = updates.columns.first[updates.count[0]]
-    return bool(updates.count[0] == MAX_UPDATES or entries + len(updates.latest) > len(updates.update))
+    entries = updates.columns.first[updates.length[0]]
+    return bool(updates.length[0] == MAX_UPDATES or entries + len(updates.latest) > len(updates.update))
 
 
 @kernel
 def add_update(updates: Updates, entering: Vector, place: int) -> None:
     """Note that the column whose primal solution is `entering` takes a place."""
-    number, columns = updates.count[0], updates.columns
+    number, columns = updates.length[0], updates.columns
     entry = columns.first[number]
-    for other in entering.index[: entering.count[0]]:
+    for other in entering.at[: entering.length[0]]:
         if other != place:
-            columns.index[entry], columns.value[entry], updates.update[entry] = other, entering.value[other], number
+            columns.at[entry], columns.value[entry], updates.update[entry] = other, entering.value[other], number
             updates.earlier[entry], updates.latest[other] = updates.latest[other], entry
             entry += 1
     updates.place[number], updates.inverse_pivot[number] = place, 1 / entering.value[place]
-    columns.first[number + 1], updates.count[0] = entry, number + 1
+    columns.first[number + 1], updates.length[0] = entry, number + 1
 
 
 @step
 def _subtract(matrix: Matrix, line: int, amount: float, values: Array, touched: Array) -> int:
     for slot in slots(matrix.first, line):
-        values[matrix.index[slot]] -= amount * matrix.value[slot]
-        touch(touched, matrix.index[slot])
+        values[matrix.at[slot]] -= amount * matrix.value[slot]
+        touch(touched, matrix.at[slot])
     return int(matrix.first[line + 1] - matrix.first[line])
 
 
@@ -104,12 +104,12 @@ def _flow(forest: Forest, vector: Vector, touched: Array) -> int:
         amount = values[place] if abs(values[place]) > TINY else 0.0
         values[place] = amount * forest.sign[place]
         if amount != 0:
-            vector.index[count], count = place, count + 1
+            vector.at[count], count = place, count + 1
             if forest.parent[place] != place:
                 values[forest.parent[place]] += amount
                 touch(touched, forest.parent[place])
         place = take_highest(touched, place)
-    for place in vector.index[:count]:
+    for place in vector.at[:count]:
         touch(touched, place)
     return count
 
@@ -118,8 +118,8 @@ def _flow(forest: Forest, vector: Vector, touched: Array) -> int:
 def solve_primal(inverse: Inverse, vector: Vector, tally: Array) -> None:
     """Replace a right-hand side by the amounts of the basic columns that add up to it."""
     forest, roots, updates, factors = inverse.forest, inverse.roots, inverse.updates, inverse.roots.factors
-    values, by_root, work = vector.value, inverse.by_root, 4 * vector.count[0] + len(inverse.touched)
-    for place in vector.index[: vector.count[0]]:
+    values, by_root, work = vector.value, inverse.by_root, 4 * vector.length[0] + len(inverse.touched)
+    for place in vector.at[: vector.length[0]]:
         add_to_roots(forest, place, values[place], by_root)
         touch(inverse.touched, place)
         if forest.root_row[place] != NONE:
@@ -142,15 +142,15 @@ def solve_primal(inverse: Inverse, vector: Vector, tally: Array) -> None:
         touch(inverse.touched, roots.top[column])
         column = take_lowest(inverse.spare, column)
 
-    spent = updates.count[0]
-    for number in range(updates.count[0]):
+    spent = updates.length[0]
+    for number in range(updates.length[0]):
         place = updates.place[number]
         if abs(values[place]) > TINY:
             values[place] *= updates.inverse_pivot[number]
             spent += _subtract(updates.columns, number, values[place], values, inverse.touched)
     collect(inverse.touched, vector)
     updates.spent[0] += spent
-    tally[WORK] += work + spent + 2 * vector.count[0]
+    tally[WORK] += work + spent + 2 * vector.length[0]
 
 
 @step
@@ -166,11 +166,11 @@ def _note_change(updates: Updates, place: int, change: float, before: int) -> in
 
 @step
 def _undo_updates(updates: Updates, vector: Vector, touched: Array) -> int:
-    work = updates.count[0]
-    for place in vector.index[: vector.count[0]]:
+    work = updates.length[0]
+    for place in vector.at[: vector.length[0]]:
         touch(touched, place)
         work += _note_change(updates, place, vector.value[place], MAX_UPDATES)
-    for number in range(updates.count[0] - 1, -1, -1):
+    for number in range(updates.length[0] - 1, -1, -1):
         place = updates.place[number]
         value = (vector.value[place] - updates.products[number]) * updates.inverse_pivot[number]
         change, updates.products[number] = value - vector.value[place], 0
@@ -190,7 +190,7 @@ def _potential(inverse: Inverse, vector: Vector) -> int:
     """
     forest, values, work, done = inverse.forest, vector.value, 0, 0
     collect(inverse.touched, vector)
-    for top in vector.index[: vector.count[0]]:
+    for top in vector.at[: vector.length[0]]:
         if forest.sign[top] == 0:
             inverse.by_root[forest.root_row[top]] += values[top]
             touch(inverse.pending, forest.root_row[top])
@@ -219,7 +219,7 @@ def solve_dual(inverse: Inverse, vector: Vector, tally: Array) -> None:
     )
     nodes, row = len(values) - len(forest.fee_potential), take_lowest(inverse.pending, 0)
     while row != NONE:
-        top, amount, by_root[row] = np.int64(inverse.roots.top[row]), by_root[row], 0
+        top, amount, by_root[row] = int(np.int64(inverse.roots.top[row])), by_root[row], 0
         if top < nodes:
             for place in range(np.uint64(top), np.uint64(top + forest.size[top])):
                 values[place] += amount
@@ -232,4 +232,4 @@ def solve_dual(inverse: Inverse, vector: Vector, tally: Array) -> None:
                 touch(inverse.touched, node)
         row = take_lowest(inverse.pending, row)
     collect(inverse.touched, vector)
-    tally[WORK] += work + 2 * len(inverse.touched) + 5 * vector.count[0]
+    tally[WORK] += work + 2 * len(inverse.touched) + 5 * vector.length[0]

@@ -64,7 +64,7 @@ def scatter(key: int) -> float:
 def compute_column(tableau: Tableau, inverse: Inverse, entering: int, tally: Array) -> None:
     clear(tableau.column)
     for slot in slots(tableau.columns.first, entering):
-        append(tableau.column, inverse.forest.place[tableau.columns.index[slot]], tableau.columns.value[slot])
+        append(tableau.column, inverse.forest.place[tableau.columns.at[slot]], tableau.columns.value[slot])
     solve_primal(inverse, tableau.column, tally)
 
 
@@ -76,12 +76,12 @@ def _row_by_columns(tableau: Tableau, inverse: Inverse, tally: Array) -> None:
     for column in tableau.movable:
         total = 0.0
         for slot in slots(columns.first, column):
-            total += columns.value[slot] * tableau.by_row[columns.index[slot]]
+            total += columns.value[slot] * tableau.by_row[columns.at[slot]]
         is_kept = abs(total) > TINY
-        alphas.index[count], alphas.value[column] = column, total if is_kept else 0.0
+        alphas.at[count], alphas.value[column] = column, total if is_kept else 0.0
         count += is_kept
-    alphas.count[0] = count
-    tally[WORK] += len(columns.index) + 6 * count
+    alphas.length[0] = count
+    tally[WORK] += len(columns.at) + 6 * count
 
 
 @routine
@@ -91,17 +91,17 @@ def compute_row(tableau: Tableau, inverse: Inverse, place: int, tally: Array) ->
     clear(alphas)
     append(row, place, 1.0)
     solve_dual(inverse, row, tally)
-    if DENSE * row.count[0] > len(row.value):
+    if DENSE * row.length[0] > len(row.value):
         _row_by_columns(tableau, inverse, tally)
         return
-    for other in row.index[: row.count[0]]:
+    for other in row.at[: row.length[0]]:
         line = inverse.forest.row[other]
         for slot in slots(rows.first, line):
-            alphas.value[rows.index[slot]] += row.value[other] * rows.value[slot]
-            touch(tableau.touched, rows.index[slot])
+            alphas.value[rows.at[slot]] += row.value[other] * rows.value[slot]
+            touch(tableau.touched, rows.at[slot])
         work += 6 + 2 * (rows.first[line + 1] - rows.first[line])
     collect(tableau.touched, alphas)
-    tally[WORK] += work + len(tableau.touched) + 6 * alphas.count[0]
+    tally[WORK] += work + len(tableau.touched) + 6 * alphas.length[0]
 
 
 @step
@@ -120,7 +120,7 @@ def put_at_bound(tableau: Tableau, column: int, at_upper: bool) -> None:
 @routine
 def move(tableau: Tableau, entering: int, amount: float) -> None:
     """Change a nonbasic column's value, and the basic ones' with it."""
-    for place in tableau.column.index[: tableau.column.count[0]]:
+    for place in tableau.column.at[: tableau.column.length[0]]:
         tableau.value[tableau.basic[place]] -= amount * tableau.column.value[place]
     tableau.value[entering] += amount
 
@@ -130,7 +130,7 @@ def exchange(tableau: Tableau, inverse: Inverse, entering: int, place: int, at_u
     """Update the reduced costs, and swap the entering column for the one at a place."""
     leaving, alphas = tableau.basic[place], tableau.alphas
     step_length = tableau.reduced[entering] / alphas.value[entering]
-    for column in alphas.index[: alphas.count[0] if step_length else 0]:
+    for column in alphas.at[: alphas.length[0] if step_length else 0]:
         tableau.reduced[column] -= step_length * alphas.value[column]
     tableau.reduced[entering], tableau.reduced[leaving] = 0, -step_length
     tableau.basic[place], tableau.state[entering], tableau.way[entering] = entering, BASIC, 0

@@ -89,7 +89,7 @@ def branch(
     free, columns = np.flatnonzero(lower < upper), len(cost)
     held, slacks = np.where(lower < upper, 0, lower), columns + np.arange(program.nodes, program.rows)
     matrix, right_side = take_lines(program.matrix, np.r_[free, slacks]), program.residual(held)
-    rows, index = np.unique(matrix.index, return_inverse=True)
+    rows, index = np.unique(matrix.at, return_inverse=True)
     if np.delete(right_side, rows).any():
         yield "end", "kInfeasible"
         return

@@ -37,7 +37,7 @@ def solve_integer(model: Model, start: Partition | None, watch: Watch, previous:
         with watch.reserving(0 if previous is None else RESERVED_SHARE):
             search.run(previous)
         if previous is not None:
-            stay_close(whole, search.best, previous, watch)
+            stay_close(whole, search.best, previous, search.box(), watch)
     if search.best.flow is None and search.is_proven:
         return _no_plan(relaxed)
     if not (search.is_proven or search.best.is_good_enough or watch.was_limited):

@@ -7,7 +7,7 @@ import numpy as np
 
 from spanflow_solver.certificates import TOLERANCE, usage
 from spanflow_solver.control import Watch
-from spanflow_solver.model import Model
+from spanflow_solver.model import Model, Partition
 from spanflow_solver.scaling import UNLIMITED, decimal_scale, exact_dot, magnitudes
 from spanflow_solver.solution import Array
 
@@ -36,6 +36,7 @@ class Incumbent:
         self.flow: Array | None = None
         self.objective: Fraction | float = math.inf
         self.bound = -math.inf
+        self.network_basis: Partition | None = None  # of the last solve with the hyperflows fixed
 
     def is_valid(self, flow: Array) -> bool:
         model, used = self._model, usage(self._model, flow)
@@ -79,4 +80,4 @@ class Incumbent:
     @property
     def is_good_enough(self) -> bool:
         share = max(self._watch.options.relative_gap, 0 if self.costs.is_exact else TOLERANCE)
-        return self.flow is not None and self.gap <= share * abs(self.objective)
+        return self.flow is not None and self.gap <= share * abs(float(self.objective))

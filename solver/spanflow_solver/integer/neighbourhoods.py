@@ -28,7 +28,7 @@ class Neighbourhoods:
     def __init__(self, program: Program, columns: int, seed: int) -> None:
         self._program, self._columns, self._random = program, columns, np.random.default_rng(seed)
         self._rows = transposed(program.matrix, columns, program.rows)
-        self._pattern = program.matrix._replace(value=1.0 * (program.matrix.index < program.nodes))
+        self._pattern = program.matrix._replace(value=1.0 * (program.matrix.at < program.nodes))
         self._size = column_products(self._pattern, np.ones(program.rows), columns)
         self._visits = np.zeros(program.rows)
 
@@ -66,8 +66,8 @@ def _flood(flood: _Flood, start: int, count: int) -> None:
         node, reached = flood.heap.node[0], flood.heap.key[0]
         size, count, flood.inside[node] = drop_least(flood.heap, size), count - 1, 1
         for slot in slots(flood.rows.first, node):
-            column = flood.rows.index[slot]
+            column = flood.rows.at[slot]
             for entry in slots(flood.columns.first, column):
-                other, distance = flood.columns.index[entry], reached + flood.length[column]
+                other, distance = flood.columns.at[entry], reached + flood.length[column]
                 if distance < flood.distance[other]:
                     flood.distance[other], size = distance, enqueue(flood.heap, size, other, distance)

@@ -9,6 +9,7 @@ from spanflow_solver.control import Watch
 from spanflow_solver.graphs import slots
 from spanflow_solver.hyper.program import Program
 from spanflow_solver.hyper.sparse import Matrix, take_lines
+from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.linear import solve_linear
 from spanflow_solver.model import Answer, Model
 from spanflow_solver.solution import Array, Status
@@ -17,15 +18,16 @@ WHOLE = 1e-6
 DIVE_SHARE, DIVE_ROUNDS = 0.25, 30
 
 
-def complete(model: Model, program: Program, hyperflow: Array, watch: Watch) -> Array | None:
+def complete(model: Model, program: Program, hyperflow: Array, best: Incumbent, watch: Watch) -> Array | None:
     """The best whole arc flows for some hyperflows, or good ones under budgets."""
     left = program.residual(np.r_[np.zeros(model.arcs), hyperflow])[: model.nodes]
     rest = model.without_hyperarcs()._replace(
         supply=left, limits=model.limits - model.fees[:, model.arcs :] @ hyperflow
     )
-    answer = solve_linear(rest, None, watch)
+    answer = solve_linear(rest, best.network_basis, watch)
     if answer.status is not Status.OPTIMAL:
         return None
+    best.network_basis = answer.partition
     flow = np.rint(answer.flow)
     if np.abs(flow - answer.flow).max(initial=0) > WHOLE:
         # Among the roundings of each arc, the least fee is no more than that of their average.
@@ -44,7 +46,7 @@ class Rounder:
         self._model, self._program = model, program
         movable = take_lines(program.matrix, np.flatnonzero((program.lower < program.upper)[: model.columns]))
         sends, takes = (
-            np.bincount(movable.index, side, program.rows) > 0 for side in (movable.value > 0, movable.value < 0)
+            np.bincount(movable.at, side, program.rows) > 0 for side in (movable.value > 0, movable.value < 0)
         )
         self._is_end = (sends != takes) & (np.arange(program.rows) < model.nodes)
 
@@ -85,11 +87,11 @@ def _raise(matrix: Matrix, is_end: Array, order: Array, most: int, left: Array, 
     for column in order:
         fits = most > 0
         for slot in slots(matrix.first, column):
-            fits &= not is_end[matrix.index[slot]] or left[matrix.index[slot]] * matrix.value[slot] >= 1
+            fits &= not is_end[matrix.at[slot]] or left[matrix.at[slot]] * matrix.value[slot] >= 1
         if fits:
             floor[column], most = floor[column] + 1, most - 1
             for slot in slots(matrix.first, column):
-                left[matrix.index[slot]] -= matrix.value[slot]
+                left[matrix.at[slot]] -= matrix.value[slot]
 
 
 @kernel
@@ -97,11 +99,11 @@ def _make_room(matrix: Matrix, is_end: Array, columns: Array, lower: Array, left
     for column in columns:
         excess = 0.0
         for slot in slots(matrix.first, column):
-            excess = max(excess, -left[matrix.index[slot]] * matrix.value[slot] if is_end[matrix.index[slot]] else 0.0)
+            excess = max(excess, -left[matrix.at[slot]] * matrix.value[slot] if is_end[matrix.at[slot]] else 0.0)
         excess = min(excess, floor[column] - lower[column])
         floor[column] -= excess
         for slot in slots(matrix.first, column):
-            left[matrix.index[slot]] += excess * matrix.value[slot]
+            left[matrix.at[slot]] += excess * matrix.value[slot]
 
 
 def dive(model: Model, rounder: Rounder, relaxed: Answer, watch: Watch, until: float) -> Array:

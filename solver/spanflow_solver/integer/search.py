@@ -78,9 +78,11 @@ class Search:
 
     def _complete(self, flow: Array) -> None:
         if not self._is_over:
-            self.best.offer(complete(self.model, self.program, flow[self.model.arcs : self.model.columns], self._watch))
+            self.best.offer(
+                complete(self.model, self.program, flow[self.model.arcs : self.model.columns], self.best, self._watch)
+            )
 
-    def _box(self) -> tuple[Array, Array]:
+    def box(self) -> tuple[Array, Array]:
         """Reduced-cost fixing: the bounds within which every plan lies that is at least as good as the best."""
         model, reduced = self.model, self._reduced.value[: self.model.columns]
         gap = (
@@ -105,7 +107,7 @@ class Search:
         return (lower, upper) if plan is None else (np.minimum(lower, plan), np.maximum(upper, plan))
 
     def _has_small_core(self) -> bool:
-        return bool(np.count_nonzero(np.less(*self._box())) <= SMALL_CORE)
+        return bool(np.count_nonzero(np.less(*self.box())) <= SMALL_CORE)
 
     def _branch(self, box: tuple[Array, Array], is_whole_problem: bool, **options: Any) -> str:
         """Returns HiGHS's status, or "unchecked" if its last plan was good only within its tolerances."""
@@ -139,7 +141,7 @@ class Search:
                 free = neighbourhoods.choose(best.flow, regret, dearness, nodes) & (
                     (dearness < DEAREST) | (best.flow != 0)
                 )
-                lower, upper = (np.where(free, side, best.flow) for side in self._box())
+                lower, upper = (np.where(free, side, best.flow) for side in self.box())
                 self._branch((lower, upper), False, mip_max_nodes=NODE_LIMIT, mip_rel_gap=0.0)
             self._complete(best.flow)
             if before - best.objective < 0.03 * best.gap:
@@ -147,7 +149,7 @@ class Search:
 
     def _prove(self) -> None:
         best = self.best
-        status = self._branch(self._box(), True, mip_rel_gap=0.0, mip_abs_gap=0.999 if best.costs.grain else 1e-6)
+        status = self._branch(self.box(), True, mip_rel_gap=0.0, mip_abs_gap=0.999 if best.costs.grain else 1e-6)
         self.is_proven = status == "kOptimal" or (status in PROVEN and best.flow is None)
         if self.is_proven:
             best.raise_bound(math.inf)

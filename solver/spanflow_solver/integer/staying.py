@@ -1,5 +1,7 @@
 """Tomorrow's plan should look like today's: undo every change that gains nothing."""
 
+import functools
+
 import numpy as np
 
 from spanflow_solver.certificates import usage
@@ -16,10 +18,10 @@ MOST_CHANGES = 3000  # that branch-and-cut is asked to sort out
 NODE_LIMIT = 100
 
 
-def stay_close(model: Model, best: Incumbent, previous: Array, watch: Watch) -> None:
-    """Each column may lie between its old and its new flow. There, the distance from the old one is linear."""
+def stay_close(model: Model, best: Incumbent, previous: Array, box: tuple[Array, Array], watch: Watch) -> None:
+    """`box` holds every plan that is as good as the best."""
     previous = np.clip(np.rint(previous), model.lower, model.capacity)
-    for undo in (_undo_pieces, _undo_arcs, _undo_exactly):
+    for undo in (_undo_pieces, _undo_arcs, functools.partial(_undo_exactly, box=box)):
         if best.flow is not None and (best.flow != previous).any() and (undo is _undo_pieces or not watch.expired()):
             undo(model, best, best.flow, previous, watch)
 
@@ -44,27 +46,39 @@ def _undo_pieces(model: Model, best: Incumbent, flow: Array, previous: Array, _w
 
 def _undo_arcs(model: Model, best: Incumbent, flow: Array, previous: Array, watch: Watch) -> None:
     """With the hyperflows as they are, take the closest of the cheapest arc flows."""
-    new, old, plain = flow[: model.arcs], previous[: model.arcs], model.without_hyperarcs().without_budgets()
-    plain = plain._replace(supply=usage(plain, new).net, lower=np.minimum(old, new), capacity=np.maximum(old, new))
-    if (cheapest := solve_linear(plain, None, watch)).status is Status.OPTIMAL:
-        ends = cheapest.potential[plain.tail], cheapest.potential[plain.head]
-        ties = np.abs(plain.cost - ends[0] + ends[1]) <= 1e-15 * (
-            np.abs(plain.cost) + np.abs(ends[0]) + np.abs(ends[1])
-        )
-        lower, capacity = (np.where(ties, side, cheapest.flow) for side in (plain.lower, plain.capacity))
-        closest = solve_linear(plain._replace(cost=np.sign(new - old), lower=lower, capacity=capacity), None, watch)
-        if closest.status is Status.OPTIMAL:
-            best.offer(np.r_[closest.flow, flow[model.arcs :]], accept_equal=True)
+    plain = model.without_hyperarcs().without_budgets()
+    plain = plain._replace(supply=usage(plain, flow[: model.arcs]).net)
+    if (cheapest := solve_linear(plain, best.network_basis, watch)).status is not Status.OPTIMAL:
+        return
+    ends = cheapest.potential[plain.tail], cheapest.potential[plain.head]
+    is_tie = np.abs(plain.cost - ends[0] + ends[1]) <= 1e-15 * (np.abs(plain.cost) + np.abs(ends[0]) + np.abs(ends[1]))
+    ties = np.flatnonzero(is_tie)
+    base = np.where(is_tie, previous[: model.arcs], cheapest.flow)
+    # Each tie becomes two arcs of cost 1: one adds to the old flow, and one takes from it.
+    room, count = np.r_[plain.capacity[ties] - base[ties], base[ties] - plain.lower[ties]], 2 * len(ties)
+    tail, head = np.r_[plain.tail[ties], plain.head[ties]], np.r_[plain.head[ties], plain.tail[ties]]
+    changes = plain._replace(
+        supply=plain.supply - usage(plain, base).net, tail=tail, head=head, fees=np.empty((0, count))
+    )
+    closest = solve_linear(changes._replace(cost=np.ones(count), lower=np.zeros(count), capacity=room), None, watch)
+    if closest.status is Status.OPTIMAL:
+        base[ties] += closest.flow[: len(ties)] - closest.flow[len(ties) :]
+        best.offer(np.r_[base, flow[model.arcs :]], accept_equal=True)
 
 
-def _undo_exactly(model: Model, best: Incumbent, flow: Array, previous: Array, watch: Watch) -> None:
-    if (model.hyperarcs or model.budgets) and np.count_nonzero(flow != previous) <= MOST_CHANGES:
-        capped = model._replace(
-            fees=np.vstack((model.fees, model.cost)), limits=np.r_[model.limits, float(best.objective)]
-        )
-        box = np.minimum(flow, previous), np.maximum(flow, previous)
-        for kind, plan in branch(
-            build_program(capped)[0], np.sign(flow - previous), box, flow, watch, mip_max_nodes=NODE_LIMIT
-        ):
-            if kind == "plan":
-                best.offer(plan, accept_equal=True)
+def _undo_exactly(
+    model: Model, best: Incumbent, flow: Array, previous: Array, watch: Watch, box: tuple[Array, Array]
+) -> None:
+    """Each column stays on one side of its old flow, where the distance from that is linear."""
+    rises = (flow > previous) | ((flow == previous) & (previous <= box[0]))
+    wide = np.where(rises, previous, np.minimum(box[0], flow)), np.where(rises, np.maximum(box[1], flow), previous)
+    for lower, upper in (wide, (np.minimum(flow, previous), np.maximum(flow, previous))):
+        if (model.hyperarcs or model.budgets) and np.count_nonzero(lower < upper) <= MOST_CHANGES:
+            capped = model._replace(
+                fees=np.vstack((model.fees, model.cost)), limits=np.r_[model.limits, float(best.objective)]
+            )
+            program = build_program(capped)[0]
+            for kind, plan in branch(program, 2.0 * rises - 1, (lower, upper), flow, watch, mip_max_nodes=NODE_LIMIT):
+                if kind == "plan":
+                    best.offer(plan, accept_equal=True)
+            return

@@ -148,9 +148,14 @@ def lay_out(graph: Graph, state: Array, lanes: int, arcs: Arcs, tree: Tree) -> N
         for origin in range(offset, count, stride):
             arcs.origin[position] = origin
             position += 1
+    has_closed = False
+    for capacity in graph.capacity:
+        has_closed |= capacity == 0
     for arc in range(count):
         origin = arcs.origin[arc]
         tail, head = tree.rank[graph.tail[origin]], tree.rank[graph.head[origin]]
+        if has_closed and graph.capacity[origin] == 0 and state[origin] != BASIC:
+            tail = head = np.uint32(ROOT)  # as a loop, it is not priced in again whenever potentials move
         full = arcs.flipped[arc] = state[origin] == UPPER
         arcs.tail[arc], arcs.head[arc] = (head, tail) if full else (tail, head)
         if state[origin] == BASIC:

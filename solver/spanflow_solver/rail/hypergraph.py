@@ -29,10 +29,8 @@ class Hypergraph:
         self._add_rules()
         self._previous = self._add_previous(previous)
         if rewards:
-            known = [*previous, *((run, other) for run, others in schedule.forced.items() for other in others)]
-            for train, onward in dict.fromkeys(
-                [*self._candidates(), *((run.train, other.train) for run, other in known)]
-            ):
+            forced = ((run.train, other.train) for run, others in schedule.forced.items() for other in others)
+            for train, onward in dict.fromkeys([*self._candidates(), *forced]):
                 self._add_bundles(train, onward)
 
     def _allows(self, slot: Slot, onward: Run) -> bool:
@@ -92,7 +90,7 @@ class Hypergraph:
         return flow
 
     def _candidates(self) -> Iterable[tuple[Train, Train]]:
-        """For each train that a hyperarc could save something, the successors that cost least in time and empty runs."""
+        """For each train that a hyperarc could save something, the successors of least cost in time and empty runs."""
         schedule, trains = self.schedule, self.schedule.trains
         origin, departure = (np.array([getattr(train, name) for train in trains]) for name in ("origin", "departure"))
         fleet, ways = np.unique([train.fleet for train in trains], return_inverse=True)[1], {}

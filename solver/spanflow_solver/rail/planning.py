@@ -78,12 +78,14 @@ def _fill_in(plan: RotationPlan, graph: Hypergraph, solution: Solution, fleet: S
         plan.status, solution = Status.FEASIBLE, dataclasses.replace(fleet, hyperflow=np.zeros(len(graph.bundles)))
     describe(schedule, trace_moves(graph, solution), plan)
     assert plan.objective is not None
-    plan.bound = min(max(bound, schedule.vehicle_cost * plan.vehicle_bound), plan.objective)
+    # Turns that were not candidates can be regular by luck. What that saves is no reason to show a smaller gap.
+    luck = max(0.0, (solution.objective or 0) - plan.objective) if graph.is_pruned else 0
+    plan.bound = min(max(bound - luck, schedule.vehicle_cost * plan.vehicle_bound), plan.objective)
     if plan.status is Status.OPTIMAL and solution.bound == solution.objective:
         plan.bound = plan.objective
     plan.bound_covers = "all plans"
     if graph.is_pruned:
         plan.bound_covers = (
-            f"plans in which a turn counts as regular or coupled only if it goes to one of its train's {schedule.choices} "
-            "nearest successors, is forced, or was in the previous plan; vehicleBound covers all plans"
+            "plans in which only forced turns, and those to one of a train's "
+            f"{schedule.choices} nearest successors, count as regular or coupled; vehicleBound covers all plans"
         )

@@ -115,7 +115,8 @@ def turns_of(rotations: Sequence[Rotation]) -> list[tuple[tuple[str, int], tuple
 
 def changed_turns(before: Sequence[Rotation], after: Sequence[Rotation]) -> list[ChangedTurn]:
     """The runs of both plans whose units now go on to something else."""
-    old, new = defaultdict(list), defaultdict(list)
+    old: dict[tuple[str, int], list[tuple[str, int]]] = defaultdict(list)
+    new: dict[tuple[str, int], list[tuple[str, int]]] = defaultdict(list)
     for onward, rotations in ((old, before), (new, after)):
         for run, following in turns_of(rotations):
             onward[run].append(following)

@@ -146,7 +146,7 @@ class Timelines:
                         )
 
     def _join(self, name: str, tails: Array, readies: Array, end: _Ring, link: Link) -> None:
-        """Of the vehicles that would first make the same departure, only the last needs an arc: the rest wait for it."""
+        """Of the vehicles that would first make the same departure, only the last needs an arc: the rest wait."""
         drawing, (laps, time) = self.drawing, np.divmod(readies + link.seconds, self.schedule.cycle)
         reached = np.searchsorted(end.departures, time) + laps * len(end.departures)
         kept = np.flatnonzero(reached != np.append(reached[1:], reached[0] + len(end.departures)))
