@@ -88,7 +88,7 @@ def test_tables_as_people_type_them(file, arcs):
         ("title\nfrom,to,kost\na,b,1\n", "line 2: the header lacks a column: cost"),
         ("from,to,cost,price\na,b,1,2\n", "both mean cost"),
         ("id,from,to,cost\nx,a,b,1\nx,a,b,1\n", "line 3: the arc 'x' is also on line 2"),
-        (gzip.compress(ARCS.encode())[:-9], "cut off"),
+        (gzip.compress(ARCS.encode(), mtime=0)[:-9], "cut off"),
     ],
 )
 def test_broken_tables_name_the_line(file, arcs, text):
