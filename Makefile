@@ -40,8 +40,8 @@ check-stubs: $(VENV)/.dev
 test-image: $(VENV)/.dev
 	deploy/test-image $(BIN)/python
 
-bench: $(VENV)/.bench
-	$(BIN)/python -m bench $(ARGS)
+bench: $(VENV)/.bench $(VENV)-ortools/.bench
+	$(BIN)/python -m bench --ortools $(VENV)-ortools/bin/python $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -54,3 +54,7 @@ $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 
 $(VENV)/.bench: $(VENV)/.dev
 	$(INSTALL) --editable '.[bench]' && touch $@
+
+# OR-Tools pins an older protobuf, so it gets an environment of its own.
+$(VENV)-ortools/.bench:
+	$(PYTHON) -m venv $(@D) && $(@D)/bin/python -m pip install --quiet ortools==9.15.6755 && touch $@

@@ -11,6 +11,8 @@ SECTIONS = ["network", "warm", "rules", "budget", "hyper", "integer", "rail", "s
 parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
 parser.add_argument("sections", nargs="*", metavar="section", help=f"any of {', '.join(SECTIONS)}; default: all")
 parser.add_argument("--dimacs", nargs="*", type=Path, default=[], help="DIMACS files to add to `network`")
+parser.add_argument("--ortools", default=".venv-ortools/bin/python", help="a Python that has OR-Tools")
+parser.add_argument("--chart", type=Path, help="where to draw `network` as an SVG")
 parser.add_argument("--road", type=Path, help="a DIMACS road network to add to `warm`")
 parser.add_argument("--feeds", type=Path, help="a folder with caltrain-2018.zip and db-fernverkehr-2019.zip")
 parser.add_argument("--quick", action="store_true", help="leave out the instances that take minutes")

@@ -7,33 +7,41 @@ import time
 
 from bench import instances
 from bench.measure import header, problem_of, row, same, seconds
+from spanflow.v1.flow_pb2 import OPTIMAL
 from spanflow_service.codec import protobuf
 from spanflow_service.operations import SOLVE
 from spanflow_service.requests import SolveRequest
 from tests.servers import Server
 
 
-def callers(server, request):
-    """Calls that send a ready body, and return their seconds, the solve's seconds and the objective."""
-    binary, text = (
-        protobuf.encode(SolveRequest(problem_of(request).network), SOLVE.request),
-        instances.to_json(request).encode(),
-    )
-    method, connection = server.method(), http.client.HTTPConnection("127.0.0.1", server.http_port)
+def grpc_caller(server, request):
+    """A call that sends a ready body, and returns its seconds, the solve's seconds and the objective."""
+    body, method = protobuf.encode(SolveRequest(problem_of(request).network), SOLVE.request), server.method()
 
-    def over_grpc():
+    def call():
         started = time.perf_counter()
-        response = method(binary)
+        response = method(body)
+        assert response.status == OPTIMAL
         return time.perf_counter() - started, response.stats.solve_seconds, response.objective
 
-    def over_rest():
+    return call
+
+
+def rest_caller(server, request):
+    body, connection = instances.to_json(request).encode(), http.client.HTTPConnection("127.0.0.1", server.http_port)
+
+    def call():
         started = time.perf_counter()
-        connection.request("POST", SOLVE.path, text)
-        body = connection.getresponse().read()
-        took, response = time.perf_counter() - started, json.loads(body)
+        connection.request("POST", SOLVE.path, body)
+        text = connection.getresponse().read()
+        took, response = time.perf_counter() - started, json.loads(text)
         return took, response["stats"]["solveSeconds"], response["objective"]
 
-    return over_grpc, over_rest
+    return call
+
+
+def callers(server, request):
+    return grpc_caller(server, request), rest_caller(server, request)
 
 
 def run(_arguments):

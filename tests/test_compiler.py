@@ -23,6 +23,7 @@ print([kernel.__name__ for kernel in KERNELS if not kernel.signatures])
 """
 UNDER_BOUNDS_CHECKS = [
     "test_network.py",
+    "test_cost_scaling.py",
     "test_variants.py",
     "test_warm.py",
     "test_budget.py",

@@ -4,8 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from spanflow_solver.control import Watch
 from spanflow_solver.hyper.program import build_program
 from spanflow_solver.integer.neighbourhoods import Neighbourhoods
+from spanflow_solver.network.costs import count_costs
+from spanflow_solver.network.starts import by_cost_scaling
+from spanflow_solver.network.units import candidate_units
 from spanflow_solver.problem import Basis, Budget, Hyperarcs, Network, Options, Problem
 from spanflow_solver.solving import solve
 from spanflow_solver.validation import validate
@@ -27,6 +31,12 @@ def _round_a_triangle() -> None:
     Neighbourhoods(build_program(model)[0], model.columns, 0).choose(model.cost, model.cost, model.cost, 2)
 
 
+def _scale_costs() -> None:
+    model = validate(Problem(_ring())).model
+    graph, costs = next(candidate_units(model, None)).graph, count_costs(model.cost, model.nodes, model.capacity)
+    by_cost_scaling(graph, costs, Watch(Options()))
+
+
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache."""
     first = solve(Problem(_ring()))
@@ -42,5 +52,6 @@ def warm_up() -> None:
     solve(Problem(_ring(500, amount=9), [], pairs), options=Options(start="BIG_M"))
     solve(Problem(_ring(500), [], pairs), options=Options(start="BIG_M"))
     _round_a_triangle()
+    _scale_costs()
     solve(budgeted, replace(solve(budgeted).basis or Basis(), tree=[0, 1], extra=()))
     solve(Problem(Network([0], [0], [0], [-1], [1])), options=Options(pivot_limit=0))

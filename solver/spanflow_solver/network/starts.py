@@ -1,11 +1,13 @@
 """The ways to an optimal tree: cold, from a basis that an edit has disturbed, or from one that was not finished."""
 
+import contextlib
 import math
 
 from spanflow_solver.control import WORK, Outcome, Watch
 from spanflow_solver.model import Partition
 from spanflow_solver.network.costs import Costs
 from spanflow_solver.network.crash import artificial_start, shortest_path_start
+from spanflow_solver.network.crossover import cross_over
 from spanflow_solver.network.dual import (
     close_artificial_arcs,
     count_violations,
@@ -14,10 +16,11 @@ from spanflow_solver.network.dual import (
     start_dual,
 )
 from spanflow_solver.network.joining import join_pieces
+from spanflow_solver.network.pushing import nearly_cheapest_flow
 from spanflow_solver.network.readout import count_eligible
 from spanflow_solver.network.simplex import PASS_WORK, Simplex
 from spanflow_solver.network.units import FlowOverflowError, Graph
-from spanflow_solver.problem import Start
+from spanflow_solver.problem import PivotRule, Start
 
 # A warm start may cost this share of a cold solve. Giving up then costs less than one and a half in all.
 WARM_SHARE = 0.38
@@ -25,6 +28,8 @@ LEAST_ALLOWANCE = 500_000
 TYPICAL_WORK = 200  # of a cold solve, for each arc
 # A tree with no bearing on the costs leaves about half of the arcs eligible.
 HOPELESS_SHARE = 0.25
+MANY_NODES, SPARSE_DEGREE = 2**15, 32
+SLOW_WORK = 500  # for each arc: more than most networks need, and a tenth of what a torus does
 
 
 def optimise_from(graph: Graph, costs: Costs, start: Partition | None, watch: Watch) -> tuple[Simplex, Outcome]:
@@ -43,11 +48,42 @@ def optimise_from(graph: Graph, costs: Costs, start: Partition | None, watch: Wa
 
 def cold_start(graph: Graph, costs: Costs, watch: Watch) -> tuple[Simplex, Outcome]:
     method, work_before = Start(watch.options.start), watch.work
-    first = shortest_path_start(graph, costs.units, watch) if method is Start.AUTO else artificial_start(graph)
-    simplex = Simplex(graph, first, watch)
-    outcome = simplex.optimise(costs, method)
+    if method is Start.AUTO:
+        simplex, outcome = _by_shape(graph, costs, watch)
+    else:
+        simplex = Simplex(graph, artificial_start(graph), watch)
+        outcome = simplex.optimise(costs, method)
     simplex.cold_work = watch.work - work_before if outcome is Outcome.DONE else 0
     return simplex, outcome
+
+
+def _by_shape(graph: Graph, costs: Costs, watch: Watch) -> tuple[Simplex, Outcome]:
+    """Cost scaling first for a large sparse network. For others, only once pivots have proved slow."""
+    nodes, arcs = len(graph.supply), len(graph.tail)
+    may_scale = PivotRule(watch.options.pivot_rule) is PivotRule.BLOCK_SEARCH and arcs > 0
+    scales_first = may_scale and nodes >= MANY_NODES and arcs <= SPARSE_DEGREE * nodes
+    if scales_first and (result := by_cost_scaling(graph, costs, watch)):
+        return result
+    simplex = Simplex(graph, shortest_path_start(graph, costs.units, watch), watch)
+    if may_scale and not scales_first:
+        outcome = simplex.optimise(costs, until=watch.work + max(SLOW_WORK * arcs, 4 * LEAST_ALLOWANCE))
+        if outcome is not Outcome.PAUSED:
+            return simplex, outcome
+        if result := by_cost_scaling(graph, costs, watch):
+            return result
+    return simplex, simplex.optimise(costs)
+
+
+def by_cost_scaling(graph: Graph, costs: Costs, watch: Watch) -> tuple[Simplex, Outcome] | None:
+    """Pivots from a nearly cheapest flow, if cost scaling finds one."""
+    residual = nearly_cheapest_flow(graph, costs.units, watch)
+    start = residual and cross_over(residual, watch)
+    del residual
+    if start:
+        with contextlib.suppress(FlowOverflowError):
+            simplex = Simplex(graph, start, watch)
+            return simplex, simplex.optimise(costs)
+    return None
 
 
 def _resume(graph: Graph, costs: Costs, start: Partition, watch: Watch) -> tuple[Simplex, Outcome]:
