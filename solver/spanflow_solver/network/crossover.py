@@ -1,5 +1,7 @@
 """From a nearly cheapest flow to a strongly feasible tree. An arc is *free* if it is strictly between its bounds."""
 
+from typing import Any
+
 import numpy as np
 
 from spanflow_solver.compiler import kernel, step
@@ -39,7 +41,7 @@ def _is_free(residual: Residual, slot: int) -> bool:
 def _cancel_cycles(residual: Residual, done: Array, via: Array, tally: Array) -> Outcome:
     """Add the free arcs to a forest. Around one that closes a cycle, send flow the cheaper way until an arc is full."""
     while done[0] < len(residual.forward) and has_work(tally):
-        added = np.int64(residual.forward[done[0]])
+        added: Any = np.int64(residual.forward[done[0]])
         done[0] += 1
         if not _is_free(residual, added):
             continue
