@@ -6,7 +6,20 @@ from pathlib import Path
 
 from spanflow_solver.warmup import warm_up
 
-SECTIONS = ["network", "warm", "rules", "budget", "hyper", "integer", "rail", "service", "soak", "scale", "startup"]
+SECTIONS = [
+    "network",
+    "warm",
+    "rules",
+    "budget",
+    "hyper",
+    "integer",
+    "rail",
+    "service",
+    "soak",
+    "scale",
+    "startup",
+    "reading",
+]
 
 parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
 parser.add_argument("sections", nargs="*", metavar="section", help=f"any of {', '.join(SECTIONS)}; default: all")

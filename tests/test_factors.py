@@ -1,5 +1,6 @@
 """FLOW, POTENTIAL, the LU and its updates, against dense algebra."""
 
+import numba
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -14,6 +15,12 @@ from spanflow_solver.hyper.sparse import Matrix, empty_vector
 from spanflow_solver.hyper.systems import add_update, empty_updates, fresh_inverse, solve_dual, solve_primal
 from spanflow_solver.validation import validate
 from tests import generators
+
+
+@numba.njit
+def note_update(updates, entering, place):
+    """Only kernels can call the real one."""
+    add_update(updates, entering, place)
 
 
 def dense(matrix, rows, columns):
@@ -64,5 +71,5 @@ def test_both_systems_through_many_updates(seed):
         column = solved(solve_primal, inverse, matrix[:, entering])
         if column.length[0]:
             place = int(np.argmax(np.abs(column.value) * rng.uniform(0.5, 1, program.rows)))
-            add_update(inverse.updates, column, place)
+            note_update(inverse.updates, column, place)
             basic[place] = entering

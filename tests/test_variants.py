@@ -31,7 +31,7 @@ def options(request):
 def test_the_table_of_cases(options):
     for case in CASES:
         if case["area"] in AREAS and "error" not in case["expect"]:
-            check_case(case, answer(case["request"], options=options))
+            check_case(case, answer(case["request"], options=case["request"].get("options", {}) | options))
 
 
 def test_random_networks(options):

@@ -11,6 +11,7 @@ import numpy as np
 
 from spanflow_solver.budget.wide import multiply_add, weighted_sum
 from spanflow_solver.compiler import kernel, step
+from spanflow_solver.network.readout import as_stored
 from spanflow_solver.network.tree import ARTIFICIAL, NO_ARC, ROOT, Arcs, Tree, reduced_cost
 from spanflow_solver.network.units import Graph
 from spanflow_solver.solution import Array
@@ -32,8 +33,7 @@ def empty_ledger(fee: Array, nodes: int) -> Ledger:
 
 @step
 def fee_of(arcs: Arcs, ledger: Ledger, arc: int) -> int:
-    fee = ledger.fee[arcs.origin[arc]]
-    return int(-fee if arcs.flipped[arc] else fee)
+    return as_stored(arcs, ledger.fee, arc)
 
 
 @step

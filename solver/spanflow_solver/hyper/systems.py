@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanflow_solver.compiler import kernel, step
+from spanflow_solver.compiler import kernel, routine, step
 from spanflow_solver.control import WORK
 from spanflow_solver.graphs import slots
 from spanflow_solver.hyper.basis import Forest, Roots, add_to_roots
@@ -74,7 +74,7 @@ def is_full(updates: Updates) -> bool:
     return bool(updates.length[0] == MAX_UPDATES or entries + len(updates.latest) > len(updates.update))
 
 
-@kernel
+@routine
 def add_update(updates: Updates, entering: Vector, place: int) -> None:
     """Note that the column whose primal solution is `entering` takes a place."""
     number, columns = updates.length[0], updates.columns

@@ -19,10 +19,17 @@ def flow_above(arcs: Arcs, tree: Tree, node: int) -> int:
     return int(tree.down[node] if points_up(arcs, tree, node) else tree.up[node])
 
 
+@step
+def as_stored(arcs: Arcs, values: Array, arc: int) -> int:
+    """An arc's cost or fee in its stored direction. A closed arc, which is stored as a loop at the root, has none."""
+    value = values[arcs.origin[arc]] * (arcs.tail[arc] != ROOT)
+    return int(-value if arcs.flipped[arc] else value)
+
+
 @kernel
 def load_costs(arcs: Arcs, cost: Array) -> None:
     for arc in range(len(arcs.cost)):
-        arcs.cost[arc] = -cost[arcs.origin[arc]] if arcs.flipped[arc] else cost[arcs.origin[arc]]
+        arcs.cost[arc] = as_stored(arcs, cost, arc)
 
 
 @kernel
