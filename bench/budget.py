@@ -37,7 +37,7 @@ def measure(log_nodes, density, with_peer):
 def run(arguments):
     header("nodes", "arcs a node", "Spanflow", "HiGHS", "speed-up", "over plain solve", "1% re-solve, faster")
     ratios = [
-        measure(size, density, size < 10 or not arguments.quick) for size in range(8, 16) for density in (8, 16, 32)
+        measure(size, density, size < 12 or not arguments.quick) for size in range(8, 16) for density in (8, 16, 32)
     ]
     print(f"\nGeometric mean: {times(geometric_mean([ratio for ratio in ratios if ratio]))}")
     print(f"Working memory on the largest: {working_memory(instances.budget(15, 32)) / 1e6:.0f} MB")

@@ -1,6 +1,7 @@
 """Reading a million arcs from a file."""
 
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from spanflow_solver.formats.spreadsheets import read_tables
 
 
 def run(_arguments):
+    warnings.simplefilter("ignore")  # of the table of nodes, which is left out
     network = instances.netgen(17, 8)["network"]
     arcs = np.c_[network["tail"] + 1, network["head"] + 1, network["capacity"], network["cost"]]
     with tempfile.TemporaryDirectory() as folder:

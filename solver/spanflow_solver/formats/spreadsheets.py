@@ -79,7 +79,10 @@ def _read_network(arcs: Table, nodes: Table | None) -> Network:
     names = list(position)
     starts, ends = arcs.texts("from", required=True), arcs.texts("to", required=True)
     folded, listed = {fold(name): node for name, node in position.items()}, len(names)
-    for name in dict.fromkeys(itertools.chain(starts, ends)):
+    # One look-up a cell, as those are most of the time that a large table takes.
+    first_cell: dict[str, int] = {}
+    cells = np.fromiter(map(first_cell.setdefault, itertools.chain(starts, ends), itertools.count()), np.int64)
+    for name in first_cell:
         if name not in position:
             node = position[name] = folded.setdefault(fold(name), len(names))
             if node == len(names):
@@ -94,9 +97,12 @@ def _read_network(arcs: Table, nodes: Table | None) -> Network:
         supply[:listed] = offered - wanted
         for node in np.flatnonzero(offered * wanted).tolist():  # as decimals, so that 0.3 − 0.1 is 0.2
             supply[node] = Decimal(str(offered[node])) - Decimal(str(wanted[node]))
-    tail, head = (np.fromiter(map(position.__getitem__, column), np.uint32, len(arcs)) for column in (starts, ends))
+    node_of = np.zeros(len(cells), np.uint32)
+    node_of[list(first_cell.values())] = [position[name] for name in first_cell]
+    tail, head = node_of[cells].reshape(2, -1)
     _warn_of_likely_slips(arcs, names, np.bincount(np.r_[tail, head], minlength=len(names)))
-    return Network(supply, tail, head, arcs.numbers("cost"), *_bounds(arcs), names, _arc_ids(arcs, starts, ends))
+    ids = list(arcs.positions("id", "arc")) if "id" in arcs else _ids_by_ends(starts, ends)
+    return Network(supply, tail, head, arcs.numbers("cost"), *_bounds(arcs), names, ids)
 
 
 def _warn_of_likely_slips(arcs: Table, names: list[str], degree: Array) -> None:
@@ -107,17 +113,20 @@ def _warn_of_likely_slips(arcs: Table, names: list[str], degree: Array) -> None:
         arcs.source.warn(f"{quoted(name)} and {quoted(name.rstrip('.,;: '))} are taken to be different nodes")
 
 
-def _arc_ids(arcs: Table, starts: list[str], ends: list[str]) -> list[str]:
+def _ids_by_ends(starts: list[str], ends: list[str]) -> list[str]:
     """Without a column of ids, arcs are named by their ends, so that a basis still survives edits to the table."""
-    if "id" in arcs:
-        return list(arcs.positions("id", "arc"))
     ids = list(map("->".join, zip(starts, ends, strict=True)))
-    if len(taken := set(ids)) < len(ids):
-        seen: dict[str, int] = {}
-        for row, name in enumerate(ids):
-            seen[name] = seen.get(name, 0) + 1
-            while seen[name] > 1 and ids[row] in taken:
-                ids[row] = f"{name}#{seen[name]}" if ids[row] == name else ids[row] + "#"
+    hashes = np.fromiter(map(hash, ids), np.int64, len(ids))
+    ordered = np.sort(hashes)
+    maybe_repeated = np.flatnonzero(np.isin(hashes, ordered[1:][ordered[1:] == ordered[:-1]])).tolist()
+    taken = {name for name in ids if "#" in name} if maybe_repeated else set()
+    seen: collections.Counter[str] = collections.Counter()
+    for row in maybe_repeated:
+        seen[name := ids[row]] += 1
+        if seen[name] > 1:
+            ids[row] = f"{name}#{seen[name]}"
+            while ids[row] in taken:
+                ids[row] += "#"
     return ids
 
 

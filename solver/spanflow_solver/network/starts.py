@@ -3,6 +3,8 @@
 import contextlib
 import math
 
+import numpy as np
+
 from spanflow_solver.control import WORK, Outcome, Watch
 from spanflow_solver.model import Partition
 from spanflow_solver.network.costs import Costs
@@ -28,7 +30,7 @@ LEAST_ALLOWANCE = 500_000
 TYPICAL_WORK = 200  # of a cold solve, for each arc
 # A tree with no bearing on the costs leaves about half of the arcs eligible.
 HOPELESS_SHARE = 0.25
-MANY_NODES, SPARSE_DEGREE = 2**15, 32
+MANY_NODES, SPARSE_DEGREE = 2**15, 24
 SLOW_WORK = 500  # for each arc: more than most networks need, and a tenth of what a torus does
 
 
@@ -58,10 +60,10 @@ def cold_start(graph: Graph, costs: Costs, watch: Watch) -> tuple[Simplex, Outco
 
 
 def _by_shape(graph: Graph, costs: Costs, watch: Watch) -> tuple[Simplex, Outcome]:
-    """Cost scaling first for a large sparse network. For others, only once pivots have proved slow."""
-    nodes, arcs = len(graph.supply), len(graph.tail)
+    """Cost scaling first where the shape speaks for it. Elsewhere, only once pivots have proved slow."""
+    arcs = len(graph.tail)
     may_scale = PivotRule(watch.options.pivot_rule) is PivotRule.BLOCK_SEARCH and arcs > 0
-    scales_first = may_scale and nodes >= MANY_NODES and arcs <= SPARSE_DEGREE * nodes
+    scales_first = may_scale and _suits_scaling(graph, costs)
     if scales_first and (result := by_cost_scaling(graph, costs, watch)):
         return result
     simplex = Simplex(graph, shortest_path_start(graph, costs.units, watch), watch)
@@ -72,6 +74,14 @@ def _by_shape(graph: Graph, costs: Costs, watch: Watch) -> tuple[Simplex, Outcom
         if result := by_cost_scaling(graph, costs, watch):
             return result
     return simplex, simplex.optimise(costs)
+
+
+def _suits_scaling(graph: Graph, costs: Costs) -> bool:
+    """Large and sparse; or full of negative cycles, whose arcs the simplex would fill with a pivot each."""
+    nodes, arcs = len(graph.supply), len(graph.tail)
+    if nodes >= MANY_NODES and arcs <= SPARSE_DEGREE * nodes:
+        return True
+    return bool(2 * np.count_nonzero(graph.supply) < nodes and np.count_nonzero(costs.units < 0) > 8 * nodes)
 
 
 def by_cost_scaling(graph: Graph, costs: Costs, watch: Watch) -> tuple[Simplex, Outcome] | None:
