@@ -7,7 +7,19 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from spanflow_solver.errors import InternalError, InvalidArgumentError, OutOfRangeError, SpanflowError
-from spanflow_solver.problem import Balance, Basis, Budget, Hyperarcs, Network, Options, PivotRule, Plan, Problem, Start
+from spanflow_solver.problem import (
+    Balance,
+    Basis,
+    Budget,
+    Estimate,
+    Hyperarcs,
+    Network,
+    Options,
+    PivotRule,
+    Plan,
+    Problem,
+    Start,
+)
 from spanflow_solver.rail.timetable import (
     ChangedTurn,
     Costs,
@@ -48,6 +60,7 @@ __all__ = [
     "Costs",
     "CostsByKind",
     "EmptyRun",
+    "Estimate",
     "Frontier",
     "FrontierPoint",
     "Hyperarcs",

@@ -63,7 +63,6 @@ class _Matcher:
 
     def __init__(self, field: str, ids: list[str], count: int, what: str, strict: bool = True) -> None:
         self._field, self._ids, self._count, self._what, self._strict = field, ids, count, what, strict
-        self._position: dict[str, int] = {}
         self._owner = np.zeros(count, np.int8)
         self._claims: list[str] = []
         self.listed = self.gone = 0
@@ -93,8 +92,10 @@ class _Matcher:
         in_range = len(positions) == len(names) and positions.max() < self._count
         if in_range and [self._ids[position] for position in positions.tolist()] == names:
             return positions
-        self._position = self._position or dict(zip(self._ids, range(self._count), strict=True))
-        return np.array([self._position.get(name, GONE) for name in names])
+        # A basis names few of the arcs, and a table of those alone is much quicker to make.
+        named = np.flatnonzero(np.fromiter(map(set(names).__contains__, self._ids), bool, len(self._ids))).tolist()
+        position = {self._ids[index]: index for index in named}
+        return np.array([position.get(name, GONE) for name in names])
 
     def _claim(self, field: str, found: Array, present: Array) -> None:
         self._claims.append(field)

@@ -56,6 +56,14 @@ class Model(NamedTuple):
         return self._replace(fees=self.fees[:0], limits=self.limits[:0])
 
 
+class Guess(NamedTuple):
+    """A point near the optimum of a hyperflow, in the terms of its `Program`."""
+
+    flow: Array
+    duals: Array
+    weight: float  # of the gradient steps that led here
+
+
 @dataclass(eq=False)
 class Partition:
     """A basis in the model's own positions. One that comes from a caller need not be a true basis."""
@@ -67,6 +75,7 @@ class Partition:
     prices: Array = field(default_factory=no_numbers)  # of the budgets, when last known
     resume: Start = Start.AUTO  # anything else: the solve was not finished, and was in this phase
     cold_work: float = 0.0
+    guess: Guess | None = None  # a better start than the basis, unless that is still optimal
 
 
 @dataclass(eq=False)

@@ -79,6 +79,16 @@ class Problem:
 
 
 @dataclass(eq=False)
+class Estimate:
+    """What a rotation plan leaves for the next one: the duals of its runs, and the hyperarcs that it uses."""
+
+    node_ids: Sequence[str] = ()
+    potential: ArrayLike = ()
+    hyperarc_ids: Sequence[str] = ()
+    hyperflow: ArrayLike = ()
+
+
+@dataclass(eq=False)
 class Basis:
     """Where the simplex method stood. Pass a returned one back as it is."""
 
@@ -105,6 +115,7 @@ class Basis:
     resume: Start | str = Start.AUTO
     cold_work: float = 0.0
     shipping: "Basis | None" = None
+    estimate: Estimate | None = None
 
 
 @dataclass(eq=False)

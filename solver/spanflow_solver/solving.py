@@ -40,21 +40,18 @@ def solve(
     `progress` is called a few times a second. Bad input raises InvalidArgumentError.
     """
     watch = Watch(validate_options(options), cancelled, progress)
-    solution = solve_under(watch, problem, basis, previous)
-    watch.sign_off(solution)
-    return solution
-
-
-def solve_under(watch: Watch, problem: Problem, basis: Basis | None, previous: Plan | None) -> Solution:
-    """The same, within the limits of a solve that is under way."""
     instance = validate(problem)
     if previous is not None and not watch.options.integer:
         raise invalid("previous", "needs options.integer; a linear solve stays close through its basis")
     flow = None if previous is None else read_plan(instance, previous)
     if instance.balance is Balance.MAX_FLOW:
-        return _solve_max_flow(instance, basis, watch, flow)
-    stage = _only_stage(instance)
-    return _solution(instance, stage, _solve_stage(stage, start_from(instance, stage, basis, watch), watch, flow))
+        solution = _solve_max_flow(instance, basis, watch, flow)
+    else:
+        stage = _only_stage(instance)
+        start = start_from(instance, stage, basis, watch)
+        solution = _solution(instance, stage, _solve_stage(stage, start, watch, flow))
+    watch.sign_off(solution)
+    return solution
 
 
 def frontier(

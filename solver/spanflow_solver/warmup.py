@@ -11,6 +11,8 @@ from spanflow_solver.network.costs import count_costs
 from spanflow_solver.network.starts import by_cost_scaling
 from spanflow_solver.network.units import candidate_units
 from spanflow_solver.problem import Basis, Budget, Hyperarcs, Network, Options, Problem
+from spanflow_solver.rail.planning import plan_rotations
+from spanflow_solver.rail.timetable import Costs, Timetable, Trip
 from spanflow_solver.solving import solve
 from spanflow_solver.validation import validate
 
@@ -37,6 +39,12 @@ def _scale_costs() -> None:
     by_cost_scaling(graph, costs, Watch(Options()))
 
 
+def _plan_a_shuttle() -> None:
+    trips = [Trip("out", "A", "B", "7:00", "8:00"), Trip("back", "B", "A", "9:00", "10:00")]
+    timetable, options = Timetable(trips, 2, costs=Costs(9, 1)), Options(relative_gap=1)
+    plan_rotations(timetable, plan_rotations(timetable, options=options).basis, options)
+
+
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache."""
     first = solve(Problem(_ring()))
@@ -53,5 +61,6 @@ def warm_up() -> None:
     solve(Problem(_ring(500), [], pairs), options=Options(start="BIG_M"))
     _round_a_triangle()
     _scale_costs()
+    _plan_a_shuttle()
     solve(budgeted, replace(solve(budgeted).basis or Basis(), tree=[0, 1], extra=()))
     solve(Problem(Network([0], [0], [0], [-1], [1])), options=Options(pivot_limit=0))

@@ -488,6 +488,7 @@ class Basis(_message.Message):
     COLD_WORK_FIELD_NUMBER: _builtins.int
     SHIPPING_FIELD_NUMBER: _builtins.int
     BUDGET_PRICES_FIELD_NUMBER: _builtins.int
+    ESTIMATE_FIELD_NUMBER: _builtins.int
     resume: Global___Start.ValueType
     """AUTO if the basis was optimal. Otherwise, the phase in which to go on."""
     cold_work: _builtins.float
@@ -576,6 +577,10 @@ class Basis(_message.Message):
     def budget_prices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The budgets' prices, at which the next search starts."""
 
+    @_builtins.property
+    def estimate(self) -> Global___Estimate:
+        """For rotations with regular or coupled turns: what the next plan starts from. Only PlanRotations reads it."""
+
     def __init__(
         self,
         *,
@@ -602,14 +607,57 @@ class Basis(_message.Message):
         cold_work: _builtins.float = ...,
         shipping: Global___Basis | None = ...,
         budget_prices: _abc.Iterable[_builtins.float] | None = ...,
+        estimate: Global___Estimate | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["shipping", b"shipping"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate", "shipping", b"shipping"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget_prices", b"budget_prices", "cold_work", b"cold_work", "extra", b"extra", "extra_ids", b"extra_ids", "full_node_ids", b"full_node_ids", "full_nodes", b"full_nodes", "hub_roots", b"hub_roots", "hyperarc_ids", b"hyperarc_ids", "hyperarcs", b"hyperarcs", "lower", b"lower", "partial_node_ids", b"partial_node_ids", "partial_nodes", b"partial_nodes", "resume", b"resume", "root_ids", b"root_ids", "roots", b"roots", "shipping", b"shipping", "slack_budgets", b"slack_budgets", "tree", b"tree", "tree_ids", b"tree_ids", "upper", b"upper", "upper_hyperarc_ids", b"upper_hyperarc_ids", "upper_hyperarcs", b"upper_hyperarcs", "upper_ids", b"upper_ids"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget_prices", b"budget_prices", "cold_work", b"cold_work", "estimate", b"estimate", "extra", b"extra", "extra_ids", b"extra_ids", "full_node_ids", b"full_node_ids", "full_nodes", b"full_nodes", "hub_roots", b"hub_roots", "hyperarc_ids", b"hyperarc_ids", "hyperarcs", b"hyperarcs", "lower", b"lower", "partial_node_ids", b"partial_node_ids", "partial_nodes", b"partial_nodes", "resume", b"resume", "root_ids", b"root_ids", "roots", b"roots", "shipping", b"shipping", "slack_budgets", b"slack_budgets", "tree", b"tree", "tree_ids", b"tree_ids", "upper", b"upper", "upper_hyperarc_ids", b"upper_hyperarc_ids", "upper_hyperarcs", b"upper_hyperarcs", "upper_ids", b"upper_ids"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Basis: _TypeAlias = Basis  # noqa: Y015
+
+@_typing.final
+class Estimate(_message.Message):
+    """The duals and hyperflows of a rotation plan. They only guide the next search, and no answer depends on them."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NODE_IDS_FIELD_NUMBER: _builtins.int
+    POTENTIAL_FIELD_NUMBER: _builtins.int
+    HYPERARC_IDS_FIELD_NUMBER: _builtins.int
+    HYPERFLOW_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def node_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The nodes at which runs leave and are ready again."""
+
+    @_builtins.property
+    def potential(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One for each of those."""
+
+    @_builtins.property
+    def hyperarc_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The hyperarcs that the plan uses."""
+
+    @_builtins.property
+    def hyperflow(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One for each of those."""
+
+    def __init__(
+        self,
+        *,
+        node_ids: _abc.Iterable[_builtins.str] | None = ...,
+        potential: _abc.Iterable[_builtins.float] | None = ...,
+        hyperarc_ids: _abc.Iterable[_builtins.str] | None = ...,
+        hyperflow: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["hyperarc_ids", b"hyperarc_ids", "hyperflow", b"hyperflow", "node_ids", b"node_ids", "potential", b"potential"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Estimate: _TypeAlias = Estimate  # noqa: Y015
 
 @_typing.final
 class Options(_message.Message):

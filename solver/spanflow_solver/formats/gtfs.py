@@ -17,8 +17,7 @@ from typing import Literal
 from spanflow_solver.errors import InvalidArgumentError, quoted
 from spanflow_solver.formats.tables import Table, fold
 from spanflow_solver.formats.text import ARCHIVE_ERRORS, FileName, InputWarning, Text, decode, read_bytes
-from spanflow_solver.rail.schedule import seconds_of
-from spanflow_solver.rail.timetable import EmptyRun, Timetable, Trip, clock_text
+from spanflow_solver.rail.timetable import EmptyRun, Timetable, Trip, clock_text, seconds_of
 
 WEEKDAYS = "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"
 SAME_STATION_KM = 0.5

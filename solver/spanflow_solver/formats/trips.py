@@ -5,8 +5,7 @@ import re
 from spanflow_solver.errors import quoted
 from spanflow_solver.formats.tables import Table, csv_text, fold
 from spanflow_solver.formats.text import FileName, Text, read_text
-from spanflow_solver.rail.schedule import seconds_of
-from spanflow_solver.rail.timetable import DAY, EmptyRun, RotationPlan, Timetable, Trip, clock_text
+from spanflow_solver.rail.timetable import DAY, EmptyRun, RotationPlan, Timetable, Trip, clock_text, seconds_of
 
 _ENDS = {"origin": "from start source fromstation", "destination": "to end target dest tostation"}
 _TRIPS = _ENDS | {

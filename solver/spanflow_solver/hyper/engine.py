@@ -1,6 +1,7 @@
 """Min-cost hyperflow, from a model to an answer."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from spanflow_solver.graphs import connected_pieces, cycle_closers
 from spanflow_solver.hyper.gradient import Approach
 from spanflow_solver.hyper.program import ReducedCosts, build_program, states_of
 from spanflow_solver.hyper.sifting import Sifting
-from spanflow_solver.model import BASIC, LOWER, UPPER, Answer, Model, Partition
+from spanflow_solver.model import BASIC, LOWER, UPPER, Answer, Guess, Model, Partition
 from spanflow_solver.network.engine import solve_network
 from spanflow_solver.problem import Start
 from spanflow_solver.solution import Array, Status
@@ -37,6 +38,8 @@ class HyperSolve:
 
     def run(self, start: Partition | None) -> Answer:
         model, watch = self._model, self._watch
+        if start and start.guess and model.nodes >= LARGE:
+            return self._from_guess(start, start.guess)
         if start is None or self._is_for_the_network(start):
             return self._cold(start)
         sifting = self._from_basis(start)
@@ -88,26 +91,48 @@ class HyperSolve:
             self._flows.append(flow.copy())
         if plain.status is Status.OPTIMAL:
             reduced.move(np.r_[plain.potential, np.zeros(model.budgets)])
-        if model.nodes < LARGE or watch.options.start != Start.AUTO:
-            if not watch.expired():
-                sifting = Sifting(program, model.cost, reduced, states_of(partition, program), watch)
-                sifting.load()
-                return self._answer(sifting, self._finish(sifting, math.inf), watch.work - work_before)
-        else:
-            approach, work_of_steps = Approach(program, reduced, flow, watch), 0
-            for attempt in range(1, ATTEMPTS + 1):
-                work_of_steps -= watch.work
-                approach.run(ACCURACY / 10 ** (attempt - 1))
-                work_of_steps += watch.work
-                if watch.expired():
-                    break
-                self._duals.append(reduced.duals(program.rows))
-                sifting = self._crash(approach)
-                allowance = max(PIVOT_SHARE * work_of_steps, LEAST_ALLOWANCE) if attempt < ATTEMPTS else math.inf
-                if (outcome := self._finish(sifting, watch.work + allowance)) is not Outcome.PAUSED:
-                    return self._answer(sifting, outcome, watch.work - work_before)
+        if model.nodes >= LARGE and watch.options.start == Start.AUTO:
+            return self._close_in(Approach(program, reduced, flow, watch), partition, work_before)
+        if watch.expired():
+            return self._unfinished(partition, reduced)
+        sifting = Sifting(program, model.cost, reduced, states_of(partition, program), watch)
+        sifting.load()
+        return self._answer(sifting, self._finish(sifting, math.inf), watch.work - work_before)
+
+    def _from_guess(self, start: Partition, guess: Guess) -> Answer:
+        program, watch = self._program, self._watch
+        with watch.aside():
+            sifting = self._from_basis(start)
+        if sifting.is_feasible and sifting.is_nearly_optimal():
+            outcome = self._finish(sifting, watch.work + LEAST_ALLOWANCE)
+            if outcome is not Outcome.PAUSED:
+                return self._answer(sifting, outcome, start.cold_work)
+        reduced = ReducedCosts(program, self._model.cost)
+        reduced.move(guess.duals)
+        approach = Approach(program, reduced, guess.flow.copy(), watch, guess.weight)
+        answer = self._close_in(approach, replace(start, guess=None), watch.work)
+        answer.partition.cold_work = max(answer.partition.cold_work, start.cold_work)
+        return answer
+
+    def _close_in(self, approach: Approach, partition: Partition, work_before: int) -> Answer:
+        """Take gradient steps, and pivot from where they end. `partition` is the basis if a limit comes first."""
+        watch, work_of_steps = self._watch, 0
+        for attempt in range(1, ATTEMPTS + 1):
+            work_of_steps -= watch.work
+            approach.run(ACCURACY / 10 ** (attempt - 1))
+            work_of_steps += watch.work
+            if watch.expired():
+                break
+            self._duals.append(approach.reduced.duals(self._program.rows))
+            sifting = self._crash(approach)
+            allowance = max(PIVOT_SHARE * work_of_steps, LEAST_ALLOWANCE) if attempt < ATTEMPTS else math.inf
+            if (outcome := self._finish(sifting, watch.work + allowance)) is not Outcome.PAUSED:
+                return self._answer(sifting, outcome, watch.work - work_before)
+        return self._unfinished(partition, approach.reduced)
+
+    def _unfinished(self, partition: Partition, reduced: ReducedCosts) -> Answer:
         partition.resume = Start.BIG_M if partition.resume is Start.AUTO else partition.resume
-        return self._at_limit(partition, reduced.duals(program.rows))
+        return self._at_limit(partition, reduced.duals(self._program.rows))
 
     def _solve_network(self, start: Partition | None) -> Answer:
         own = start and Partition(start.state[: self._model.arcs], start.roots, resume=start.resume)

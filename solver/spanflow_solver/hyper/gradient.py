@@ -114,11 +114,12 @@ def _side(gradient: Array, steps: Array, lower: Array, upper: Array) -> Side:
 class Approach:
     """A flow and reduced costs on their way to the optimum. Neither need be feasible."""
 
-    def __init__(self, program: Program, reduced: ReducedCosts, flow: Array, watch: Watch) -> None:
+    def __init__(self, program: Program, reduced: ReducedCosts, flow: Array, watch: Watch, weight: float = 0) -> None:
+        """`weight` is the first ratio of dual steps to primal ones, if it is known."""
         self._program, self.reduced, self.flow, self._watch = program, reduced, flow, watch
         in_nodes = np.r_[0, np.cumsum(program.matrix.at < program.nodes)]
         self._pairs = np.diff(in_nodes[program.matrix.first[: program.columns + 1]]) // 2
-        self._weight, self._steps = 0.0, FIRST_STEPS  # the weight is the ratio of dual steps to primal ones
+        self.weight, self._steps = weight, FIRST_STEPS
 
     def run(self, accuracy: float) -> None:
         """Go on until all rows together are off by this share of one typical flow, or the rounds are used up."""
@@ -145,13 +146,13 @@ class Approach:
             np.maximum(np.r_[degree, np.abs(incidence.fees).sum(axis=1)], 1),
             program.residual(self.flow),
         )
-        if not self._weight:
+        if not self.weight:
             size = math.sqrt(flow**2 @ column_sum + residual**2 @ (1 / row_sum))
-            self._weight = (
+            self.weight = (
                 _length(np.minimum(np.abs(reduced), 100 * np.median(np.abs(reduced)) or np.inf), 1 / column_sum) or 1
             ) / (size or 1)
-        primal = _side(reduced, 0.99 / (self._weight * column_sum), lower - flow, upper - flow)
-        dual = _side(-residual, 0.99 * self._weight / row_sum, *np.full((2, program.rows), [[-np.inf], [np.inf]]))
+        primal = _side(reduced, 0.99 / (self.weight * column_sum), lower - flow, upper - flow)
+        dual = _side(-residual, 0.99 * self.weight / row_sum, *np.full((2, program.rows), [[-np.inf], [np.inf]]))
         self._watch.run(_iterate, incidence, primal, dual, np.array([0, steps]))
         before = primal.change.astype(float), dual.change.astype(float)
         if self._watch.run(_iterate, incidence, primal, dual, np.array([0, 1])) is not Outcome.DONE:
@@ -165,7 +166,7 @@ class Approach:
         self.flow[kept] = np.where(flow <= lower + noise, lower, np.where(flow >= upper - noise, upper, flow))
         self.reduced.move(dual_change)
         if min(moved) > 0:
-            self._weight = math.sqrt(self._weight * min(DUAL_BIAS * moved[1] / moved[0], 100 * self._weight))
+            self.weight = math.sqrt(self.weight * min(DUAL_BIAS * moved[1] / moved[0], 100 * self.weight))
 
 
 def _length(values: Array, weights: Array) -> float:

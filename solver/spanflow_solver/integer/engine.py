@@ -1,7 +1,6 @@
 """Flows in whole numbers, from a model to an answer."""
 
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
@@ -27,22 +26,30 @@ def solve_integer(model: Model, start: Partition | None, watch: Watch, previous:
         if relaxed.status is Status.INFEASIBLE:
             is_rounded = (whole.lower != model.lower).any() or (whole.capacity != model.capacity).any()
             return _no_plan(solve_linear(model, relaxed.partition, watch) if is_rounded else relaxed)
-        if not (model.hyperarcs or model.budgets) and (previous is None or relaxed.status is not Status.OPTIMAL):
-            return relaxed
-        if relaxed.status is Status.UNBOUNDED:
+        if relaxed.status is Status.UNBOUNDED and (model.hyperarcs or model.budgets):
             return _unbounded(whole, relaxed, watch)
-        if relaxed.status is not Status.OPTIMAL:
-            return _at_limit(whole, relaxed, previous, watch)
-        search = Search(whole, relaxed, watch)
-        with watch.reserving(0 if previous is None else RESERVED_SHARE):
-            search.run(previous)
-        if previous is not None:
-            stay_close(whole, search.best, previous, search.box(), watch)
-    if search.best.flow is None and search.is_proven:
+        return make_whole(whole, relaxed, watch, previous)
+
+
+def make_whole(
+    model: Model, relaxed: Answer, watch: Watch, previous: Array | None, best: Incumbent | None = None
+) -> Answer:
+    """Go on from the linear solve of a model whose bounds are whole. `best` holds a plan that is already known."""
+    if not (model.hyperarcs or model.budgets) and (previous is None or relaxed.status is not Status.OPTIMAL):
+        return relaxed
+    best = best or Incumbent(model, watch)
+    if relaxed.status is not Status.OPTIMAL:
+        return _at_limit(best, relaxed, previous)
+    search = Search(model, relaxed, best, watch)
+    with watch.reserving(0 if previous is None else RESERVED_SHARE):
+        search.run(previous)
+    if previous is not None:
+        stay_close(model, best, previous, search.box(), watch)
+    if best.flow is None and search.is_proven:
         return _no_plan(relaxed)
-    if not (search.is_proven or search.best.is_good_enough or watch.was_limited):
+    if not (search.is_proven or best.is_good_enough or watch.was_limited):
         raise OutOfRangeError("network has numbers too far apart for branch-and-cut to settle", "network")
-    return _answer(search.best, relaxed, search.is_proven or search.best.is_good_enough)
+    return best.answer(relaxed, search.is_proven or best.is_good_enough)
 
 
 def _no_plan(relaxed: Answer) -> Answer:
@@ -50,22 +57,12 @@ def _no_plan(relaxed: Answer) -> Answer:
     return relaxed if relaxed.status is Status.INFEASIBLE else Answer(Status.INFEASIBLE, relaxed.partition)
 
 
-def _answer(best: Incumbent, relaxed: Answer, is_optimal: bool) -> Answer:
-    if best.flow is None:
-        return Answer(Status.STOPPED, relaxed.partition)
-    exact = Fraction(best.objective) if best.costs.is_exact else None
-    return replace(
-        relaxed, status=Status.OPTIMAL if is_optimal else Status.FEASIBLE, flow=best.flow, exact=exact, bound=best.bound
-    )
-
-
-def _at_limit(model: Model, relaxed: Answer, previous: Array | None, watch: Watch) -> Answer:
-    best = Incumbent(model, watch)
+def _at_limit(best: Incumbent, relaxed: Answer, previous: Array | None) -> Answer:
     best.offer(previous)
     if relaxed.status is Status.FEASIBLE:
         best.offer(np.rint(relaxed.flow) + 0.0)
     best.raise_bound(-np.inf if relaxed.bound is None else relaxed.bound)
-    return _answer(best, relaxed, False)
+    return best.answer(relaxed, False)
 
 
 def _unbounded(model: Model, relaxed: Answer, watch: Watch) -> Answer:

@@ -1,15 +1,16 @@
 """The best plan so far, the bound on it, and the exact check that every plan has to pass."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from spanflow_solver.certificates import TOLERANCE, usage
 from spanflow_solver.control import Watch
-from spanflow_solver.model import Model, Partition
+from spanflow_solver.model import Answer, Model, Partition
 from spanflow_solver.scaling import UNLIMITED, decimal_scale, exact_dot, magnitudes
-from spanflow_solver.solution import Array
+from spanflow_solver.solution import Array, Status
 
 
 class Prices:
@@ -81,3 +82,11 @@ class Incumbent:
     def is_good_enough(self) -> bool:
         share = max(self._watch.options.relative_gap, 0 if self.costs.is_exact else TOLERANCE)
         return self.flow is not None and self.gap <= share * abs(float(self.objective))
+
+    def answer(self, relaxed: Answer, is_optimal: bool) -> Answer:
+        """The plan, with the basis and multipliers of a relaxation."""
+        if self.flow is None:
+            return Answer(Status.STOPPED, relaxed.partition)
+        exact = Fraction(self.objective) if self.costs.is_exact else None
+        status = Status.OPTIMAL if is_optimal else Status.FEASIBLE
+        return replace(relaxed, status=status, flow=self.flow, exact=exact, bound=self.bound)

@@ -23,8 +23,8 @@ DIVE_WORK = 100_000_000
 
 
 class Search:
-    def __init__(self, model: Model, relaxed: Answer, watch: Watch) -> None:
-        self.model, self._watch, self.best = model, watch, Incumbent(model, watch)
+    def __init__(self, model: Model, relaxed: Answer, best: Incumbent, watch: Watch) -> None:
+        self.model, self._watch, self.best = model, watch, best
         self._answer = relaxed
         self.program, scale = build_program(model)
         self._rounder, self._reduced = Rounder(model, self.program), ReducedCosts(self.program, model.cost)

@@ -21,12 +21,12 @@ NODE_LIMIT = 100
 def stay_close(model: Model, best: Incumbent, previous: Array, box: tuple[Array, Array], watch: Watch) -> None:
     """`box` holds every plan that is as good as the best."""
     previous = np.clip(np.rint(previous), model.lower, model.capacity)
-    for undo in (_undo_pieces, _undo_arcs, functools.partial(_undo_exactly, box=box)):
-        if best.flow is not None and (best.flow != previous).any() and (undo is _undo_pieces or not watch.expired()):
+    for undo in (undo_pieces, _undo_arcs, functools.partial(_undo_exactly, box=box)):
+        if best.flow is not None and (best.flow != previous).any() and (undo is undo_pieces or not watch.expired()):
             undo(model, best, best.flow, previous, watch)
 
 
-def _undo_pieces(model: Model, best: Incumbent, flow: Array, previous: Array, _watch: Watch) -> None:
+def undo_pieces(model: Model, best: Incumbent, flow: Array, previous: Array, _watch: Watch) -> None:
     """Changes that share no node are independent, so each can be undone alone. This takes no solve."""
     change, owner = flow - previous, np.repeat(np.arange(model.arcs, model.columns), np.diff(model.first_member))
     lead = np.r_[np.arange(model.arcs), model.members[model.first_member[:-1]]]

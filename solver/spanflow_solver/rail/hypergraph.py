@@ -1,183 +1,158 @@
 """The timetable as a hyperflow: timelines, direct turns, and hyperarcs for turns that are regular or stay coupled."""
 
-import itertools
 from collections import Counter
-from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from spanflow_solver.problem import Budget, Hyperarcs, Network, Plan, Problem
-from spanflow_solver.rail.links import Link
-from spanflow_solver.rail.schedule import Run, Schedule, Train
-from spanflow_solver.rail.timelines import Slot, Timelines
-from spanflow_solver.rail.timetable import DAY
-
-Turn = tuple[Run, Run]
+from spanflow_solver.compiler import kernel
+from spanflow_solver.graphs import slots as members_of
+from spanflow_solver.graphs import spread
+from spanflow_solver.problem import Budget, Hyperarcs, Network, Problem
+from spanflow_solver.rail.bundles import find_bundles
+from spanflow_solver.rail.drawing import Arcs, id_parts, joined, tidy
+from spanflow_solver.rail.rules import Rules
+from spanflow_solver.rail.schedule import NO_RUN, Schedule
+from spanflow_solver.rail.slots import Slots
+from spanflow_solver.rail.timelines import Timelines
+from spanflow_solver.solution import Array
+from spanflow_solver.validation import Instance, validate
 
 
 class Hypergraph:
-    """`previous` has the turns of an earlier plan, one for each unit. Each gets an arc, so that it can be kept."""
+    """`previous` has each unit's turn in an earlier plan, as a row of two runs. Each gets an arc, so it can be kept."""
 
-    def __init__(self, schedule: Schedule, previous: list[Turn], fleet_only: bool = False) -> None:
-        self.schedule = schedule
-        rewards = not fleet_only and (schedule.irregular_cost > 0 or schedule.coupling_cost > 0)
-        self.timelines = Timelines(schedule, bool(rewards or previous or schedule.forced or schedule.forbidden))
-        self.drawing, self.slots = self.timelines.drawing, self.timelines.slots
-        self.turns: dict[tuple[Slot, Slot, Link], int] = {}
-        self.bundles: dict[str, tuple[list[int], float]] = {}
-        self.is_pruned = False
-        self._add_rules()
-        self._previous = self._add_previous(previous)
-        if rewards:
-            forced = ((run.train, other.train) for run, others in schedule.forced.items() for other in others)
-            for train, onward in dict.fromkeys([*self._candidates(), *forced]):
-                self._add_bundles(train, onward)
+    def __init__(self, schedule: Schedule, rules: Rules, previous: Array) -> None:
+        self.schedule, self.slots = schedule, Slots(schedule, rules)
+        self.bundles, self.is_pruned = find_bundles(schedule, self.slots)
+        has_turns = bool(schedule.irregular_cost or schedule.coupling_cost or len(previous) or rules.runs)
+        self.timelines = Timelines(schedule, self.slots, has_turns)
+        ruled, kept = self._ruled_turns(), self._best_turns(*self._place(previous))
+        bundled = self._best_turns(self.bundles.slot, self.bundles.onward)
+        turns, turn = self._turn_arcs(np.hstack((ruled, kept, bundled)), opened=ruled.shape[1] + kept.shape[1])
+        self.arcs = joined([*self.timelines.arcs, turns])
+        arc = len(self.arcs.ids) - len(turns.ids) + turn
+        self.kept_arcs, self.members = np.split(arc[ruled.shape[1] :], [kept.shape[1]])
+        self._kept_slots, self.first_member = kept[:2], np.r_[0, np.cumsum(self.bundles.size)]
+        self.owner = spread(self.bundles.size)[0]  # by member
+        # What a unit on each bundle saves, against the same turns one by one.
+        self.saving = self.by_bundle(self.slots.penalty()[self.bundles.slot] - self.bundles.penalty)
 
-    def _allows(self, slot: Slot, onward: Run) -> bool:
-        forced = self.schedule.forced.get(slot.run, [])
-        if slot.number < len(forced):
-            return forced[slot.number] == onward
-        return onward.trip not in self.schedule.forbidden.get(slot.run, ())
+    def by_bundle(self, by_member: Array) -> Array:
+        return np.bincount(self.owner, by_member, len(self.bundles.size))
 
-    def _links(self, run: Run, onward: Run) -> list[Link]:
-        is_open = run.train.fleet == onward.train.fleet
-        return self.schedule.links.between(run.train.destination, onward.train.origin) if is_open else []
+    def _ruled_turns(self) -> Array:
+        """Every turn that a slot with a rule may make, by every link: a row each of slots, onward slots and links."""
+        slots, train = self.slots, self.schedule.runs.train[self.slots.run]
+        ruled = np.flatnonzero(slots.is_ruled)
+        forced = slots.forced[ruled]
+        index, rank = spread(np.where(forced == NO_RUN, len(slots.run), slots.count[forced]))
+        slot, onward = ruled[index], np.where(forced == NO_RUN, 0, slots.first[forced])[index] + rank
+        fastest, count = self.schedule.links_between(train[slot], train[onward])
+        index, rank = spread(count * slots.allow(slot, slots.run[onward]))
+        return np.array([slot[index], onward[index], fastest[index] + rank])
 
-    def _best_link(self, run: Run, onward: Run) -> Link:
-        """The cheapest that makes the first departure that can be made."""
-        links = self._links(run, onward)
-        time = self.schedule.gap(run, onward, links[0].seconds)
-        return [link for link in links if link.seconds <= time][-1]
+    def _best_turns(self, slot: Array, onward: Array) -> Array:
+        """The same rows, with the cheapest link that makes the first departure that can be made."""
+        schedule, run, other = self.schedule, self.slots.run[slot], self.slots.run[onward]
+        fastest, _ = schedule.links_between(schedule.runs.train[run], schedule.runs.train[other])
+        link = schedule.links.cheapest_within(fastest, schedule.gap(run, other, schedule.links.seconds[fastest]))
+        return np.array([slot, onward, link])
 
-    def _turn(self, slot: Slot, onward: Slot, link: Link, is_open: bool) -> int:
-        """The arc of a direct turn. One that is only a hyperarc's member is closed, as the timelines do its work."""
-        if (slot, onward, link) not in self.turns:
-            schedule, name = self.schedule, f"turn|{slot.id}|{onward.id}|{link.seconds}"
-            wraps = (
-                slot.run.ready % schedule.cycle + schedule.gap(slot.run, onward.run, link.seconds)
-            ) // schedule.cycle
-            arc = self.drawing.add_arc(name, slot.ready, onward.leaves, wraps, link, self.timelines.penalty(slot))
-            self.turns[slot, onward, link], self.drawing.bounds[arc] = arc, (0, 0)
-        if is_open:
-            self.drawing.bounds.pop(self.turns[slot, onward, link], None)
-        return self.turns[slot, onward, link]
-
-    def _add_rules(self) -> None:
-        schedule = self.schedule
-        for run in dict.fromkeys([*schedule.forced, *schedule.forbidden]):
-            targets = schedule.runs.values() if run in schedule.forbidden else schedule.forced[run]
-            for slot, onward in itertools.product(self.slots[run], targets):
-                if self._allows(slot, onward) and (run in schedule.forbidden or slot.number < len(targets)):
-                    for onward_slot, link in itertools.product(self.slots[onward], self._links(run, onward)):
-                        self._turn(slot, onward_slot, link, is_open=True)
-
-    def _add_previous(self, previous: list[Turn]) -> Counter[int]:
-        flow: Counter[int] = Counter()
-        left: Counter[Slot] = Counter()
-        boarded: Counter[Slot] = Counter()
-        for run, onward in sorted(previous, key=lambda turn, count=Counter(previous): -count[turn]):  # type: ignore[misc]
-            slot = next(
-                (slot for slot in self.slots[run] if left[slot] < slot.most and self._allows(slot, onward)), None
-            )
-            onward_slot = next((slot for slot in self.slots[onward] if boarded[slot] < slot.most), None)
-            if slot and onward_slot and self._links(run, onward):
-                flow[self._turn(slot, onward_slot, self._best_link(run, onward), is_open=True)] += 1
-                left[slot] += 1
-                boarded[onward_slot] += 1
-        flow.update(
-            {slot.arc: max(slot.least, left[slot], boarded[slot]) for slots in self.slots.values() for slot in slots}
-        )
-        return flow
-
-    def _candidates(self) -> Iterable[tuple[Train, Train]]:
-        """For each train that a hyperarc could save something, the successors of least cost in time and empty runs."""
-        schedule, trains = self.schedule, self.schedule.trains
-        origin, departure = (np.array([getattr(train, name) for train in trains]) for name in ("origin", "departure"))
-        fleet, ways = np.unique([train.fleet for train in trains], return_inverse=True)[1], {}
-        for index, train in enumerate(trains):
-            if not self.timelines.penalty(self.slots[Run(train, min(train.trips))][0]):
-                continue
-            if train.destination not in ways:
-                ways[train.destination] = way = np.full((len(schedule.stations), 2), np.inf)
-                for station, links in schedule.links.starting_at(train.destination).items():
-                    way[station] = links[0].seconds, links[0].cost
-            seconds, cost = ways[train.destination][origin].T
-            reachable = np.flatnonzero(np.isfinite(seconds) & (fleet == fleet[index]))
-            time = seconds[reachable] + (departure[reachable] - train.ready - seconds[reachable]) % DAY
-            order = reachable[np.lexsort((time, cost[reachable] + schedule.vehicle_cost * time / schedule.cycle))]
-            least = 1 if schedule.coupling_cost and train.units > 1 else 2
-            useful = (trains[other] for other in order.tolist() if len(trains[other].trips) >= least)
-            useful = (onward for onward in useful if len(schedule.shared_days(train, onward)) >= least)
-            yield from ((train, onward) for onward in itertools.islice(useful, schedule.choices))
-            self.is_pruned |= next(useful, None) is not None
-
-    def _add_bundles(self, train: Train, onward: Train) -> None:
-        schedule, days = self.schedule, self.schedule.shared_days(train, onward)
-        if not days:
-            return
-        pairs = [list(itertools.product(self.slots[run], self.slots[other])) for run, other in days]
-        if schedule.irregular_cost and len(days) > 1:
-            for index in range(max(map(len, pairs))):  # a day with a rule may have more slots than the others
-                self._bundle([each[min(index, len(each) - 1)] for each in pairs], regular=True, together=False)
-        if schedule.coupling_cost and 1 < train.units <= onward.units:
-            for offset in range(onward.units - train.units + 1):
-                coupled = [
-                    list(zip(self.slots[run][: train.units], self.slots[other][offset:], strict=False))
-                    for run, other in days
+    def _place(self, turns: Array) -> tuple[Array, Array]:
+        """Slots for those of an earlier plan's turns that still can be made. Units that stayed together go first."""
+        slots, runs = self.slots, len(self.slots.count)
+        turns = turns[self.schedule.links_between(*self.schedule.runs.train[turns.T])[1] > 0]
+        keys, forced = turns[:, 0] * runs + turns[:, 1], slots.forced.tolist()
+        is_banned = ~slots.allow(slots.first[turns[:, 0]] + slots.count[turns[:, 0]] - 1, turns[:, 1])
+        banned, first = set(keys[is_banned].tolist()), [*slots.first.tolist(), len(forced)]
+        leaving, boarding = slots.most.tolist(), slots.most.tolist()
+        placed: list[int] = []
+        for key, units in Counter(keys.tolist()).most_common():
+            run, onward = divmod(key, runs)
+            allowed = (onward,) if key in banned else (onward, NO_RUN)
+            for _ in range(units):
+                starts = [
+                    each for each in range(first[run], first[run + 1]) if leaving[each] and forced[each] in allowed
                 ]
-                for each in coupled:
-                    self._bundle(each, regular=False, together=True)
-                if schedule.irregular_cost and len(days) > 1:
-                    self._bundle(list(itertools.chain(*coupled)), regular=True, together=True)
+                ends = [each for each in range(first[onward], first[onward + 1]) if boarding[each]]
+                if starts and ends:
+                    leaving[starts[0]] -= 1
+                    boarding[ends[0]] -= 1
+                    placed += starts[0], ends[0]
+        return np.array(placed[::2], np.int64), np.array(placed[1::2], np.int64)
 
-    def _bundle(self, members: list[tuple[Slot, Slot]], regular: bool, together: bool) -> None:
-        if all(self._allows(slot, onward.run) for slot, onward in members):
-            link = self._best_link(members[0][0].run, members[0][1].run)
-            arcs = [self._turn(slot, onward, link, is_open=False) for slot, onward in members]
-            charge = sum(link.cost + self.timelines.penalty(slot, regular, together) for slot, _ in members)
-            kind = "+".join(["regular"] * regular + ["coupled"] * together)
-            self.bundles[
-                f"{kind}|{members[0][0].id}|{members[0][1].id}|{members[-1][0].number}|{members[-1][1].number}"
-            ] = arcs, charge
+    def _turn_arcs(self, turns: Array, opened: int) -> tuple[Arcs, Array]:
+        """An arc for each distinct turn, and each turn's place among them.
 
-    def problem(self, fleet_only: bool = False) -> Problem:
-        """With `fleet_only`, a plain network whose cost is the number of vehicles."""
-        drawing, schedule = self.drawing, self.schedule
-        wraps, (lower, capacity) = np.array(drawing.wraps, float), np.full((2, len(drawing.tail)), [[0], [np.inf]])
-        lower[list(drawing.bounds)], capacity[list(drawing.bounds)] = np.array(list(drawing.bounds.values())).T
-        cost = wraps if fleet_only else _tidy(schedule.vehicle_cost * wraps + drawing.charge)
-        ends = np.array(drawing.tail, np.uint32), np.array(drawing.head, np.uint32)
-        problem = Problem(
-            Network(np.zeros(len(drawing.node_ids)), *ends, cost, capacity, lower, drawing.node_ids, drawing.arc_ids)
-        )
-        bundle_wraps = np.array([wraps[arcs].sum() for arcs, _ in self.bundles.values()])
-        if self.bundles and not fleet_only:
-            members, charges = zip(*self.bundles.values(), strict=True)
-            cost = _tidy(schedule.vehicle_cost * bundle_wraps + charges)
-            problem.hyperarcs = Hyperarcs(
-                list(map(len, members)), list(itertools.chain(*members)), cost, ids=list(self.bundles)
-            )
-        if schedule.max_vehicles is not None and not fleet_only:
-            problem.budgets = [Budget(wraps, schedule.max_vehicles, bundle_wraps)]
+        A turn that is only a hyperarc's member is closed, as the timelines do its work. The first so many are open.
+        """
+        schedule, slots, links = self.schedule, self.slots, self.schedule.links
+        key = (turns[0] * len(slots.run) + turns[1]) * (links.rank.max() + 1) + links.rank[turns[2]]
+        _, first, place = np.unique(key, return_index=True, return_inverse=True)
+        slot, onward, link = turns[:, first]
+        run, seconds = slots.run[slot], links.seconds[link]
+        arrives = schedule.runs.ready[run] % schedule.cycle + schedule.gap(run, slots.run[onward], seconds)
+        ids = ("turn|" + slots.ids + "|")[slot] + (slots.ids + "|")[onward] + id_parts(seconds)
+        ends, charge = (self.timelines.ready[slot], self.timelines.leaves[onward]), slots.penalty()[slot]
+        capacity = np.where(first < opened, np.inf, 0)
+        return Arcs(ids, *ends, arrives // schedule.cycle, link, links.cost[link] + charge, capacity=capacity), place
+
+    def problem(self) -> Problem:
+        arcs, schedule, bundles, node_ids = self.arcs, self.schedule, self.bundles, self.timelines.node_ids.tolist()
+        ends = arcs.tail.astype(np.uint32), arcs.head.astype(np.uint32)
+        cost = tidy(schedule.vehicle_cost * arcs.wraps + arcs.charge)
+        network = Network(np.zeros(len(node_ids)), *ends, cost, arcs.capacity, arcs.lower, node_ids, arcs.ids.tolist())
+        problem, wraps = Problem(network), self.by_bundle(arcs.wraps[self.members])
+        if len(bundles.size):
+            charge = self.by_bundle(schedule.links.cost[arcs.link[self.members]] + bundles.penalty)
+            cost = tidy(schedule.vehicle_cost * wraps + charge)
+            problem.hyperarcs = Hyperarcs(bundles.size, self.members, cost, ids=bundles.ids.tolist())
+        if schedule.max_vehicles is not None:
+            problem.budgets = [Budget(arcs.wraps.astype(float), schedule.max_vehicles, wraps)]
         return problem
 
-    def previous_plan(self) -> Plan:
-        """The earlier turns as flows, bundled wherever that saves the most."""
-        flow, hyperflow, bundles = (
-            np.zeros(len(self.drawing.tail)),
-            np.zeros(len(self.bundles)),
-            list(self.bundles.values()),
-        )
-        flow[list(self._previous)] = list(self._previous.values())
-        charge = np.array(self.drawing.charge)
-        used = [index for index, (arcs, _) in enumerate(bundles) if arcs[0] in self._previous]
-        for index in sorted(used, key=lambda index: bundles[index][1] - charge[bundles[index][0]].sum()):
-            hyperflow[index] = flow[bundles[index][0]].min()
-            flow[bundles[index][0]] -= hyperflow[index]
-        return Plan(flow, hyperflow)
+    def previous_plan(self) -> Array | None:
+        """The earlier turns as a flow, by column. Where the timetable has changed, it does not balance."""
+        if not len(self.kept_arcs):
+            return None
+        flow, count = np.bincount(self.kept_arcs, minlength=len(self.arcs.ids)).astype(float), len(self.slots.run)
+        flow[:count] = np.max([self.slots.least, *(np.bincount(end, minlength=count) for end in self._kept_slots)], 0)
+        return self.bundled(flow)
+
+    def bundled(self, flow: Array) -> Array:
+        """A flow on arcs as one on all columns, with its turns bundled wherever that saves the most."""
+        flow, order = flow.copy(), np.argsort(-self.saving, kind="stable")
+        hyperflow = np.full(len(order), np.inf)
+        _take_greedily(order, self.first_member, self.members[None], flow, hyperflow)
+        return np.concatenate((flow, hyperflow))
+
+    def unbundled(self, flow: Array) -> Array:
+        arcs = len(self.arcs.ids)
+        return np.asarray(flow[:arcs] + np.bincount(self.members, flow[arcs:][self.owner], arcs))
+
+    def packed(self, wanted: Array, order: Array) -> Array:
+        """As much of the wanted hyperflows, taken in this order, as the slots at their ends have room for."""
+        room, taken = np.tile(self.slots.most, 2).astype(float), wanted.copy()
+        ends = np.array([self.bundles.slot, len(self.slots.run) + self.bundles.onward])
+        _take_greedily(order, self.first_member, ends, room, taken)
+        return taken
 
 
-def _tidy(cost: np.typing.NDArray[np.float64]) -> np.typing.NDArray[np.float64]:
-    """Sums of decimals as decimals again."""
-    rounded = np.round(cost, 6)
-    return np.where(np.abs(rounded - cost) <= 1e-14 * cost, rounded, cost)
+def trusted(problem: Problem) -> Instance:
+    """Validate a hypergraph's problem. Its ids are unique by construction, and would take longest to check."""
+    network, hyperarcs = problem.network, problem.hyperarcs
+    nameless = Problem(replace(network, node_ids=(), arc_ids=()), problem.budgets, hyperarcs)
+    return replace(validate(nameless), node_ids=list(network.node_ids), arc_ids=list(network.arc_ids))
+
+
+@kernel
+def _take_greedily(order: Array, first: Array, needs: Array, room: Array, amount: Array) -> None:
+    """Cut each bundle's amount down to the room that is left of all its members' needs, which are by column."""
+    for bundle in order:
+        for member in members_of(first, bundle):
+            for row in range(len(needs)):
+                amount[bundle] = min(amount[bundle], room[needs[row, member]])
+        for member in members_of(first, bundle):
+            for row in range(len(needs)):
+                room[needs[row, member]] -= amount[bundle]

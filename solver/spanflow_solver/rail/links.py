@@ -1,59 +1,113 @@
 """The ways from one station to another by empty runs: every chain that no other beats in both time and cost."""
 
-import heapq
 from typing import NamedTuple
 
 import numpy as np
 
+from spanflow_solver.compiler import kernel
+from spanflow_solver.graphs import Groups, Heap, drop_least, empty_heap, enqueue, group_by, slots
+from spanflow_solver.solution import Array
 
-class Link(NamedTuple):
-    seconds: int
-    cost: float
-    runs: tuple[int, ...]  # positions in the timetable's empty runs
-
-
-STAY = Link(0, 0.0, ())
+NO_LINK = -1
 
 
-def chained(first: Link, second: Link) -> Link:
-    return Link(first.seconds + second.seconds, round(first.cost + second.cost, 9), first.runs + second.runs)
+class EmptyRuns(NamedTuple):
+    """The timetable's empty runs, in its order."""
+
+    origin: Array  # int64, as all but the cost
+    destination: Array
+    seconds: Array
+    cost: Array
+
+
+class _Chains(NamedTuple):
+    """Each chain is an earlier one and one more empty run."""
+
+    station: Array
+    seconds: Array
+    cost: Array
+    earlier: Array
+    run: Array  # NO_LINK in the chain that stays where it is
 
 
 class Links:
-    def __init__(self, stations: int, empty_runs: list[tuple[int, int, Link]]) -> None:
-        self._onward: list[list[tuple[int, Link]]] = [[] for _ in range(stations)]
-        for origin, destination, link in empty_runs:
-            self._onward[origin].append((destination, link))
-        self._columns = [
-            np.array([(end, link.seconds, link.cost) for end, link in runs]).reshape(-1, 3).T for runs in self._onward
-        ]
-        self._found: dict[int, dict[int, list[Link]]] = {}
+    """Links in the order of their origins and destinations, and then from the fastest to the cheapest."""
 
-    def between(self, origin: int, destination: int) -> list[Link]:
-        """From the fastest to the cheapest."""
-        return self.starting_at(origin).get(destination, [])
+    def __init__(self, stations: int, runs: EmptyRuns, origins: Array) -> None:
+        """`origins` are the stations, in rising order, from which links are wanted."""
+        self._stations, leaving = stations, group_by(runs.origin.astype(np.uint32), stations)
+        found = [_chains_from(origin, runs, leaving) for origin in origins.tolist()]
+        counts = [len(chains.run) for chains in found]
+        chains = _Chains(*map(np.concatenate, zip(*found, strict=True)))
+        self._run, self._earlier = chains.run, chains.earlier + np.repeat(np.cumsum(counts) - counts, counts)
+        pair = np.repeat(origins, counts) * stations + chains.station
+        order = np.lexsort((chains.cost, chains.seconds, pair))
+        order = order[np.isfinite(chains.cost[order])]
+        self._chain = order[np.r_[True, (np.diff(pair[order]) != 0) | (np.diff(chains.seconds[order]) != 0)]]
+        self._pair, self.destination, self.seconds, self.cost = (
+            column[self._chain] for column in (pair, chains.station, chains.seconds, chains.cost)
+        )
+        self.first = np.searchsorted(self._pair, np.arange(stations + 1) * stations)  # by origin
+        self.moves = self._run[self._chain] != NO_LINK  # False for the link that stays at its station
+        self.rank = np.arange(len(self._pair)) - np.searchsorted(self._pair, self._pair)
 
-    def starting_at(self, origin: int) -> dict[int, list[Link]]:
-        if origin not in self._found:
-            self._found[origin] = self._search(origin)
-        return self._found[origin]
+    def between(self, origin: Array, destination: Array) -> tuple[Array, Array]:
+        """For each pair of stations: its fastest link, and how many it has."""
+        pair = origin * self._stations + destination
+        first = np.searchsorted(self._pair, pair)
+        return first, np.searchsorted(self._pair, pair, "right") - first
 
-    def _search(self, origin: int) -> dict[int, list[Link]]:
-        """Label setting in order of time. Arrays weed out most extensions, as runs may join every two stations."""
-        found: dict[int, list[Link]] = {}
-        queue, settled_cost = [(STAY, origin)], np.full(len(self._onward), np.inf)
-        queued_seconds, queued_cost = np.full((2, len(self._onward)), np.inf)
-        while queue:
-            link, station = heapq.heappop(queue)
-            if link.cost >= settled_cost[station]:
-                continue
-            found.setdefault(station, []).append(link)
-            settled_cost[station], (ends, seconds, cost) = link.cost, self._columns[station]
-            ends, seconds, cost = ends.astype(int), seconds + link.seconds, cost + link.cost
-            for index in np.flatnonzero(
-                (cost < settled_cost[ends]) & ((seconds < queued_seconds[ends]) | (cost < queued_cost[ends]))
-            ):
-                end, run = self._onward[station][index]
-                heapq.heappush(queue, (chained(link, run), end))
-                queued_seconds[end], queued_cost[end] = seconds[index], cost[index]
-        return found
+    def cheapest_within(self, fastest: Array, seconds: Array) -> Array:
+        """For each fastest link, the cheapest between the same stations that takes no longer than so much."""
+        link, slower = fastest.copy(), np.append(np.where(self.rank > 0, self.seconds, np.inf)[1:], np.inf)
+        while (fits := slower[link] <= seconds).any():
+            link += fits
+        return link
+
+    def empty_runs(self, link: int) -> list[int]:
+        runs, chain = [], self._chain[link]
+        while self._run[chain] != NO_LINK:
+            runs.append(int(self._run[chain]))
+            chain = self._earlier[chain]
+        return runs[::-1]
+
+
+def _chains_from(origin: int, runs: EmptyRuns, leaving: Groups) -> _Chains:
+    room = stations = len(leaving.first) - 1
+    while True:
+        room *= 4
+        station, seconds, earlier, run = np.zeros((4, room), np.int64)
+        chains = _Chains(station, seconds, np.zeros(room), earlier, run)
+        station[0], run[0] = origin, NO_LINK
+        if count := _extend(runs, leaving, chains, empty_heap(room), np.full((3, stations), np.inf)):
+            return _Chains(*(column[:count].copy() for column in chains))
+
+
+@kernel
+def _extend(runs: EmptyRuns, leaving: Groups, chains: _Chains, heap: Heap, by_station: Array) -> int:
+    """Label setting in order of time. Returns the count of chains, or 0 if there is too little room for them.
+
+    A chain that turns out to be beaten gets an infinite cost.
+    """
+    settled_cost, queued_seconds, queued_cost = by_station[0], by_station[1], by_station[2]
+    count, size = 1, enqueue(heap, 0, 0, 0)
+    while size > 0:
+        chain = heap.node[0]
+        size, station = drop_least(heap, size), chains.station[chain]
+        if chains.cost[chain] >= settled_cost[station]:
+            chains.cost[chain] = np.inf
+            continue
+        settled_cost[station] = chains.cost[chain]
+        for slot in slots(leaving.first, station):
+            run = leaving.items[slot]
+            end, seconds = runs.destination[run], chains.seconds[chain] + runs.seconds[run]
+            cost = chains.cost[chain] + runs.cost[run]
+            cost = np.rint(cost * 1e9) / 1e9 if cost < 1e6 else cost  # so that sums of decimals are decimals
+            if cost < settled_cost[end] and (seconds < queued_seconds[end] or cost < queued_cost[end]):
+                if count == len(chains.run):
+                    return 0
+                chains.station[count], chains.earlier[count], chains.run[count] = end, chain, run
+                chains.seconds[count] = queued_seconds[end] = seconds
+                chains.cost[count] = queued_cost[end] = cost
+                count, size = count + 1, enqueue(heap, size, count, seconds)
+    return count

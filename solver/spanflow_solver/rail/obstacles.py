@@ -5,43 +5,45 @@ import numpy as np
 from spanflow_solver.errors import quoted
 from spanflow_solver.explanations import MOST_NAMED, listing
 from spanflow_solver.problem import Network, Problem
-from spanflow_solver.rail.schedule import Schedule, Train
+from spanflow_solver.rail.rules import Rules
+from spanflow_solver.rail.schedule import Schedule
+from spanflow_solver.solution import Array
 from spanflow_solver.solving import solve
 
 
-def explain(schedule: Schedule) -> str:
+def explain(schedule: Schedule, rules: Rules) -> str:
     """In a cycle there is always time for a turn, so only the counts at the stations, or the rules, can be at fault."""
-    for fleet in dict.fromkeys(train.fleet for train in schedule.trains):
-        trains = [train for train in schedule.trains if train.fleet == fleet]
-        arcs = [(t.origin, t.destination, len(t.trips) * t.units, len(t.trips) * t.max_units) for t in trains]
-        tail, head, lower, capacity = zip(*arcs, *((*run[:2], 0, np.inf) for run in schedule.empty_runs), strict=True)
-        network = Network(np.zeros(len(schedule.stations)), tail, head, np.zeros(len(tail)), capacity, lower)
-        if proof := solve(Problem(network)).infeasibility:
-            inside = set(proof.nodes.tolist())
-            served = {station for train in trains for station in (train.origin, train.destination)}
-            fills = len(inside & served) <= len(served - inside)
-            return _imbalance(schedule, trains, inside & served if fills else served - inside, fills)
-    ruled = list(dict.fromkeys(quoted(run.trip) for run in (*schedule.forced, *schedule.forbidden)))
-    return f"The forced and forbidden turns of {listing(ruled[:MOST_NAMED], len(ruled))} cannot all be kept to."
+    trains, empty, stations = schedule.trains, schedule.empty_runs, np.arange(len(schedule.stations))
+    tail, head = np.r_[trains.origin, empty.origin], np.r_[trains.destination, empty.destination]
+    for fleet, number in schedule.fleets.items():
+        is_own = trains.fleet == number
+        lower = np.r_[is_own * trains.days * trains.units, np.zeros(len(empty.cost))]
+        capacity = np.r_[is_own * trains.days * trains.max_units, np.full(len(empty.cost), np.inf)]
+        if proof := solve(Problem(Network(0 * stations, tail, head, 0 * tail, capacity, lower))).infeasibility:
+            inside = np.isin(stations, proof.nodes)
+            served = np.isin(stations, np.r_[trains.origin[is_own], trains.destination[is_own]])
+            fills = bool((served & inside).sum() <= (served & ~inside).sum())
+            return _imbalance(schedule, fleet, served & (inside == fills), fills)
+    return f"The forced and forbidden turns of {_trips_of(schedule, np.array(rules.runs))} cannot all be kept to."
 
 
-def _imbalance(schedule: Schedule, trains: list[Train], stations: set[int], fills: bool) -> str:
-    arriving = [train for train in trains if train.destination in stations and train.origin not in stations]
-    leaving = [train for train in trains if train.origin in stations and train.destination not in stations]
-    many, few = (arriving, leaving) if fills else (leaving, arriving)
-    excess = sum(len(train.trips) * train.units for train in many) - sum(
-        len(train.trips) * train.max_units for train in few
-    )
-    names = [quoted(name) for name, station in schedule.stations.items() if station in stations]
-    trips = list(dict.fromkeys(quoted(trip) for train in many for trip in train.trips.values()))
-    subject = (
-        f"Station {names[0]} gets"
-        if len(names) == 1
-        else f"Stations {listing(names[:MOST_NAMED], len(names))} together get"
-    )
+def _trips_of(schedule: Schedule, runs: Array) -> str:
+    names = [quoted(schedule.trip_ids[trip]) for trip in dict.fromkeys(schedule.runs.trip[runs].tolist())]
+    return listing(names[:MOST_NAMED], len(names))
+
+
+def _imbalance(schedule: Schedule, fleet: str, inside: Array, fills: bool) -> str:
+    trains = schedule.trains
+    crosses = (trains.fleet == schedule.fleets[fleet]) & (inside[trains.origin] != inside[trains.destination])
+    is_many = crosses & (inside[trains.destination] == fills)
+    excess = (trains.days * trains.units)[is_many].sum() - (trains.days * trains.max_units)[crosses & ~is_many].sum()
+    names = [quoted(name) for name, station in schedule.stations.items() if inside[station]]
+    named = listing(names[:MOST_NAMED], len(names))
+    subject = f"Station {named} gets" if len(names) == 1 else f"Stations {named} together get"
     more, fewer, way = ("arrival", "departure", "out") if fills else ("departure", "arrival", "in")
-    fleet = f" of fleet {quoted(trains[0].fleet)}" if trains[0].fleet else ""
+    of_fleet = f" of fleet {quoted(fleet)}" if fleet else ""
+    trips = _trips_of(schedule, np.flatnonzero(is_many[schedule.runs.train]))
     return (
-        f"{subject} {excess} more {more}{'s' * (excess != 1)} than {fewer}s{fleet} in a cycle, counted in units, "
-        f"and no empty run leads {way}. The {more}s are {listing(trips[:MOST_NAMED], len(trips))}."
+        f"{subject} {excess} more {more}{'s' * int(excess != 1)} than {fewer}s{of_fleet} in a cycle, counted in units, "
+        f"and no empty run leads {way}. The {more}s are {trips}."
     )

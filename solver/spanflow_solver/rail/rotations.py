@@ -1,127 +1,152 @@
 """From a flow to rotations, and what they cost by the timetable's own definitions."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from spanflow_solver.rail.hypergraph import Hypergraph, Turn
-from spanflow_solver.rail.links import STAY, Link, chained
-from spanflow_solver.rail.schedule import Run, Schedule
+from spanflow_solver.graphs import spread
+from spanflow_solver.rail.hypergraph import Hypergraph
+from spanflow_solver.rail.links import NO_LINK
+from spanflow_solver.rail.schedule import Schedule
 from spanflow_solver.rail.timetable import DAY, ChangedTurn, CostsByKind, Leg, Rotation, RotationPlan
-from spanflow_solver.solution import Solution
+from spanflow_solver.solution import Array
+
+RunName = tuple[str, int]  # a trip and a day
+Turn = tuple[RunName, RunName]
 
 
-class Move(NamedTuple):
-    """One unit's turn."""
+class Moves(NamedTuple):
+    """Each unit's turn."""
 
-    run: Run
-    onward: Run
-    link: Link
-
-
-def trace_moves(graph: Hypergraph, solution: Solution) -> list[Move]:
-    """Follow each arriving unit to a departure. Units that are ready first leave first."""
-    drawing, flow = graph.drawing, solution.flow.astype(np.int64)
-    for (arcs, _), amount in zip(graph.bundles.values(), solution.hyperflow.tolist(), strict=True):
-        if amount:
-            flow[arcs] += int(amount)
-    slot_of = {slot.arc: slot for slots in graph.slots.values() for slot in slots}
-    left, exits = (
-        dict(zip((used := np.flatnonzero(flow)).tolist(), flow[used].tolist(), strict=True)),
-        defaultdict(list),
-    )
-    for arc in sorted(left, key=lambda arc: (drawing.arc_ids[arc].startswith("wait"), drawing.link[arc] is not STAY)):
-        exits[drawing.tail[arc]].append(arc)
-    moves = []
-    for slot in sorted(slot_of.values(), key=lambda slot: slot.run.ready % graph.schedule.cycle):
-        for _ in range(flow[slot.arc]):
-            node, link, arc = slot.ready, STAY, -1
-            while arc not in slot_of:
-                arc = next(arc for arc in exits[node] if left[arc])
-                node, link = drawing.head[arc], chained(link, drawing.link[arc]) if drawing.link[arc].runs else link
-                left[arc] -= 1
-            moves.append(Move(slot.run, slot_of[arc].run, link))
-    return moves
+    run: Array
+    onward: Array
+    empty_runs: dict[int, list[int]]  # of the moves that have any
 
 
-def describe(schedule: Schedule, moves: list[Move], plan: RotationPlan) -> None:
+def trace_moves(graph: Hypergraph, flow: Array) -> Moves:
+    """Follow each arriving unit of a flow on arcs to a departure. Units that are ready first leave first."""
+    schedule, arcs, run_of, used = graph.schedule, graph.arcs, graph.slots.run, np.flatnonzero(flow)
+    used = used[np.argsort(arcs.tail[used], kind="stable")]
+    way_out = np.searchsorted(arcs.tail[used], np.arange(len(graph.timelines.node_ids))).tolist()
+    link = np.where(schedule.links.moves[arcs.link[used]], arcs.link[used], NO_LINK)
+    arc_of, head, link_of, left = (column.tolist() for column in (used, arcs.head[used], link, flow[used]))
+    order = np.argsort(schedule.runs.ready[run_of] % schedule.cycle, kind="stable")
+    slot, onward = np.repeat(order, flow[order].astype(np.int64)), []
+    empty_runs: dict[int, list[int]] = {}
+    for move, node in enumerate(graph.timelines.ready[slot].tolist()):
+        arc = slots = len(run_of)
+        while arc >= slots:
+            way = way_out[node]
+            left[way] -= 1
+            way_out[node] += not left[way]
+            arc, node = arc_of[way], head[way]
+            if link_of[way] != NO_LINK:
+                empty_runs.setdefault(move, []).extend(schedule.links.empty_runs(link_of[way]))
+        onward.append(arc)
+    return Moves(run_of[slot], run_of[onward], empty_runs)
+
+
+def describe(schedule: Schedule, moves: Moves, plan: RotationPlan) -> None:
     """Fill in the rotations and their costs."""
-    made = Counter((move.run, move.onward) for move in moves)
-    regular = _regular_units(schedule, made)
-    is_irregular, onward = [], defaultdict(list)
-    for index, move in enumerate(moves):
-        regular[move.run, move.onward] -= 1
-        is_irregular.append(len(move.run.train.trips) > 1 and regular[move.run, move.onward] < 0)
-        onward[move.run].append(index)
-    for run in sorted(onward, key=lambda run: (run.train.fleet, run.departure % schedule.cycle, run.trip)):
-        while onward[run]:
-            chain = [onward[run].pop()]
-            while moves[chain[-1]].onward != run:
-                chain.append(onward[moves[chain[-1]].onward].pop())
-            plan.rotations.append(_rotation(schedule, [(moves[index], is_irregular[index]) for index in chain]))
-
-    together = {
-        run
-        for (run, other), units in made.items()
-        if units >= run.train.units > 1
-        and other.train.units >= run.train.units
-        and (run, other) in schedule.shared_days(run.train, other.train)
-    }
-    split = sum(run.train.units for run in schedule.runs.values() if run.train.units > 1 and run not in together)
-    plan.vehicles = sum(rotation.vehicles for rotation in plan.rotations)
-    plan.empty_runs = sum(len(move.link.runs) for move in moves)
-    plan.regular_share = 1 - sum(is_irregular) / max(len(moves), 1)
-    empty = math.fsum(move.link.cost for move in moves)
+    is_irregular, parted = _penalised(schedule, moves)
+    empty_runs, irregular = [run for runs in moves.empty_runs.values() for run in runs], int(is_irregular.sum())
+    plan.rotations = _rotations(schedule, moves, is_irregular)
+    plan.vehicles, plan.empty_runs = sum(rotation.vehicles for rotation in plan.rotations), len(empty_runs)
+    plan.regular_share = 1 - irregular / max(len(moves.run), 1)
     kinds = (
         schedule.vehicle_cost * plan.vehicles,
-        empty,
-        schedule.irregular_cost * sum(is_irregular),
-        schedule.coupling_cost * split,
+        math.fsum(schedule.empty_runs.cost[empty_runs]),
+        schedule.irregular_cost * irregular,
+        schedule.coupling_cost * parted,
     )
     plan.costs, plan.objective = CostsByKind(*kinds), math.fsum(kinds)
 
 
-def _regular_units(schedule: Schedule, made: Counter[Turn]) -> Counter[Turn]:
-    """How many units make a turn on every one of its days, where it has two or more."""
-    regular: Counter[Turn] = Counter()
-    for train, onward in {(run.train, other.train) for run, other in made}:
-        if len(days := schedule.shared_days(train, onward)) > 1:
-            regular.update(dict.fromkeys(days, min(made[turn] for turn in days)))
-    return regular
+def _penalised(schedule: Schedule, moves: Moves) -> tuple[Array, int]:
+    """Which moves are irregular, and how many needed units part from their run's others."""
+    trains, train_of, runs = schedule.trains, schedule.runs.train, len(schedule.run_names)
+    order = np.argsort(keys := moves.run * runs + moves.onward, kind="stable")
+    turns, made = np.unique(keys, return_counts=True)
+    pairs = np.unique(train_of[moves.run] * runs + train_of[moves.onward])
+    pair, run, onward = schedule.turn_days(*np.divmod(pairs, runs))
+    turn = np.minimum(np.searchsorted(turns, run * runs + onward), len(turns) - 1)
+    units = made[turn] * (turns[turn] == run * runs + onward)
+
+    each_day, regular = np.where(np.bincount(pair, minlength=len(pairs)) > 1, len(keys), 0), np.zeros_like(made)
+    np.minimum.at(each_day, pair, units)
+    regular[turn[units > 0]] = each_day[pair[units > 0]]
+    of_move, rank = spread(made)
+    is_irregular = trains.days[train_of[moves.run]] > 1
+    is_irregular[order] &= rank >= regular[of_move]
+
+    needed = trains.units[train_of]
+    parted = needed * (needed > 1)
+    parted[run[np.minimum(units, needed[onward]) >= needed[run]]] = 0
+    return is_irregular, int(parted.sum())
 
 
-def _rotation(schedule: Schedule, moves: list[tuple[Move, bool]]) -> Rotation:
+def _chains(schedule: Schedule, moves: Moves) -> list[list[int]]:
+    """The moves of each rotation. Those of one fleet come together, each from its first departure in the cycle."""
+    runs, onward = schedule.runs, moves.onward.tolist()
+    fleets, trips = (
+        np.argsort(np.argsort(np.array(list(each), object))) for each in (schedule.fleets, schedule.trip_ids)
+    )
+    order = np.lexsort((trips[runs.trip], runs.departure % schedule.cycle, fleets[schedule.trains.fleet[runs.train]]))
+    by_run, left = np.argsort(moves.run, kind="stable").tolist(), np.bincount(moves.run, minlength=len(order))
+    first, count, chains = (np.cumsum(left) - left).tolist(), left.tolist(), []
+    for start in order.tolist():
+        while count[start]:
+            chain: list[int] = []
+            run = start
+            while not chain or run != start:
+                count[run] -= 1
+                chain.append(by_run[first[run] + count[run]])
+                run = onward[chain[-1]]
+            chains.append(chain)
+    return chains
+
+
+def _rotations(schedule: Schedule, moves: Moves, is_irregular: Array) -> list[Rotation]:
     """Empty runs leave as soon as the vehicle is ready."""
-    legs, now = [], moves[0][0].run.departure % schedule.cycle
-    for (run, onward, link), is_irregular in moves:
-        train = run.train
-        legs.append(Leg(run.trip, None, run.day, now / 60, (now + train.arrival - train.departure) / 60, is_irregular))
-        time = ready = now + train.ready - train.departure
-        for index in link.runs:
-            start, time = time, time + schedule.empty_runs[index][2].seconds
-            legs.append(Leg(None, index, start // DAY % schedule.days, start / 60, time / 60))
-        now = ready + schedule.gap(run, onward, link.seconds)
-    return Rotation(now // schedule.cycle, legs, moves[0][0].run.train.fleet)
+    trains, train, fleets = schedule.trains, schedule.runs.train[moves.run], list(schedule.fleets)
+    seconds, empty_seconds = schedule.empty_runs.seconds.tolist(), np.zeros(len(train), np.int64)
+    empty_seconds[list(moves.empty_runs)] = [sum(seconds[run] for run in runs) for runs in moves.empty_runs.values()]
+    running, busy = ((end - trains.departure)[train] for end in (trains.arrival, trains.ready))
+    span = busy + schedule.gap(moves.run, moves.onward, empty_seconds)
+    by_move = list(zip(*(column.tolist() for column in (moves.run, running, busy, span, is_irregular)), strict=True))
+    rotations = []
+    for chain in _chains(schedule, moves):
+        legs, now = [], int(schedule.runs.departure[moves.run[chain[0]]]) % schedule.cycle
+        for move in chain:
+            run, until_arrival, until_ready, until_next, irregular = by_move[move]
+            (trip, day), time = schedule.run_names[run], now + until_ready
+            legs.append(Leg(trip, None, day, now / 60, (now + until_arrival) / 60, irregular))
+            for index in moves.empty_runs.get(move, ()):
+                start, time = time, time + seconds[index]
+                legs.append(Leg(None, index, start // DAY % schedule.days, start / 60, time / 60))
+            now += until_next
+        rotations.append(Rotation(now // schedule.cycle, legs, fleets[trains.fleet[train[chain[0]]]]))
+    return rotations
 
 
-def turns_of(rotations: Sequence[Rotation]) -> list[tuple[tuple[str, int], tuple[str, int]]]:
-    """Each unit's turn, as the trip and day on either side."""
+def turns_of(rotations: Sequence[Rotation]) -> list[Turn]:
+    """Each unit's turn."""
     runs = ([(leg.trip, leg.day) for leg in rotation.legs if leg.trip] for rotation in rotations)
     return [turn for each in runs for turn in zip(each, each[1:] + each[:1], strict=True)]
 
 
-def changed_turns(before: Sequence[Rotation], after: Sequence[Rotation]) -> list[ChangedTurn]:
+def changed_turns(before: list[Turn], after: list[Turn]) -> list[ChangedTurn]:
     """The runs of both plans whose units now go on to something else."""
-    old: dict[tuple[str, int], list[tuple[str, int]]] = defaultdict(list)
-    new: dict[tuple[str, int], list[tuple[str, int]]] = defaultdict(list)
-    for onward, rotations in ((old, before), (new, after)):
-        for run, following in turns_of(rotations):
+    old: dict[RunName, list[RunName]] = defaultdict(list)
+    new: dict[RunName, list[RunName]] = defaultdict(list)
+    for onward, turns in ((old, before), (new, after)):
+        for run, following in turns:
             onward[run].append(following)
+    changed = [run for run, runs in new.items() if runs != old.get(run, runs) and sorted(runs) != sorted(old[run])]
     return [
         ChangedTurn(*run, *([Leg(trip, None, day) for trip, day in sorted(side[run])] for side in (old, new)))
-        for run in sorted(old.keys() & new.keys())
-        if sorted(old[run]) != sorted(new[run])
+        for run in sorted(changed)
     ]

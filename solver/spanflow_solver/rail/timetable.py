@@ -1,5 +1,6 @@
 """Timetables and plans. Fields mirror the messages in `spanflow/v1/rotations.proto`, which state their rules."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -108,6 +109,11 @@ class RotationPlan(Result):
     regular_share: float = 0.0
     changed_turns: list[ChangedTurn] = field(default_factory=list)
     model: Problem | None = None
+
+
+def seconds_of(text: str) -> int | None:
+    found = re.fullmatch(r"\s*(\d{1,3}):([0-5]\d)(?::([0-5]\d))?\s*", text, re.ASCII)
+    return None if found is None else 3600 * int(found[1]) + 60 * int(found[2]) + int(found[3] or 0)
 
 
 def clock_text(seconds: float) -> str:

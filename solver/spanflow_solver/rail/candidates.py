@@ -1,0 +1,68 @@
+"""The pairs of trains whose turns may get hyperarcs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spanflow_solver.compiler import kernel, step
+from spanflow_solver.rail.schedule import NO_RUN, Schedule, Trains
+from spanflow_solver.rail.timetable import DAY
+from spanflow_solver.solution import Array
+
+NO_TRAIN = -1
+
+
+class _Ways(NamedTuple):
+    """From one station to each other, by the fastest link. Where there is none, the cost is infinite."""
+
+    seconds: Array
+    cost: Array
+
+
+def nearest_successors(schedule: Schedule, needy: Array) -> tuple[Array, Array, bool]:
+    """For each of some trains, the successors of least cost in time and empty runs. Also whether any was left out."""
+    trains, links, stations = schedule.trains, schedule.links, len(schedule.stations)
+    least_days = np.where((trains.units > 1) & (schedule.coupling_cost > 0), 1, 2)
+    width, needy = min(schedule.choices, len(least_days)), needy[np.argsort(trains.destination[needy], kind="stable")]
+    chosen, rate = np.full((len(needy), width + 1), NO_TRAIN), schedule.vehicle_cost / schedule.cycle
+    for station in np.unique(trains.destination[needy]):
+        ways, link = _Ways(np.zeros(stations, np.int64), np.full(stations, np.inf)), slice(*links.first[station:][:2])
+        fastest = link.start + np.flatnonzero(links.rank[link] == 0)
+        ends = links.destination[fastest]
+        ways.seconds[ends], ways.cost[ends] = links.seconds[fastest], links.cost[fastest]
+        rows = slice(*np.searchsorted(trains.destination[needy], (station, station + 1)))
+        _choose(trains, ways, rate, least_days, needy[rows], chosen[rows], np.empty((2, width + 1)))
+    row, place = np.nonzero(chosen[:, :width] != NO_TRAIN)
+    return needy[row], chosen[row, place], bool((chosen[:, width] != NO_TRAIN).any())
+
+
+@step
+def _shared_days(trains: Trains, train: int, onward: int, shift: int) -> int:
+    count, days = 0, trains.run_on.shape[1]
+    for day in range(days):
+        count += trains.run_on[train, day] != NO_RUN and trains.run_on[onward, (day + shift) % days] != NO_RUN
+    return count
+
+
+@kernel
+def _choose(
+    trains: Trains, ways: _Ways, rate: float, least_days: Array, needy: Array, chosen: Array, keys: Array
+) -> None:
+    """An insertion sort by cost and then time, which keeps as many as a row of `chosen` holds."""
+    costs, times, last = keys[0], keys[1], chosen.shape[1] - 1
+    for row in range(len(needy)):
+        train = needy[row]
+        for place in range(last + 1):
+            costs[place], times[place] = np.inf, -1
+        for onward in range(len(trains.origin)):
+            lead = trains.departure[onward] - trains.ready[train] - ways.seconds[trains.origin[onward]]
+            time = ways.seconds[trains.origin[onward]] + lead % DAY
+            cost, place = ways.cost[trains.origin[onward]] + rate * time, last
+            if cost > costs[last] or (cost == costs[last] and time >= times[last]):
+                continue
+            is_open = trains.fleet[train] == trains.fleet[onward]
+            if is_open and _shared_days(trains, train, onward, -(lead // DAY)) >= least_days[train]:
+                while place > 0 and (cost < costs[place - 1] or (cost == costs[place - 1] and time < times[place - 1])):
+                    costs[place], times[place] = costs[place - 1], times[place - 1]
+                    chosen[row, place], place = chosen[row, place - 1], place - 1
+                costs[place], times[place], chosen[row, place] = cost, time, onward

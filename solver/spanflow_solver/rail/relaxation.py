@@ -1,0 +1,105 @@
+"""Plain networks that stand in for the hyperflow: one bounds every plan, and one makes plans.
+
+Both hand each bundle's saving to its turns, as discounts. One solve then differs little from the last, and goes on
+from its tree.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from spanflow_solver.control import Watch
+from spanflow_solver.integer.incumbent import Incumbent
+from spanflow_solver.integer.staying import undo_pieces
+from spanflow_solver.linear import solve_linear
+from spanflow_solver.model import BASIC, Answer, Model, Partition
+from spanflow_solver.problem import Start
+from spanflow_solver.rail.drawing import tidy
+from spanflow_solver.rail.hypergraph import Hypergraph
+from spanflow_solver.solution import Array, Status
+
+DIGITS = 5  # to which a saving is shared out, so that costs stay decimals
+LEAST_FLOW = 0.1  # from which a hyperflow is rounded up, if there is room
+
+
+class Relaxation:
+    """Plans and bounds go to `best`. If there is a cap on vehicles, `prices` takes its place."""
+
+    def __init__(self, graph: Hypergraph, model: Model, watch: Watch) -> None:
+        self._graph, self._model, self._watch = graph, model, watch
+        self._network = model.without_hyperarcs().without_budgets()
+        self._parts = 10.0 ** max(0, DIGITS - math.ceil(math.log10(graph.saving.max() or 1)))
+        capacity = model.capacity.copy()
+        capacity[graph.members] = np.inf  # a bundle's turn can be made alone too, at the cost of its arc
+        self.best, self.prices = Incumbent(model._replace(capacity=capacity), watch), np.zeros(model.budgets)
+        self._bound_tree = self._plan_tree = Partition(np.empty(0, np.int8))
+
+    def start_from(self, basis: Partition, hyperflow: Array) -> None:
+        state = basis.state[: self._model.arcs].copy()
+        state[self._graph.members[hyperflow[self._graph.owner] > 0]] = BASIC
+        self._bound_tree = self._plan_tree = Partition(state, basis.roots, cold_work=basis.cold_work)
+        self.prices[: len(basis.prices)] = basis.prices[: self._model.budgets]
+
+    def bound(self, potential: Array) -> Answer:
+        """Solve the Lagrangian relaxation in which each turn may be made alone, for its share of the saving.
+
+        Any shares give a true bound. They go by the turns' reduced costs, so optimal potentials give the linear
+        optimum, and those of a similar timetable come close. A potential that is not known is NaN.
+        """
+        graph, members, prices = self._graph, self._graph.members, self._rounded_up(self.prices)
+        cost = self._costs_at(prices)
+        reduced = cost[members] - potential[graph.arcs.tail[members]] + potential[graph.arcs.head[members]]
+        weight = np.maximum(reduced, 0) + 0.01 / self._parts
+        weight[np.isnan(graph.by_bundle(weight))[graph.owner]] = 1
+        share = weight * (graph.saving / graph.by_bundle(weight))[graph.owner]
+        network = self._discounted(cost, members, self._rounded_up(share))
+        answer = self._solve(network, self._bound_tree)
+        if answer.status is Status.OPTIMAL:
+            self._bound_tree = answer.partition
+            self.best.raise_bound(network.cost @ answer.flow - prices @ self._model.limits)
+        return replace(answer, partition=replace(answer.partition, prices=prices))
+
+    def round(self, hyperflow: Array) -> Array | None:
+        """Make a plan of the bundles with the most flow. Those that it breaks give way to others, once."""
+        wanted = np.floor(hyperflow + 1 - LEAST_FLOW)
+        chosen = self._graph.packed(wanted, np.argsort(-hyperflow, kind="stable"))
+        flow = self._plan(chosen)
+        if flow is None or ((made := flow[self._model.arcs :]) >= chosen).all():
+            return flow
+        wanted = np.where(made < chosen, made, np.maximum(made, wanted))
+        return self._plan(self._graph.packed(wanted, np.lexsort((-hyperflow, made == 0))))
+
+    def _plan(self, hyperflow: Array) -> Array | None:
+        """Make the turns of some bundles, except where that costs more than they save.
+
+        Unlike fixing them, this never fails, and never spends a vehicle on keeping one. Ties go to the earlier plan.
+        """
+        graph, is_chosen = self._graph, hyperflow[self._graph.owner] > 0
+        cost = self._costs_at(self._rounded_up(self.prices * 1.001))  # at its exact price, the cap would be a tie
+        cost[graph.kept_arcs] -= 0.1 / self._parts
+        network = self._discounted(cost, graph.members[is_chosen], graph.saving[graph.owner[is_chosen]])
+        if (answer := self._solve(network, self._plan_tree)).status is not Status.OPTIMAL:
+            return None
+        self._plan_tree, flow = answer.partition, graph.bundled(answer.flow)
+        if self.best.flow is not None:
+            undo_pieces(self._model, self.best, flow, self.best.flow, self._watch)  # the better of the two, piece by piece
+        self.best.offer(flow)
+        return flow
+
+    def _rounded_up(self, amounts: Array) -> Array:
+        return np.asarray(np.ceil(amounts * self._parts) / self._parts)
+
+    def _costs_at(self, prices: Array) -> Array:
+        return np.asarray(self._network.cost + prices.sum() * self._graph.arcs.wraps)
+
+    def _discounted(self, cost: Array, turns: Array, discount: Array) -> Model:
+        capacity, most = self._network.capacity.copy(), np.zeros(len(cost))
+        np.maximum.at(most, turns, discount)
+        capacity[turns] = np.inf
+        return self._network._replace(cost=tidy(cost - most, np.abs(cost) + most), capacity=capacity)
+
+    def _solve(self, network: Model, tree: Partition) -> Answer:
+        # Dual pivots are slow on timelines, whose subtrees are large. A tree that is resumed takes primal ones.
+        with self._watch.aside():
+            return solve_linear(network, replace(tree, resume=Start.BIG_M), self._watch)

@@ -1,0 +1,90 @@
+"""A good plan and a close bound soon after a change, from the estimate that an earlier answer left in its basis.
+
+An edit of five trains costs the hypergraph simplex a thousand dense pivots or more. Networks and a few gradient steps
+come as close to the optimum as a first plan does, in a fraction of that time.
+"""
+
+import numpy as np
+
+from spanflow_solver import columns
+from spanflow_solver.control import Watch
+from spanflow_solver.hyper.gradient import Approach
+from spanflow_solver.hyper.program import ReducedCosts, build_program
+from spanflow_solver.model import Guess, Partition
+from spanflow_solver.problem import Estimate
+from spanflow_solver.rail.hypergraph import Hypergraph
+from spanflow_solver.rail.relaxation import Relaxation
+from spanflow_solver.scaling import typical
+from spanflow_solver.solution import Array, Status
+from spanflow_solver.validation import Instance
+
+ROUNDS, RESTARTS, STEPS = 4, 4, 150  # of the gradient method; each round ends with a bound and a plan
+FIRST_WEIGHT = 0.2  # how far duals move for each unit that flows do, as a share of a turn's saving
+LOYALTY = 0.05  # how much more a bundle counts for having been in the plan
+
+
+def write_estimate(graph: Hypergraph, instance: Instance, potential: Array, flow: Array) -> Estimate:
+    """Only the slots' potentials bear on the shares of a saving."""
+    own, hyperflow = slice(graph.timelines.events, None), flow[instance.model.arcs :]
+    used = np.flatnonzero(hyperflow)
+    return Estimate(instance.node_ids[own], potential[own], graph.bundles.ids[used].tolist(), hyperflow[used])
+
+
+def _read_estimate(instance: Instance, estimate: Estimate) -> tuple[Array, Array]:
+    """The potentials, which are NaN where not known, and the hyperflows."""
+    potential = columns.quantities(estimate.potential, "basis.estimate.potential")
+    hyperflow = columns.quantities(estimate.hyperflow, "basis.estimate.hyperflow")
+
+    def by_id(values: Array, names: object, field: str, ids: list[str], missing: float) -> Array:
+        known = columns.ids(names, f"basis.estimate.{field}", len(values), "values")
+        columns.check_length(known, f"basis.estimate.{field}", len(values), "values")
+        value_of = dict(zip(known, values.tolist(), strict=True))
+        return np.array([value_of.get(name, missing) for name in ids])
+
+    return (
+        by_id(potential, estimate.node_ids, "nodeIds", instance.node_ids, np.nan),
+        by_id(np.maximum(hyperflow, 0), estimate.hyperarc_ids, "hyperarcIds", instance.hyperarc_ids, 0),
+    )
+
+
+class Replanning:
+    """`network` is the last solve of the bound's network. Unless that is optimal, nothing else can be done."""
+
+    def __init__(
+        self, graph: Hypergraph, instance: Instance, estimate: Estimate, start: Partition, watch: Watch
+    ) -> None:
+        self._graph, self._model, self._watch = graph, instance.model, watch
+        potential, self._hyperflow = _read_estimate(instance, estimate)
+        self.relaxation = Relaxation(graph, instance.model, watch)
+        self.relaxation.start_from(start, self._hyperflow)
+        self.network = self.relaxation.bound(potential)
+        self.guess: Guess | None = None
+
+    @property
+    def _is_over(self) -> bool:
+        return self.relaxation.best.is_good_enough or self._watch.expired()
+
+    def run(self, previous: Array | None) -> None:
+        """Mend the earlier plan. While that is not good enough, move towards the linear optimum and round it."""
+        model, relaxation = self._model, self.relaxation
+        relaxation.best.offer(previous)
+        earlier = self._hyperflow if previous is None else previous[model.arcs :]
+        flow = None if self._is_over else relaxation.round(earlier)
+        if flow is None or self._is_over:
+            return
+        program, scale = build_program(model)
+        reduced, flow = ReducedCosts(program, model.cost), np.minimum(flow, model.capacity)
+        reduced.move(np.r_[self.network.potential, -relaxation.prices / scale])
+        weight = FIRST_WEIGHT * typical(self._graph.saving / self._graph.bundles.size)
+        approach = Approach(program, reduced, np.pad(flow, (0, program.rows)), self._watch, weight)
+        for _ in range(ROUNDS):
+            for _ in range(RESTARTS):
+                approach.advance(STEPS)
+            self.guess = Guess(approach.flow, reduced.duals(program.rows), approach.weight)
+            relaxation.prices = np.maximum(-self.guess.duals[model.nodes :] * scale, 0)
+            if (network := relaxation.bound(self.guess.duals)).status is Status.OPTIMAL:
+                self.network = network
+            if not self._is_over:
+                relaxation.round(approach.flow[model.arcs : model.columns] + LOYALTY * np.minimum(earlier, 1))
+            if self._is_over:
+                break
