@@ -26,11 +26,11 @@ def public_file(name):
     return PUBLIC_DATA / name
 
 
-def answer(request, operation="Solve", **changes):
+def answer(request, operation="Solve", cancelled=None, **changes):
     """The library's response to a request, with some of the request's fields replaced."""
     method = OPERATIONS[operation]
     decoded = json_codec.decode(to_json(request | changes).encode(), method.request)
-    return json.loads(json_codec.encode(method.run(decoded), method.response))
+    return json.loads(json_codec.encode(method.run(decoded, cancelled=cancelled), method.response))
 
 
 def document(problem):

@@ -1,49 +1,12 @@
 """Timetables in, rotations out."""
 
-import copy
 import json
 
-import numpy as np
 import pytest
 
 from tests.helpers import answer, public_file
 from tests.replay import least_fleet, replay
-
-
-def plan(timetable, **more):
-    return answer({"timetable": timetable, **more}, "PlanRotations")
-
-
-def clock(minutes):
-    return f"{minutes // 60}:{minutes % 60:02}"
-
-
-def random_timetable(seed, spare=False, count=8):
-    rng, stations, trips = np.random.default_rng(seed), ["A", "B|", "C", "D"], []
-    days = int(rng.choice([1, 2, 3, 7]))
-    for index in range(rng.integers(1, count + 1)):
-        departure, units = 30 * int(rng.integers(0, 54)), int(rng.choice([1, 1, 1, 2, 3]))
-        trip = {
-            "id": f"t{index}",
-            "origin": str(rng.choice(stations[:3])),
-            "destination": str(rng.choice(stations[:3])),
-        }
-        trip |= {"departure": clock(departure), "arrival": clock(departure + 30 * int(rng.choice([0, 1, 4, 9, 60])))}
-        trip |= {
-            "units": units,
-            "maxUnits": units + spare * int(rng.integers(3)),
-            "fleet": str(rng.choice(["", "", "", "x"])),
-        }
-        trips.append(trip | {"days": np.flatnonzero(rng.random(days) < rng.choice([0, 0.7])).tolist()})
-    pairs = rng.choice(stations, (rng.choice([2, 9, 20]), 2)).tolist()
-    empty = [{"origin": a, "destination": b, "minutes": 30 * int(rng.choice([0, 2, 5, 11, 70]))} for a, b in pairs]
-    return {"cycleDays": days, "trips": trips, "turnMinutes": int(rng.choice([0, 30])), "emptyRuns": empty}
-
-
-def with_costs(timetable, seed):
-    for index, run in enumerate(timetable["emptyRuns"]):
-        run["cost"] = (7 * index + seed) % 11 * 2.5
-    return timetable | {"costs": {"vehicle": 100, "irregularTurn": 9, "coupling": 6 * (seed % 2)}}
+from tests.timetables import plan, random_timetable, shuttles, with_costs
 
 
 @pytest.mark.parametrize("first", range(0, 300, 50))
@@ -68,44 +31,16 @@ def test_every_cost_is_recounted_and_is_the_exported_models(first):
         if (response := plan(timetable, exportModel=True))["status"] == "INFEASIBLE":
             continue
         replay(timetable, response)
-        assert (response["status"], response["boundCovers"]) == ("OPTIMAL", "all plans")
-        assert answer(response["model"], options={"integer": True})["objective"] == pytest.approx(response["objective"])
+        modelled = answer(response["model"], options={"integer": True})["objective"]
+        assert response["status"] == "OPTIMAL"
+        assert response["objective"] <= modelled + 1e-9
+        if not timetable["costs"]["coupling"] or response["boundCovers"] == "all plans":
+            assert (response["objective"], response["boundCovers"]) == (pytest.approx(modelled), "all plans")
         again = plan(timetable, basis=response["basis"], previous=response["rotations"])
         assert (again["objective"], again["changedTurns"]) == (pytest.approx(response["objective"]), [])
         replay(capped := timetable | {"maxVehicles": response["vehicleBound"]}, plan(capped))
         refusal = plan(timetable | {"maxVehicles": response["vehicleBound"] - 1})["infeasibility"]["message"]
         assert f"at least {response['vehicleBound']} vehicles" in refusal
-
-
-def shuttles(**changes):
-    trips = [
-        {
-            "id": f"{origin}{hour}",
-            "origin": origin,
-            "destination": other,
-            "departure": f"{hour}:00",
-            "arrival": f"{hour + 2}:10",
-        }
-        for origin, other in ("AB", "BA")
-        for hour in range(6, 20)
-    ]
-    empty = [{"origin": a, "destination": b, "minutes": 100, "cost": 40} for a, b in ("AB", "BA")]
-    return {"trips": trips, "turnMinutes": 20, "emptyRuns": empty, "costs": {"vehicle": 1000}} | changes
-
-
-@pytest.mark.parametrize("irregular", [0, 5])
-def test_after_a_change_most_turns_stay(call, irregular):
-    timetable = shuttles(costs={"vehicle": 1000, "irregularTurn": irregular})
-    first, edited = call({"timetable": timetable}, "PlanRotations"), copy.deepcopy(timetable)
-    assert first["regularShare"] == 1 or not irregular
-    edited["trips"][3] |= {"days": [0, 1, 2, 3, 4]}
-    edited["trips"][20] |= {"departure": "12:05"}
-    second = call({"timetable": edited, "basis": first["basis"], "previous": first["rotations"]}, "PlanRotations")
-    before, after = replay(timetable, first), replay(edited, second)
-    assert second["warmStart"] in ("USED", "REPAIRED")
-    assert second["objective"] == plan(edited)["objective"]
-    assert {(turn["trip"], turn["day"]) for turn in second["changedTurns"]} == {run for run, _ in after - before}
-    assert 0 < len(second["changedTurns"]) < len(before) / 5
 
 
 @pytest.mark.parametrize("irregular", [0, 5])
@@ -117,6 +52,53 @@ def test_a_forced_turn_is_made(irregular):
     assert all(turns[("A6", day), ("A15", day)] for day in range(7))
     timetable["forcedTurns"].append({"arriving": "A7", "departing": "A15", "days": [2]})
     assert "forced and forbidden turns of 'A6' and 'A7'" in plan(timetable)["infeasibility"]["message"]
+
+
+def test_a_turn_is_regular_whichever_unit_makes_it_each_day():
+    def trip(name, origin, destination, hour, units=1):
+        times = {"departure": f"{hour}:00", "arrival": f"{hour + 1}:00"}
+        return {"id": name, "origin": origin, "destination": destination, "units": units} | times
+
+    trips = [trip("in", "A", "B", 6, 2), *(trip(name, "B", "A", 9) for name in "xy")]
+    rules = [{"arriving": "in", "departing": name, "days": [day]} for day, name in enumerate("xy")]
+    timetable = {"cycleDays": 2, "trips": trips, "forcedTurns": rules, "costs": {"vehicle": 9, "irregularTurn": 1}}
+    response = plan(timetable, exportModel=True)
+    assert response["objective"] == answer(response["model"])["objective"] == 18
+
+
+def test_empty_runs_chain_and_the_cheapest_that_is_in_time_is_taken():
+    trips = [{"id": "t", "origin": "A", "destination": "B", "departure": "6:00", "arrival": "20:00"}]
+    ways = [("BA", 60, 9), ("BC", 200, 0.1), ("CA", 400, 0.2), ("BA", 601, 0), ("BA", 60, 8)]
+    empty = [{"origin": a, "destination": b, "minutes": minutes, "cost": cost} for (a, b), minutes, cost in ways]
+    for turn, runs in {0: [1, 2], 1: [4]}.items():
+        timetable = {"cycleDays": 1, "trips": trips, "emptyRuns": empty, "turnMinutes": turn, "costs": {"vehicle": 99}}
+        assert [leg["emptyRun"] for leg in plan(timetable)["rotations"][0]["legs"][1:]] == runs
+
+
+@pytest.mark.parametrize(
+    "change", [{"origin": ""}, {"destination": ""}, {"minutes": -1}, {"minutes": 1e7}, {"cost": "NaN"}, {"cost": 1e16}]
+)
+def test_bad_empty_runs_are_named(change):
+    timetable = shuttles()
+    timetable["emptyRuns"][1] |= change
+    with pytest.raises(ValueError, match="timetable") as raised:
+        plan(timetable)
+    assert raised.value.field == f"timetable.emptyRuns[1].{next(iter(change))}"
+
+
+def test_a_regular_turn_takes_a_slow_empty_run_where_a_vehicle_is_cheaper_than_a_fast_one():
+    trips = [{"id": "t", "origin": "A", "destination": "B", "departure": "6:00", "arrival": "20:00"}]
+    empty = [{"origin": "B", "destination": "A", "minutes": m, "cost": cost} for m, cost in ((60, 50), (3000, 0))]
+    timetable = {"cycleDays": 2, "trips": trips, "emptyRuns": empty, "costs": {"vehicle": 1, "irregularTurn": 9}}
+    replay(timetable, response := plan(timetable))
+    assert (response["objective"], response["regularShare"], response["boundCovers"]) == (3, 1, "all plans")
+    assert "makes the first departure" in plan(timetable | {"maxVehicles": 2})["boundCovers"]
+
+
+def test_the_bound_does_not_claim_turns_that_are_coupled_on_some_days_only():
+    timetable = shuttles(costs={"vehicle": 1000, "irregularTurn": 5, "coupling": 3})
+    timetable["trips"] = [trip | {"units": 2} for trip in timetable["trips"][::14]]
+    assert "coupled on all its days or none" in plan(timetable)["boundCovers"]
 
 
 def test_pruning_is_told():

@@ -16,7 +16,7 @@ from spanflow_solver.formats.trips import read_trips
 from tests.helpers import public_file
 from tests.replay import replay
 from tests.test_cli import spanflow
-from tests.test_rail import plan
+from tests.timetables import plan
 
 MONDAY = date(2024, 1, 8)
 FEED = {
@@ -88,6 +88,11 @@ def test_public_feeds(name, week):
     timetable = to_builtins(read.timetable, ROTATIONS.request.fields_by_name["timetable"].message_type)
     replay(timetable, response := plan(timetable))
     assert response["vehicles"] == response["vehicleBound"] > 10
+
+
+def test_stations_that_differ_by_a_full_stop_are_pointed_out():
+    with pytest.warns(InputWarning, match="'Hbf.' and 'Hbf' are taken to be different stations"):
+        read_trips(Text("trips", "id,from,to,dep,arr\na,Hbf,Bay,7:00,8:00\nb,Bay,Hbf.,9:00,10:00\n"))
 
 
 def test_a_table_of_trips():

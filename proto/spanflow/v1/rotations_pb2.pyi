@@ -342,7 +342,7 @@ class PlanRotationsResponse(_message.Message):
     bound: _builtins.float
     """No plan costs less, among those that `bound_covers` names."""
     bound_covers: _builtins.str
-    """"all plans", unless `turn_choices` left out some regular or coupled turns."""
+    """"all plans", unless some regular or coupled turns have no hyperarc. Then it says which plans."""
     vehicles: _builtins.int
     """The plan's vehicles."""
     vehicle_bound: _builtins.int

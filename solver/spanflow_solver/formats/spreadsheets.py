@@ -108,9 +108,7 @@ def _read_network(arcs: Table, nodes: Table | None) -> Network:
 def _warn_of_likely_slips(arcs: Table, names: list[str], degree: Array) -> None:
     if len(unused := np.flatnonzero(degree == 0)):
         arcs.source.warn(f"no arc meets {len(unused)} of the nodes, such as {quoted(names[unused[0]])}")
-    known = set(names)
-    for name in [name for name in names if name[-1] in ".,;:" and name.rstrip(".,;: ") in known][:3]:
-        arcs.source.warn(f"{quoted(name)} and {quoted(name.rstrip('.,;: '))} are taken to be different nodes")
+    arcs.warn_of_twins(names, "nodes")
 
 
 def _ids_by_ends(starts: list[str], ends: list[str]) -> list[str]:

@@ -139,6 +139,12 @@ class Table:
             raise self.error(cells.index(""), f"the {name} is empty")
         return cells
 
+    def warn_of_twins(self, names: list[str], what: str) -> None:
+        """Names that differ only by a closing mark are most likely a slip."""
+        known = set(names)
+        for name in [name for name in names if name[-1] in ".,;:" and name.rstrip(".,;: ") in known][:3]:
+            self.source.warn(f"{quoted(name)} and {quoted(name.rstrip('.,;: '))} are taken to be different {what}")
+
     def positions(self, name: str, what: str) -> dict[str, int]:
         """The row of each value of a column whose values must differ."""
         names = self.texts(name, required=True)

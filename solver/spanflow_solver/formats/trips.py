@@ -69,6 +69,7 @@ def read_trips(
         timetable.empty_runs = [
             EmptyRun(*row) for row in zip(*(stations(runs, name) for name in _ENDS), *amounts, strict=True)
         ]
+    table.warn_of_twins(list(spelling.values()), "stations")
     return timetable
 
 

@@ -14,10 +14,11 @@ from spanflow_solver.solution import Array
 
 
 class Bundles(NamedTuple):
-    """The first two columns are by bundle. The others list the turns of each, one bundle after another."""
+    """The first three columns are by bundle. The others list the turns of each, one bundle after another."""
 
     ids: Array
     size: Array
+    is_regular: Array
     slot: Array
     onward: Array  # a slot too
     penalty: Array  # what is left to pay
@@ -95,4 +96,5 @@ def _named(
     ids += "|" + id_parts(slots.number[slot[last]]) + "|" + id_parts(slots.number[onward[last]]) + suffix
     is_allowed = np.bincount(spread(size)[0], ~slots.allow(slot, slots.run[onward]), len(size)) == 0
     slot, onward = slot[np.repeat(is_allowed, size)], onward[np.repeat(is_allowed, size)]
-    return Bundles(ids[is_allowed], size[is_allowed], slot, onward, slots.penalty(regular, together)[slot])
+    is_regular = np.full(is_allowed.sum(), regular)
+    return Bundles(ids[is_allowed], size[is_allowed], is_regular, slot, onward, slots.penalty(regular, together)[slot])

@@ -24,11 +24,12 @@ class Hypergraph:
 
     def __init__(self, schedule: Schedule, rules: Rules, previous: Array) -> None:
         self.schedule, self.slots = schedule, Slots(schedule, rules)
-        self.bundles, self.is_pruned = find_bundles(schedule, self.slots)
+        self.bundles, is_pruned = find_bundles(schedule, self.slots)
         has_turns = bool(schedule.irregular_cost or schedule.coupling_cost or len(previous) or rules.runs)
         self.timelines = Timelines(schedule, self.slots, has_turns)
-        ruled, kept = self._ruled_turns(), self._best_turns(*self._place(previous))
-        bundled = self._best_turns(self.bundles.slot, self.bundles.onward)
+        ruled, kept = self._ruled_turns(), self._best_turns(*self._place(previous))[0]
+        bundled, is_capped = self._best_turns(self.bundles.slot, self.bundles.onward)
+        self.provisos = self._provisos(is_pruned, is_capped)
         turns, turn = self._turn_arcs(np.hstack((ruled, kept, bundled)), opened=ruled.shape[1] + kept.shape[1])
         self.arcs = joined([*self.timelines.arcs, turns])
         arc = len(self.arcs.ids) - len(turns.ids) + turn
@@ -37,6 +38,19 @@ class Hypergraph:
         self.owner = spread(self.bundles.size)[0]  # by member
         # What a unit on each bundle saves, against the same turns one by one.
         self.saving = self.by_bundle(self.slots.penalty()[self.bundles.slot] - self.bundles.penalty)
+
+    def _provisos(self, is_pruned: bool, is_capped: bool) -> list[str]:
+        """What a plan must be like for the hyperarcs to give it every saving that it has earned."""
+        count, run, bundles = self.slots.count, self.slots.run, self.bundles
+        is_regular = bundles.is_regular.repeat(bundles.size)
+        is_split = (is_regular & (count[run[bundles.slot]] * count[run[bundles.onward]] > 1)).any()
+        nearest = f"those to one of a train's {self.schedule.choices} nearest successors"
+        provisos = {
+            f"only forced turns, and {nearest}, count as regular or coupled": is_pruned,
+            "a regular turn keeps each unit's place in its train, and is coupled on all its days or none": is_split,
+            "a regular or coupled turn makes the first departure that it can": is_capped,
+        }
+        return [text for text, applies in provisos.items() if applies]
 
     def by_bundle(self, by_member: Array) -> Array:
         return np.bincount(self.owner, by_member, len(self.bundles.size))
@@ -52,12 +66,22 @@ class Hypergraph:
         index, rank = spread(count * slots.allow(slot, slots.run[onward]))
         return np.array([slot[index], onward[index], fastest[index] + rank])
 
-    def _best_turns(self, slot: Array, onward: Array) -> Array:
-        """The same rows, with the cheapest link that makes the first departure that can be made."""
-        schedule, run, other = self.schedule, self.slots.run[slot], self.slots.run[onward]
-        fastest, _ = schedule.links_between(schedule.runs.train[run], schedule.runs.train[other])
-        link = schedule.links.cheapest_within(fastest, schedule.gap(run, other, schedule.links.seconds[fastest]))
-        return np.array([slot, onward, link])
+    def _best_turns(self, slot: Array, onward: Array) -> tuple[Array, bool]:
+        """The same rows, each with the cheapest link, counting a vehicle for each cycle by which it is too slow.
+
+        Under a cap on vehicles that is too slow at any price. The flag says whether this ruled out a cheaper one.
+        """
+        schedule, links, run, other = self.schedule, self.schedule.links, self.slots.run[slot], self.slots.run[onward]
+        fastest, count = schedule.links_between(schedule.runs.train[run], schedule.runs.train[other])
+        soonest, best, least, is_capped = schedule.gap(run, other, links.seconds[fastest]), fastest, np.inf, False
+        for rank in range(count.max(initial=0)):
+            link = fastest + np.minimum(rank, count - 1)
+            laps = (schedule.gap(run, other, links.seconds[link]) - soonest) // schedule.cycle
+            cost = links.cost[link] + schedule.vehicle_cost * laps
+            is_better, is_barred = cost < least, (laps > 0) & (schedule.max_vehicles is not None)
+            is_capped |= bool((is_better & is_barred).any())
+            best, least = np.where(is_better & ~is_barred, link, best), np.where(is_better & ~is_barred, cost, least)
+        return np.array([slot, onward, best]), is_capped
 
     def _place(self, turns: Array) -> tuple[Array, Array]:
         """Slots for those of an earlier plan's turns that still can be made. Units that stayed together go first."""

@@ -57,13 +57,6 @@ class Links:
         first = np.searchsorted(self._pair, pair)
         return first, np.searchsorted(self._pair, pair, "right") - first
 
-    def cheapest_within(self, fastest: Array, seconds: Array) -> Array:
-        """For each fastest link, the cheapest between the same stations that takes no longer than so much."""
-        link, slower = fastest.copy(), np.append(np.where(self.rank > 0, self.seconds, np.inf)[1:], np.inf)
-        while (fits := slower[link] <= seconds).any():
-            link += fits
-        return link
-
     def empty_runs(self, link: int) -> list[int]:
         runs, chain = [], self._chain[link]
         while self._run[chain] != NO_LINK:

@@ -155,12 +155,11 @@ class _Planning:
         assert plan.objective is not None
         objective = float(self._model.cost @ flow if answer.exact is None else answer.exact)
         is_proven = plan.status is Status.OPTIMAL and (answer.bound is None or answer.bound >= objective)
-        # Turns that were not candidates can be regular by luck. What that saves is no reason to show a smaller gap.
-        luck = max(0.0, objective - plan.objective) if graph.is_pruned else 0
+        # Turns without a hyperarc can be regular or coupled by luck. What that saves is no reason to show a smaller gap.
+        luck = max(0.0, objective - plan.objective) if graph.provisos else 0
         bound = max((answer.bound or 0) - luck, schedule.vehicle_cost * plan.vehicle_bound)
         plan.bound, plan.bound_covers = plan.objective if is_proven else min(bound, plan.objective), "all plans"
-        if graph.is_pruned:
+        if graph.provisos:
             plan.bound_covers = (
-                "plans in which only forced turns, and those to one of a train's "
-                f"{schedule.choices} nearest successors, count as regular or coupled; vehicleBound covers all plans"
+                f"plans in which {', and in which '.join(graph.provisos)}; vehicleBound covers all plans"
             )

@@ -83,7 +83,9 @@ class Relaxation:
             return None
         self._plan_tree, flow = answer.partition, graph.bundled(answer.flow)
         if self.best.flow is not None:
-            undo_pieces(self._model, self.best, flow, self.best.flow, self._watch)  # the better of the two, piece by piece
+            undo_pieces(
+                self._model, self.best, flow, self.best.flow, self._watch
+            )  # the better of the two, piece by piece
         self.best.offer(flow)
         return flow
 
