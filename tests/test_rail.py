@@ -149,3 +149,13 @@ def test_amsterdam_to_vlissingen(call):
     request = json.loads(public_file("timetables/amsterdam-vlissingen.json").read_text())
     replay(request["timetable"], response := call(request, "PlanRotations"))
     assert (response["status"], response["vehicles"]) == ("OPTIMAL", 22)
+
+
+def test_cents_count_beside_vehicles_that_cost_a_billion():
+    for seed in range(1241, 1261):
+        timetable = with_costs(random_timetable(seed, spare=True, count=5), seed)
+        timetable["costs"] |= {"vehicle": 1e9, "irregularTurn": 0.07}
+        timetable["forbiddenTurns"] = [{"arriving": "t0", "departing": timetable["trips"][-1]["id"]}]
+        if (response := plan(timetable))["status"] != "INFEASIBLE":
+            replay(timetable, response)
+            assert (response["status"], response["vehicles"]) == ("OPTIMAL", response["vehicleBound"])

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanflow_solver.certificates import best_bound, flow_fault, usage
+from spanflow_solver.certificates import best_bound, dual_value, flow_fault, usage
 from spanflow_solver.control import Outcome, Watch
 from spanflow_solver.graphs import connected_pieces, cycle_closers
 from spanflow_solver.hyper.gradient import Approach
@@ -157,9 +157,18 @@ class HyperSolve:
             and np.count_nonzero(sifting.state[model.columns :][: model.nodes] == BASIC) > self._pieces
         ):
             outcome = sifting.clear_artificial_arcs(math.inf)
+        # Where most costs are penalties, the first tolerance is too coarse for the cents beside them.
+        for _ in range(ATTEMPTS):
+            if outcome is not Outcome.DONE or self._prices_out(sifting):
+                break
+            outcome = sifting.run_stricter()
         if sifting.best_flow is not None:
             self._flows.append(sifting.best_flow)
         return outcome
+
+    def _prices_out(self, sifting: Sifting) -> bool:
+        multipliers = self._multipliers(sifting.duals(self._model.anchor))
+        return dual_value(self._model, *multipliers, np.empty(0)).bound > -math.inf
 
     def _multipliers(self, duals: Array) -> tuple[Array, Array]:
         return duals[: self._model.nodes], np.maximum(0.0 - duals[self._model.nodes :] * self._budget_scale, 0)

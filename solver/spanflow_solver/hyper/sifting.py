@@ -1,5 +1,7 @@
 """Pivoting to the optimum of a whole program, on a working set of its columns that grows as needed."""
 
+import math
+
 import numpy as np
 
 from spanflow_solver.control import Outcome, Watch
@@ -29,7 +31,7 @@ class Sifting:
         self.program, self._cost, self.reduced, self.state, self._watch = program, cost, reduced, state, watch
         self._typical_cost = typical(cost)
         self._working = (np.arange(program.columns) >= len(cost)) | (len(cost) <= WHOLE_SET * program.rows)
-        self._tolerances, self._typical_flow = (0.0, 0.0), 0.0
+        self._tolerances, self._typical_flow, self._dual_share = (0.0, 0.0), 0.0, DUAL_SHARE
         self.flow = program.at_bounds(state)
         self.is_feasible = self._has_duals = False
         self.best_flow: Array | None = None
@@ -75,7 +77,7 @@ class Sifting:
         )
         tolerance = PRIMAL_SHARE * min(self._typical_flow, 1) + NOISE * amounts.max(initial=0)
         average = (np.abs(self._cost) @ amounts) / (amounts.sum() or 1)
-        self._tolerances = tolerance, DUAL_SHARE * min(self._typical_cost, average or np.inf)
+        self._tolerances = tolerance, self._dual_share * min(self._typical_cost, average or np.inf)
         self.is_feasible = not len(simplex.violations(tolerance))
         if self.is_feasible:
             for target in (np.rint(flow), program.lower, program.upper):
@@ -126,6 +128,13 @@ class Sifting:
             if outcome in (Outcome.STOPPED, Outcome.PAUSED):
                 return outcome
         raise _too_hard()
+
+    def run_stricter(self) -> Outcome:
+        """Go on from an optimum, with a thousandth of the tolerance on reduced costs."""
+        self._dual_share /= 1000
+        self._read_flow()
+        self.update_duals()
+        return self.run(math.inf)
 
     def _pivot(self, boldness: float, until: float) -> Outcome:
         end = self._watch.work + PATIENCE * (1000 + len(self._simplex.program.matrix.at))
