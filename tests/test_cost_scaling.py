@@ -42,6 +42,14 @@ def test_awkward_networks(first_trees, kind, balance):
     assert all(first_trees)
 
 
+def test_penalties_that_must_be_paid_do_not_slow_it_down(first_trees):
+    plain, dear = instances.netgen(11, 8), instances.netgen(11, 8)
+    dear["network"]["cost"] = np.where(plain["network"]["cost"] == 10_000, 10**9, plain["network"]["cost"])
+    verify(dear, response := answer(dear))
+    assert first_trees == [True]
+    assert response["basis"]["coldWork"] < 3 * answer(plain)["basis"]["coldWork"]
+
+
 def test_a_budget_starts_from_it_too(first_trees):
     request = instances.budget(8, 8)
     agrees_with_highs(request, answer(request))

@@ -54,6 +54,7 @@ def warm_up() -> None:
     solve(Problem(Network([0], [0], [0], [-1])))
     budgeted = Problem(Network([3, -3], [0, 0], [1, 1], [1, 4]), [Budget([2, 0], 3)])
     dense, fee = _ring(200, reach=110), np.arange(22_000) % 7
+    solve(Problem(_ring(500, reach=110)))
     solve(Problem(dense, [Budget(fee, 8)]), solve(Problem(dense, [Budget(fee, 9)])).basis)
     pairs = Hyperarcs([2] * 100, np.arange(400)[::2], np.ones(100))
     solve(Problem(_ring(500), [Budget(np.ones(1000), 900)], pairs))

@@ -17,7 +17,7 @@ from spanflow_solver.model import BASIC, LOWER, Answer, Model, Partition
 from spanflow_solver.network import engine as network
 from spanflow_solver.network.rounding import caller_flow
 from spanflow_solver.network.simplex import Simplex
-from spanflow_solver.network.starts import LEAST_ALLOWANCE, WARM_SHARE
+from spanflow_solver.network.starts import SMALL_WORK, WARM_SHARE
 from spanflow_solver.network.tree import NO_ARC
 from spanflow_solver.network.units import FlowOverflowError, Units
 from spanflow_solver.problem import Start
@@ -50,7 +50,7 @@ class _Solve:
             return answer
         self.cold_work = start.cold_work
         if start.cold_work and start.resume is Start.AUTO:
-            self.until = watch.work + max(WARM_SHARE * start.cold_work, 4 * LEAST_ALLOWANCE)
+            self.until = watch.work + max(WARM_SHARE * start.cold_work, SMALL_WORK)
         if answer := self._warm(*self._take_out_extra(start)):
             return answer
         watch.note_discard("starting from it would have cost more than a cold solve")
@@ -112,7 +112,9 @@ class _Solve:
         is_stepping = start is not None and start.resume is not Start.AUTO and watch.options.pivot_limit is not None
         outcome = None
         if simplex is None:
-            simplex, outcome = network.settle(units, blend(terms, price), start, watch, to_optimum=not is_stepping)
+            costs = blend(terms, price)
+            simplex, outcome = network.settle(units, costs, start, watch, to_optimum=not is_stepping)
+            simplex = simplex.with_all_arcs(costs)
             if outcome is Outcome.INFEASIBLE or not simplex.is_feasible:
                 return self._without_flow(simplex, outcome, price)
         if is_stepping or not self._may_search:

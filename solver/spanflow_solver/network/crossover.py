@@ -14,7 +14,7 @@ from spanflow_solver.solution import Array
 
 NO_SLOT = -1
 AT_ONCE, SETTLED = -1, -2  # in place of distances
-STEP_WORK = 8
+STEP_WORK, HANG_WORK = 8, 50
 
 
 def cross_over(residual: Residual, watch: Watch) -> Partition | None:
@@ -28,13 +28,13 @@ def cross_over(residual: Residual, watch: Watch) -> Partition | None:
     seeds = np.argsort(residual.potential, kind="stable")
     _hang_on_shortest_paths(residual, seeds, empty_heap(nodes), np.full(nodes, UNLIMITED), via)
     _read_states(residual, via, state)
-    watch.tally[WORK] += 2 * STEP_WORK * arcs
+    watch.tally[WORK] += HANG_WORK * arcs
     return Partition(state, np.flatnonzero(via == NO_SLOT).astype(np.uint32))
 
 
 @step
 def _is_free(residual: Residual, slot: int) -> bool:
-    return bool((residual.room[slot] > 0) & (residual.room[residual.mate[slot]] > 0))
+    return bool((residual.room[slot] > 0) & residual.has_room_back[slot])
 
 
 @kernel
@@ -86,13 +86,12 @@ def _hang_on_shortest_paths(residual: Residual, seeds: Array, heap: Heap, distan
             node, reached = heap.node[0], max(reached, heap.key[0])
             size, distance[node] = drop_least(heap, size), SETTLED
             for outward in slots(residual.first, node):
-                other, slot = residual.head[outward], residual.mate[outward]
-                if distance[other] != SETTLED and residual.room[slot] > 0:
-                    reduced = residual.potential[node] - residual.cost[outward] - residual.potential[other]
-                    length = AT_ONCE if residual.room[outward] > 0 else reached + max(reduced, 0)
-                    if length < distance[other]:
-                        distance[other], via[other] = length, slot
-                        size = enqueue(heap, size, other, length)
+                other = residual.head[outward]
+                reduced = residual.potential[node] - residual.cost[outward] - residual.potential[other]
+                length = AT_ONCE if residual.room[outward] > 0 else reached + max(reduced, 0)
+                if (length < distance[other]) & residual.has_room_back[outward]:
+                    distance[other], via[other] = length, residual.mate[outward]
+                    size = enqueue(heap, size, other, length)
 
 
 @kernel

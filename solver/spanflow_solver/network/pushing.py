@@ -10,17 +10,30 @@ import numpy as np
 
 from spanflow_solver.compiler import kernel, step
 from spanflow_solver.control import WORK, Outcome, Watch, has_work
-from spanflow_solver.graphs import Heap, drop_least, empty_heap, enqueue, slots, spread_sample
+from spanflow_solver.graphs import slots, spread_sample
+from spanflow_solver.network.buckets import (
+    NO_NODE,
+    Buckets,
+    clear_buckets,
+    empty_buckets,
+    file_under,
+    take_nearest,
+)
 from spanflow_solver.network.units import Graph
 from spanflow_solver.scaling import FLOW_LIMIT, UNLIMITED
 from spanflow_solver.solution import Array
 
 FIRST_EPSILON = 256  # in the units to which costs are rounded here
 FINENESS = 3.5
+MOST_CHOICE = 10  # arcs a node. Networks that are denser get here because they use many of their arcs
 DEAREST = 2**30
 PATH = 4  # arcs that one push may cover
 VISIT_WORK = 20
-LIFT_WORK = 20  # for each arc
+FILL_WORK, LIFT_WORK, PUSH_WORK = (
+    20,
+    10,
+    15,
+)  # for each arc: of setting up, of a lift, and of the pushes between two lifts
 MOST_LIFTS = 50
 
 
@@ -32,6 +45,7 @@ class Residual(NamedTuple):
     mate: Array  # the slot of the other direction
     cost: Array  # int32
     room: Array  # int64
+    has_room_back: Array  # bool: whether the mate has room, which would be a cache miss to ask
     forward: Array  # by arc: its slot
     excess: Array  # by node
     potential: Array
@@ -55,14 +69,16 @@ def nearly_cheapest_flow(graph: Graph, cost: Array, watch: Watch) -> Residual | 
     residual = _residual(graph, cost, int(enough))
     queue, path, listed = np.empty(nodes, np.uint32), np.empty(PATH, np.uint32), np.zeros(nodes, np.bool_)
     agenda = Agenda(queue, np.zeros(2, np.int64), np.empty(nodes, np.uint32), path, listed)
+    buckets = empty_buckets(nodes, 2 * arcs)
     _saturate(residual, agenda)
+    watch.tally[WORK] += FILL_WORK * arcs
     for lifts in range(MOST_LIFTS + 2 * math.isqrt(nodes)):
         # Where the flow is slow to settle, a coarser ε saves more here than it costs the simplex.
         epsilon = int(FIRST_EPSILON * min(max(1, lifts / 4), 12))
-        if watch.expired() or not _lift(residual, agenda, epsilon, empty_heap(nodes), np.full(nodes, UNLIMITED)):
+        if watch.expired() or not _lift(residual, agenda, epsilon, buckets):
             break
         watch.tally[WORK] += LIFT_WORK * arcs
-        outcome = watch.run(_discharge, residual, agenda, epsilon, until=watch.work + 1.5 * LIFT_WORK * arcs)
+        outcome = watch.run(_discharge, residual, agenda, epsilon, until=watch.work + PUSH_WORK * arcs)
         if outcome is not Outcome.PAUSED:
             return residual if outcome is Outcome.DONE else None
     return None
@@ -72,7 +88,7 @@ def _residual(graph: Graph, cost: Array, enough: int) -> Residual:
     nodes, arcs = len(graph.supply), len(cost)
     # The more arcs a node can choose from, the cheaper those that it uses, and the finer ε must be.
     some = np.abs(cost[spread_sample(arcs, 1024)])
-    epsilon = float(np.median(some[some > 0])) * nodes / (FINENESS * arcs) if some.any() else 1.0
+    epsilon = float(np.median(some[some > 0])) / (FINENESS * min(arcs / nodes, MOST_CHOICE)) if some.any() else 1.0
     first = np.zeros(nodes + 1, np.uint32)
     first[1:] = np.cumsum(np.bincount(graph.tail, minlength=nodes) + np.bincount(graph.head, minlength=nodes))
     (head, mate), costs, room = (
@@ -81,7 +97,9 @@ def _residual(graph: Graph, cost: Array, enough: int) -> Residual:
         np.empty(2 * arcs, np.int64),
     )
     forward, potential = np.empty(arcs, np.uint32), np.zeros(nodes, np.int64)
-    residual = Residual(first, head, mate, costs, room, forward, graph.supply.copy(), potential)
+    residual = Residual(
+        first, head, mate, costs, room, np.empty(2 * arcs, np.bool_), forward, graph.supply.copy(), potential
+    )
     _fill(graph, cost, FIRST_EPSILON / epsilon, enough, first.copy(), residual)
     return residual
 
@@ -97,20 +115,25 @@ def _fill(graph: Graph, cost: Array, factor: float, enough: int, free: Array, re
         residual.head[slot], residual.mate[slot], residual.cost[slot] = head, mate, rounded
         residual.head[mate], residual.mate[mate], residual.cost[mate] = tail, slot, -rounded
         residual.room[slot], residual.room[mate] = 0 if tail == head else min(graph.capacity[arc], enough), 0
+        residual.has_room_back[slot], residual.has_room_back[mate] = False, residual.room[slot] > 0
 
 
 @step
 def send(residual: Residual, slot: int, amount: int) -> None:
+    mate = residual.mate[slot]
     residual.room[slot] -= amount
-    residual.room[residual.mate[slot]] += amount
+    residual.room[mate] += amount
+    residual.has_room_back[slot], residual.has_room_back[mate] = residual.room[mate] > 0, residual.room[slot] > 0
 
 
 @step
-def _enlist(agenda: Agenda, node: int) -> None:
-    place = agenda.ends[0] + agenda.ends[1]
-    agenda.queue[place if place < len(agenda.queue) else place - len(agenda.queue)] = node
-    agenda.ends[1] += 1
-    agenda.listed[node] = True
+def _enlist(residual: Residual, agenda: Agenda, node: int) -> None:
+    """Queue a node if it has an excess and is not queued yet."""
+    if residual.excess[node] > 0 and not agenda.listed[node]:
+        place = agenda.ends[0] + agenda.ends[1]
+        agenda.queue[place if place < len(agenda.queue) else place - len(agenda.queue)] = node
+        agenda.ends[1] += 1
+        agenda.listed[node] = True
 
 
 @kernel
@@ -124,32 +147,33 @@ def _saturate(residual: Residual, agenda: Agenda) -> None:
                 residual.excess[node] -= room
                 residual.excess[head] += room
     for node in range(len(residual.excess)):
-        if residual.excess[node] > 0:
-            _enlist(agenda, node)
+        _enlist(residual, agenda, node)
 
 
 @kernel
-def _lift(residual: Residual, agenda: Agenda, epsilon: int, heap: Heap, steps: Array) -> bool:
+def _lift(residual: Residual, agenda: Agenda, epsilon: int, buckets: Buckets) -> bool:
     """Raise each potential by its distance from a deficit, in steps of ε. False if some excess reaches none."""
-    size, waiting, reached = 0, 0, 0
+    steps, waiting, reached, per_step = buckets.distance, 0, 0, 1 / epsilon
+    clear_buckets(buckets)
     for node in range(len(steps)):
         waiting += residual.excess[node] > 0
         if residual.excess[node] < 0:
-            steps[node], size = 0, enqueue(heap, size, node, 0)
-    while size > 0 and waiting > 0:
-        node, reached = heap.node[0], heap.key[0]
-        size, waiting = drop_least(heap, size), waiting - (residual.excess[node] > 0)
+            file_under(buckets, node, 0)
+    while waiting > 0:
+        node = take_nearest(buckets)
+        if node == NO_NODE:
+            return False
+        reached, waiting = steps[node], waiting - (residual.excess[node] > 0)
         for outward in slots(residual.first, node):
             other = residual.head[outward]
-            if steps[other] > reached and residual.room[residual.mate[outward]] > 0:
-                reduced = residual.potential[node] - residual.cost[outward] - residual.potential[other]
-                length = reached + (0 if reduced < 0 else int(reduced / epsilon) + 1)
-                if length < steps[other]:
-                    steps[other], size = length, enqueue(heap, size, other, length)
+            reduced = residual.potential[node] - residual.cost[outward] - residual.potential[other]
+            length = reached + int(max(reduced * per_step + 1, 0))
+            if (length < steps[other]) & residual.has_room_back[outward]:
+                file_under(buckets, other, length)
     for node in range(len(steps)):
         residual.potential[node] += epsilon * min(steps[node], reached)
         agenda.current[node] = residual.first[node]
-    return waiting == 0
+    return True
 
 
 @step
@@ -180,17 +204,15 @@ def _advance(residual: Residual, agenda: Agenda, node: int, tally: Array) -> int
 @step
 def _push_along(residual: Residual, agenda: Agenda, source: int, length: int) -> None:
     """Carry as much as each arc takes. What an arc refuses stays at its tail."""
-    node, carried = source, 0
-    for index in range(length + 1):
-        had, amount = residual.excess[node], 0
-        if index < length:
-            amount = min(residual.room[agenda.path[index]], had + carried)
-            send(residual, agenda.path[index], amount)
-        residual.excess[node] = had + carried - amount
-        if residual.excess[node] > 0 and not agenda.listed[node]:
-            _enlist(agenda, node)
-        if index < length:
-            node, carried = residual.head[agenda.path[index]], amount
+    node = source
+    for slot in agenda.path[:length]:
+        amount, head = min(residual.room[slot], residual.excess[node]), residual.head[slot]
+        send(residual, slot, amount)
+        residual.excess[node] -= amount
+        residual.excess[head] += amount
+        _enlist(residual, agenda, node)
+        node = head
+    _enlist(residual, agenda, node)
 
 
 @kernel

@@ -67,7 +67,7 @@ def carries_artificial_flow(tree: Tree) -> bool:
 @kernel
 def read_flows(arcs: Arcs, tree: Tree, flow: Array) -> None:
     """Fill in `flow`, which starts as zeros."""
-    for arc in range(len(flow)):
+    for arc in range(len(arcs.cost)):
         if arcs.flipped[arc]:
             flow[arcs.origin[arc]] = capacity_of(arcs, arc)
     for node in range(1, len(tree.arc)):
@@ -96,7 +96,7 @@ def read_potentials(tree: Tree, potential: Array) -> None:
 @kernel
 def read_states(arcs: Arcs, tree: Tree, state: Array) -> None:
     """Fill in `state`, which starts as all LOWER."""
-    for arc in range(len(state)):
+    for arc in range(len(arcs.cost)):
         if arcs.flipped[arc]:
             state[arcs.origin[arc]] = UPPER
     for node in range(1, len(tree.arc)):

@@ -62,10 +62,30 @@ class Simplex:
         }
         self.repairs = [f"{what}: {count}" for what, count in counts.items() if count]
 
+    def embed(self, graph: Graph, positions: Array) -> None:
+        """Answer for a larger network, in which these arcs have those positions and all others are empty."""
+        self.graph = graph
+        self.arcs = self.priced = self.arcs._replace(origin=positions[self.arcs.origin], capacity=graph.capacity)
+
+    def with_all_arcs(self, costs: Costs | None = None) -> "Simplex":
+        """This tree, with the arcs that `embed` left out, and with these costs loaded if it had to be planted anew."""
+        if len(self.arcs.cost) == len(self.graph.tail):
+            return self
+        whole = Simplex(self.graph, self.partition(), self.watch)
+        if costs:
+            whole.set_costs(costs)
+        return whole
+
     @property
     def is_feasible(self) -> bool:
         """Whether the flow is valid, given that every real arc is within its bounds."""
         return not carries_artificial_flow(self.tree)
+
+    @property
+    def stranded_share(self) -> float:
+        """How much of all supplies and demands is left on artificial arcs."""
+        stranded = np.minimum(self.tree.up, self.tree.down)[self.tree.arc == ARTIFICIAL]
+        return float(stranded.sum(dtype=float) / (np.abs(self.graph.supply).sum(dtype=float) or 1))
 
     def set_costs(self, costs: Costs, penalised: bool = True) -> None:
         """Load costs and compute potentials. Artificial arcs from the root cost big-M if `penalised`."""
@@ -158,7 +178,7 @@ class Simplex:
 
     def flow(self, out: Array | None = None) -> Array:
         """The flow above the lower bounds, in units."""
-        flow = np.empty(len(self.arcs.cost), np.int64) if out is None else out
+        flow = np.empty(len(self.graph.tail), np.int64) if out is None else out
         flow.fill(0)
         read_flows(self.arcs, self.tree, flow)
         return flow
@@ -189,7 +209,7 @@ class Simplex:
         return np.asarray((high + low) / (costs.scale.factor if costs.scale else 1.0))
 
     def partition(self, finished: bool = True) -> Partition:
-        state = np.zeros(len(self.arcs.cost), np.int8)
+        state = np.zeros(len(self.graph.tail), np.int8)
         read_states(self.arcs, self.tree, state)
         roots = np.sort(self.tree.label[1:][self.tree.arc[1:] == ARTIFICIAL])
         return Partition(state, roots, resume=Start.AUTO if finished else self.phase, cold_work=self.cold_work)

@@ -1,6 +1,7 @@
 """The ways to an optimal tree: cold, from a basis that an edit has disturbed, or from one that was not finished."""
 
 import contextlib
+import functools
 import math
 
 import numpy as np
@@ -20,6 +21,7 @@ from spanflow_solver.network.dual import (
 from spanflow_solver.network.joining import join_pieces
 from spanflow_solver.network.pushing import nearly_cheapest_flow
 from spanflow_solver.network.readout import count_eligible
+from spanflow_solver.network.sifting import is_dense, sift
 from spanflow_solver.network.simplex import PASS_WORK, Simplex
 from spanflow_solver.network.units import FlowOverflowError, Graph
 from spanflow_solver.problem import PivotRule, Start
@@ -27,18 +29,19 @@ from spanflow_solver.problem import PivotRule, Start
 # A warm start may cost this share of a cold solve. Giving up then costs less than one and a half in all.
 WARM_SHARE = 0.38
 LEAST_ALLOWANCE = 500_000
+SMALL_WORK = 2_000_000  # a few milliseconds, which no change of method can save much of
 TYPICAL_WORK = 200  # of a cold solve, for each arc
 # A tree with no bearing on the costs leaves about half of the arcs eligible.
 HOPELESS_SHARE = 0.25
-MANY_NODES, SPARSE_DEGREE = 2**15, 24
+MANY_NODES, SPARSE_DEGREE = 6000, 24
 SLOW_WORK = 500  # for each arc: more than most networks need, and a tenth of what a torus does
 
 
 def optimise_from(graph: Graph, costs: Costs, start: Partition | None, watch: Watch) -> tuple[Simplex, Outcome]:
-    """Reach a verdict, from `start` if there is one and it pays."""
+    """Reach a verdict, from `start` if there is one and it pays. The simplex of a dense network may be partial."""
     if start is not None:
         try:
-            simplex, outcome = (_warm if start.resume is Start.AUTO else _resume)(graph, costs, start, watch)
+            simplex, outcome = _from_basis(graph, costs, start, watch)
             if outcome is not Outcome.PAUSED:
                 return simplex, outcome
             del simplex
@@ -48,13 +51,29 @@ def optimise_from(graph: Graph, costs: Costs, start: Partition | None, watch: Wa
     return cold_start(graph, costs, watch)
 
 
+def _has_free_choice(watch: Watch) -> bool:
+    """A caller who names a textbook rule wants to see that rule at work on the whole network."""
+    return PivotRule(watch.options.pivot_rule) is PivotRule.BLOCK_SEARCH
+
+
+def _from_basis(graph: Graph, costs: Costs, start: Partition, watch: Watch) -> tuple[Simplex, Outcome]:
+    if start.resume is not Start.AUTO:
+        return _resume(graph, costs, start, watch)
+    warm = functools.partial(_warm, watch=watch, all_arcs=len(graph.tail))
+    if _has_free_choice(watch) and is_dense(graph, start):
+        return sift(graph, costs, start, watch, lambda part, prices, basis: warm(part, prices, basis or start))
+    return warm(graph, costs, start)
+
+
 def cold_start(graph: Graph, costs: Costs, watch: Watch) -> tuple[Simplex, Outcome]:
     method, work_before = Start(watch.options.start), watch.work
-    if method is Start.AUTO:
-        simplex, outcome = _by_shape(graph, costs, watch)
-    else:
+    if method is not Start.AUTO:
         simplex = Simplex(graph, artificial_start(graph), watch)
         outcome = simplex.optimise(costs, method)
+    elif _has_free_choice(watch) and is_dense(graph) and not _suits_scaling(graph, costs):
+        simplex, outcome = sift(graph, costs, None, watch, lambda part, prices, _: _by_shape(part, prices, watch))
+    else:
+        simplex, outcome = _by_shape(graph, costs, watch)
     simplex.cold_work = watch.work - work_before if outcome is Outcome.DONE else 0
     return simplex, outcome
 
@@ -62,13 +81,13 @@ def cold_start(graph: Graph, costs: Costs, watch: Watch) -> tuple[Simplex, Outco
 def _by_shape(graph: Graph, costs: Costs, watch: Watch) -> tuple[Simplex, Outcome]:
     """Cost scaling first where the shape speaks for it. Elsewhere, only once pivots have proved slow."""
     arcs = len(graph.tail)
-    may_scale = PivotRule(watch.options.pivot_rule) is PivotRule.BLOCK_SEARCH and arcs > 0
+    may_scale = _has_free_choice(watch) and arcs > 0
     scales_first = may_scale and _suits_scaling(graph, costs)
     if scales_first and (result := by_cost_scaling(graph, costs, watch)):
         return result
     simplex = Simplex(graph, shortest_path_start(graph, costs.units, watch), watch)
     if may_scale and not scales_first:
-        outcome = simplex.optimise(costs, until=watch.work + max(SLOW_WORK * arcs, 4 * LEAST_ALLOWANCE))
+        outcome = simplex.optimise(costs, until=watch.work + max(SLOW_WORK * arcs, SMALL_WORK))
         if outcome is not Outcome.PAUSED:
             return simplex, outcome
         if result := by_cost_scaling(graph, costs, watch):
@@ -103,8 +122,11 @@ def _resume(graph: Graph, costs: Costs, start: Partition, watch: Watch) -> tuple
     return simplex, simplex.optimise(costs, start.resume)
 
 
-def _warm(graph: Graph, costs: Costs, start: Partition, watch: Watch) -> tuple[Simplex, Outcome]:
-    """Dual pivots to a valid flow, then primal ones. PAUSED means that the allowance ran out."""
+def _warm(graph: Graph, costs: Costs, start: Partition, watch: Watch, all_arcs: int) -> tuple[Simplex, Outcome]:
+    """Dual pivots to a valid flow, then primal ones. PAUSED means that the allowance ran out.
+
+    The graph may be a part of one that has `all_arcs`.
+    """
     simplex = Simplex(graph, start, watch, make_feasible=False)
     tree, arcs, loose = simplex.tree, simplex.arcs, simplex.new_roots
     close_artificial_arcs(tree)
@@ -113,10 +135,10 @@ def _warm(graph: Graph, costs: Costs, start: Partition, watch: Watch) -> tuple[S
     _note_repairs(simplex, len(loose) if len(start.roots) else joined)
 
     # A basis that was written by hand does not say what a cold solve costs.
-    cold_work = start.cold_work or TYPICAL_WORK * len(graph.tail)
+    cold_work = start.cold_work or TYPICAL_WORK * all_arcs
     until = watch.work + max(WARM_SHARE * cold_work, LEAST_ALLOWANCE)
     eligible, (beyond, blocking) = count_eligible(arcs, tree), count_violations(tree)
-    if start.cold_work > 4 * LEAST_ALLOWANCE and eligible > HOPELESS_SHARE * len(graph.tail):
+    if start.cold_work > SMALL_WORK and eligible > HOPELESS_SHARE * all_arcs:
         return simplex, Outcome.PAUSED
     is_optimal, outcome = not (eligible or beyond or costs.wide), Outcome.DONE
     if blocking and not is_optimal:
