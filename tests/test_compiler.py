@@ -24,12 +24,14 @@ print([kernel.__name__ for kernel in KERNELS if not kernel.signatures])
 UNDER_BOUNDS_CHECKS = [
     "test_network.py",
     "test_cost_scaling.py",
+    "test_sifting.py",
     "test_variants.py",
     "test_warm.py",
     "test_budget.py",
     "test_hyper.py",
     "test_factors.py",
     "test_integer.py",
+    "test_rail.py",
 ]
 
 

@@ -100,6 +100,12 @@ def spread_sample(count: int, size: int) -> Array:
     return np.arange(count) if count <= size else (np.arange(size) * 0.6180339887498949 % 1 * count).astype(np.int64)
 
 
+def sample_reduced_costs(tail: Array, head: Array, cost: Array, potential: Array, size: int) -> Array:
+    """Those of at most so many arcs, in rising order."""
+    some = spread_sample(len(cost), size)
+    return np.sort(cost[some] - potential[tail[some]] + potential[head[some]])
+
+
 def largest_of_each(piece: Array, weight: Array) -> Array:
     """One node of greatest weight from each piece."""
     order = np.lexsort((-weight, piece))

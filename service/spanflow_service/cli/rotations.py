@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from spanflow_service.cli import running
-from spanflow_service.cli.running import AsJson, DecimalMark, Encoding, Gap, Output, Server, TimeLimit, Token
+from spanflow_service.cli.running import AsJson, DecimalMark, Encoding, Gap, Output, Server, TimeLimit, Token, given
 from spanflow_service.cli.summaries import print_plan
 from spanflow_service.cli.terminal import check_writable, reporting_errors, write_file
 from spanflow_service.codec import json
@@ -70,11 +70,11 @@ def rotations(
         of_feed: dict[str, Any] = {"week": week, "route": route, "route_type": route_type, "fleet_by": fleet_by}
         of_feed |= {"empty_speed": empty_speed, "empty_cost": empty_cost}
         request, first_day = _read(
-            file, encoding, decimal, _given(of_feed), _given({"empty_runs": empty_runs, "cycle_days": cycle_days})
+            file, encoding, decimal, given(of_feed), given({"empty_runs": empty_runs, "cycle_days": cycle_days})
         )
-        costs = _given({"vehicle": vehicle_cost, "irregular_turn": irregular_cost, "coupling": coupling_cost})
+        costs = given({"vehicle": vehicle_cost, "irregular_turn": irregular_cost, "coupling": coupling_cost})
         timetable = dataclasses.replace(
-            request.required_timetable, **_given({"turn_minutes": turn_minutes, "max_vehicles": max_vehicles})
+            request.required_timetable, **given({"turn_minutes": turn_minutes, "max_vehicles": max_vehicles})
         )
         timetable.costs = dataclasses.replace(timetable.costs or Costs(), **costs)
         request.timetable, request.options = (
@@ -96,10 +96,6 @@ def rotations(
         )
         write_file(csv, lambda: legs_csv(timetable, plan))
         running.finish(ROTATIONS, plan, as_json, output, lambda: print_plan(plan, compared=bool(request.previous)))
-
-
-def _given(flags: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in flags.items() if value is not None}
 
 
 def _refuse(flags: dict[str, Any], kind: str) -> None:

@@ -12,7 +12,7 @@ import typer
 from spanflow_service.cli.terminal import EXIT_CODES, watching, write_file
 from spanflow_service.codec import json
 from spanflow_service.operations import Operation
-from spanflow_solver import InvalidArgumentError, Options, WarmStart
+from spanflow_solver import InvalidArgumentError, Options
 from spanflow_solver.formats.text import Text, read_text
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the response as JSON, and nothing else.")]
@@ -46,9 +46,13 @@ def read_earlier(path: str, operation: Operation) -> tuple[Any, Any]:
     return response.basis, response
 
 
+def given(flags: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}
+
+
 def with_flags(options: Options | None, **flags: Any) -> Options:
     """Flags that were given win over a request's own options."""
-    return dataclasses.replace(options or Options(), **{name: flag for name, flag in flags.items() if flag is not None})
+    return dataclasses.replace(options or Options(), **given(flags))
 
 
 def run(operation: Operation, request: Any, server: str | None, token: str | None) -> Any:
@@ -75,16 +79,3 @@ def finish(
     else:
         summary()
     raise typer.Exit(EXIT_CODES[response.status])
-
-
-def status_row(response: Any) -> tuple[str, str]:
-    reason = str(response.limit).lower().replace("_", " ")
-    return "Status", response.status + ("" if response.limit == "NO_LIMIT" else f" ({reason})")
-
-
-def effort_rows(response: Any) -> list[tuple[str, object]]:
-    warm = f"{response.warm_start} {response.warm_start_reason and f'({response.warm_start_reason})'}".strip()
-    return [
-        ("Warm start", None if response.warm_start is WarmStart.NONE else warm),
-        ("Solved in", f"{response.stats.solve_seconds:.3f} s, {response.stats.pivots:,} pivots"),
-    ]

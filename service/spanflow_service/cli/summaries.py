@@ -2,13 +2,25 @@
 
 import numpy as np
 
-from spanflow_service.cli.running import effort_rows, status_row
 from spanflow_service.cli.terminal import print_rows, print_table
-from spanflow_solver import Frontier, Problem, RotationPlan, Solution, Status
+from spanflow_solver import Frontier, Limit, Problem, RotationPlan, Solution, Status, WarmStart
 from spanflow_solver.columns import show
-from spanflow_solver.solution import Array
+from spanflow_solver.solution import Array, Result
 
 MOST_ROWS = 12
+
+
+def _status_row(response: Result) -> tuple[str, str]:
+    reason = str(response.limit).lower().replace("_", " ")
+    return "Status", response.status + ("" if response.limit is Limit.NO_LIMIT else f" ({reason})")
+
+
+def _effort_rows(response: Result) -> list[tuple[str, object]]:
+    warm = f"{response.warm_start} {response.warm_start_reason and f'({response.warm_start_reason})'}".strip()
+    return [
+        ("Warm start", None if response.warm_start is WarmStart.NONE else warm),
+        ("Solved in", f"{response.stats.solve_seconds:.3f} s, {response.stats.pivots:,} pivots"),
+    ]
 
 
 def print_solution(problem: Problem, solution: Solution) -> None:
@@ -22,7 +34,7 @@ def print_solution(problem: Problem, solution: Solution) -> None:
         "hyperarcs": problem.hyperarcs.size if problem.hyperarcs else None,
     }
     rows: list[tuple[str, object]] = [
-        status_row(solution),
+        _status_row(solution),
         ("Reason", solution.infeasibility and solution.infeasibility.message),
         ("Objective", objective),
         (
@@ -35,7 +47,7 @@ def print_solution(problem: Problem, solution: Solution) -> None:
         price = f", at a price of {show(solution.budget_price[index])}" if len(solution.budget_price) else ""
         rows.append((f"Budget {index}", f"{show(used)} of {show(budget.limit)}{price}"))
     size = ", ".join(f"{np.size(column):,} {what}" for what, column in counts.items() if column is not None)
-    print_rows([*rows, ("Size", size), *effort_rows(solution)])
+    print_rows([*rows, ("Size", size), *_effort_rows(solution)])
     if solution.status is Status.UNBOUNDED and solution.ray:
         _print_flows(problem, solution.ray.flow, solution.ray.hyperflow, "Ray")
     else:
@@ -47,19 +59,19 @@ def print_frontier(frontier: Frontier) -> None:
         "all breakpoints" if frontier.complete else f"the lines between are at most {frontier.error_bound:.6g} too high"
     )
     rows: list[tuple[str, object]] = [
-        status_row(frontier),
+        _status_row(frontier),
         ("Reason", frontier.infeasibility and frontier.infeasibility.message),
         ("Points", f"{len(frontier.points)}; {coverage}" if frontier.points else None),
         ("Price below the first", frontier.first_price),
     ]
-    print_rows(rows + effort_rows(frontier))
+    print_rows(rows + _effort_rows(frontier))
     if frontier.points:
         table = [[show(point.fee), show(point.cost), f"{point.price:.8g}"] for point in frontier.points]
         print_table(["Budget", "Least cost", "Price from here"], table, numeric_from=0)
 
 
 def print_plan(plan: RotationPlan, compared: bool) -> None:
-    rows: list[tuple[str, object]] = [status_row(plan), ("Reason", plan.infeasibility and plan.infeasibility.message)]
+    rows: list[tuple[str, object]] = [_status_row(plan), ("Reason", plan.infeasibility and plan.infeasibility.message)]
     if plan.costs and plan.objective is not None and plan.bound is not None:
         kinds = ", ".join(f"{name.replace('_', ' ')} {show(cost)}" for name, cost in vars(plan.costs).items() if cost)
         rows += [
@@ -73,7 +85,7 @@ def print_plan(plan: RotationPlan, compared: bool) -> None:
             ("Bound", f"{show(plan.bound)}, for {plan.bound_covers}"),
             ("Changed turns", len(plan.changed_turns) if compared else None),
         ]
-    print_rows(rows + effort_rows(plan))
+    print_rows(rows + _effort_rows(plan))
     table = [
         [
             turn.trip,

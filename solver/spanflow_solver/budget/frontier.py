@@ -2,11 +2,11 @@
 
 import itertools
 import math
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from spanflow_solver.budget.pieces import Point, chord_error, chord_price, thinned
 from spanflow_solver.budget.terms import Terms, count_terms, in_callers_terms, total
 from spanflow_solver.control import Outcome, Watch
 from spanflow_solver.model import Answer, Model, Partition
@@ -22,42 +22,10 @@ from spanflow_solver.solution import Frontier, FrontierPoint, Status
 PRODUCT_BITS = 98
 
 
-@dataclass
-class _Point:
-    """A point of the frontier in units. It is optimal for every price from `least` to `most`."""
-
-    fee: int
-    cost: int
-    least: Fraction
-    most: Fraction
-
-
-def _slope(left: _Point, right: _Point) -> Fraction:
-    return Fraction(left.cost - right.cost, right.fee - left.fee)
-
-
-def _corner(left: _Point, right: _Point) -> tuple[Fraction, Fraction]:
-    """Where the supporting lines of two neighbours meet: the lowest that the frontier can go between them."""
-    if left.least == right.most:
-        return Fraction(left.fee), Fraction(left.cost)
-    run = (left.cost - right.cost - right.most * (right.fee - left.fee)) / (left.least - right.most)
-    return left.fee + run, left.cost - left.least * run
-
-
-def _error(points: list[_Point]) -> Fraction:
-    """How far the frontier can lie below the chord from the first of some neighbours to the last."""
-    first, slope = points[0], _slope(points[0], points[-1])
-    lows = [_corner(*pair) for pair in itertools.pairwise(points)]
-    return max(
-        first.cost - slope * (fee - first.fee) - cost
-        for fee, cost in lows + [(Fraction(p.fee), Fraction(p.cost)) for p in points]
-    )
-
-
 class _Tracer:
     def __init__(self, model: Model, units: Units, terms: Terms, watch: Watch) -> None:
         self.model, self.units, self.terms, self.watch = model, units, terms, watch
-        self.points: list[_Point] = []
+        self.points: list[Point] = []
         self.last_price = Fraction(0)  # beyond the last point
         self.first_price: Fraction | None = None  # before the first, if the fee has no least value
         self.has_left_end = False
@@ -82,7 +50,7 @@ class _Tracer:
                 if (point.cost - cost) * price.denominator == (fee - point.fee) * price.numerator:
                     point.least, point.most = min(point.least, price), max(point.most, price)
             if not any(point.least <= price <= point.most for point in self.points):
-                self.points = sorted([*self.points, _Point(fee, cost, price, price)], key=lambda point: point.fee)
+                self.points = sorted([*self.points, Point(fee, cost, price, price)], key=lambda point: point.fee)
         return outcome
 
     def _ray(self) -> tuple[int, int]:
@@ -103,9 +71,9 @@ class _Tracer:
         self.has_left_end = outcome is Outcome.DONE
         return outcome
 
-    def _price_between(self, left: _Point, right: _Point) -> Fraction:
+    def _price_between(self, left: Point, right: Point) -> Fraction:
         """The chord's slope, or a simpler price that tells as much. A piece's price is a cycle's cost over its fee."""
-        slope, longest = _slope(left, right), 2 * self.terms.fees.path
+        slope, longest = chord_price(left, right), 2 * self.terms.fees.path
         for price in (slope.limit_denominator(longest), ((left.least + right.most) / 2).limit_denominator(longest)):
             if price == slope or right.most < price < left.least:
                 return price
@@ -114,7 +82,7 @@ class _Tracer:
     def fill_in(self, wanted: int) -> Outcome:
         """Split the pieces of greatest error, in sweeps, so that each solve starts near its price."""
         for sweep in itertools.count():
-            pieces = [(_error(list(pair)), self._price_between(*pair)) for pair in itertools.pairwise(self.points)]
+            pieces = [(chord_error(list(pair)), self._price_between(*pair)) for pair in itertools.pairwise(self.points)]
             worst = max((error for error, _ in pieces), default=0)
             if worst == 0 or (room := wanted - len(self.corners())) <= 0:
                 break
@@ -126,23 +94,16 @@ class _Tracer:
 
     def corners(self) -> list[int]:
         """The points at which the price changes, as far as is known."""
-        prices = [self.first_price, *itertools.starmap(_slope, itertools.pairwise(self.points)), self.last_price]
+        prices = [self.first_price, *itertools.starmap(chord_price, itertools.pairwise(self.points)), self.last_price]
         return [index for index in range(len(self.points)) if prices[index] != prices[index + 1]] or [0][
             : len(self.points)
         ]
 
     def frontier(self, outcome: Outcome, most: int) -> Frontier:
-        points, kept = self.points, self.corners()
-        added: list[float | Fraction] = [
-            math.inf,
-            *(_error(points[a : b + 1]) for a, b in zip(kept, kept[2:], strict=False)),
-            math.inf,
+        points, kept = self.points, thinned(self.points, self.corners(), most)
+        pieces = [
+            (chord_price(points[a], points[b]), chord_error(points[a : b + 1])) for a, b in itertools.pairwise(kept)
         ]
-        while len(kept) > most:
-            del kept[place := added.index(min(added))], added[place]
-            for near in {max(place - 1, 1), min(place, len(kept) - 2)} if len(kept) > 2 else ():
-                added[near] = _error(points[kept[near - 1] : kept[near + 1] + 1])
-        pieces = [(_slope(points[a], points[b]), _error(points[a : b + 1])) for a, b in itertools.pairwise(kept)]
         result = Frontier(Status.OPTIMAL if outcome is Outcome.DONE else Status.FEASIBLE if kept else Status.STOPPED)
         terms, units, exact = self.terms, self.units, self.terms.exact and self.units.exact
         for index, (price, error) in zip(kept, [*pieces, (self.last_price, Fraction(0))], strict=False):

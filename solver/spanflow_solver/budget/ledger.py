@@ -11,8 +11,9 @@ import numpy as np
 
 from spanflow_solver.budget.wide import multiply_add, weighted_sum
 from spanflow_solver.compiler import kernel, step
+from spanflow_solver.forests import ARTIFICIAL
 from spanflow_solver.network.readout import as_stored
-from spanflow_solver.network.tree import ARTIFICIAL, NO_ARC, ROOT, Arcs, Tree, reduced_cost
+from spanflow_solver.network.tree import NO_ARC, ROOT, Arcs, Tree, reduced_cost
 from spanflow_solver.network.units import Graph
 from spanflow_solver.solution import Array
 
@@ -32,16 +33,11 @@ def empty_ledger(fee: Array, nodes: int) -> Ledger:
 
 
 @step
-def fee_of(arcs: Arcs, ledger: Ledger, arc: int) -> int:
-    return as_stored(arcs, ledger.fee, arc)
-
-
-@step
 def reduced_fee(arcs: Arcs, ledger: Ledger, arc: int) -> int:
     """The fee of one unit around an arc's cycle, or around the slack's loop."""
     if arc == NO_ARC:
         return 1
-    return int(fee_of(arcs, ledger, arc) - ledger.potential[arcs.tail[arc]] + ledger.potential[arcs.head[arc]])
+    return int(as_stored(arcs, ledger.fee, arc) - ledger.potential[arcs.tail[arc]] + ledger.potential[arcs.head[arc]])
 
 
 @step
@@ -83,7 +79,7 @@ def refresh(arcs: Arcs, tree: Tree, ledger: Ledger) -> None:
     ledger.potential[ROOT], node = 0, tree.following[ROOT]
     while node != ROOT:
         arc = tree.arc[node]
-        fee = 0 if arc == ARTIFICIAL else fee_of(arcs, ledger, arc) * (1 if arcs.tail[arc] == node else -1)
+        fee = 0 if arc == ARTIFICIAL else as_stored(arcs, ledger.fee, arc) * (1 if arcs.tail[arc] == node else -1)
         ledger.potential[node] = ledger.potential[tree.parent[node]] + fee
         node = tree.following[node]
     set_weights(arcs, tree, ledger)

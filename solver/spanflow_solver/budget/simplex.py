@@ -21,10 +21,11 @@ from spanflow_solver.budget.ledger import (
 from spanflow_solver.budget.pivots import run_budget
 from spanflow_solver.budget.terms import Allowance, Terms, total
 from spanflow_solver.control import Outcome
+from spanflow_solver.forests import ARTIFICIAL
 from spanflow_solver.model import BASIC, Partition, anchored
 from spanflow_solver.network.proofs import is_complementary
 from spanflow_solver.network.simplex import Simplex
-from spanflow_solver.network.tree import ARTIFICIAL, NO_ARC, ROOT
+from spanflow_solver.network.tree import NO_ARC, ROOT
 from spanflow_solver.network.units import FlowOverflowError, Units
 from spanflow_solver.scaling import FLOW_LIMIT, exact_dot
 from spanflow_solver.solution import Array

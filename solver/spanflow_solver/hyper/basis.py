@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.compiler import kernel, step
-from spanflow_solver.graphs import find_piece, slots
+from spanflow_solver.forests import ARTIFICIAL, Planting, Preorder, add_arc, add_root, arrange, empty_planting, peel
+from spanflow_solver.graphs import slots
 from spanflow_solver.hyper.lu import Factors, eliminate, square_factors
 from spanflow_solver.hyper.program import NOT_AN_ARC, Program
 from spanflow_solver.hyper.sparse import NONE, TINY, Matrix, empty_matrix, take_lines, transposed
@@ -53,8 +54,8 @@ class Factorisation:
 def factorise(program: Program, state: Array, logical: Array, merit: Array) -> Factorisation:
     """Factorise the basic columns. Where Theorem 2.2 fails, `state` is repaired first.
 
-    `logical` has the column of each row's logical. Of arcs that close a cycle, those of greater `merit` stay in the
-    forest; it may be empty.
+    `logical` has the columns of the rows' logicals, which follow one another. Of arcs that close a cycle, those of
+    greater `merit` stay in the forest; it may be empty.
     """
     dropped = added = work = 0
     while True:
@@ -81,95 +82,47 @@ def factorise(program: Program, state: Array, logical: Array, merit: Array) -> F
     return Factorisation(forest, roots, work, dropped, added)
 
 
-class _Scratch(NamedTuple):
-    piece: Array  # uint32, by node, and one more for the ground
-    degree: Array
-    arc: Array  # the XOR of the node's tree arcs, and in the end the one to its parent
-    order: Array
-    size: Array
-    ground: Array  # int64: the basic artificial arc that roots a tree here
-
-
 def _plant(program: Program, basic: Array, logical: Array) -> tuple[Forest, Array, Array]:
     """The forest, the basic columns outside it, and the places of M_R's rows."""
-    rows, nodes = program.rows, program.nodes
+    rows, nodes, planting = program.rows, program.nodes, empty_planting(program.nodes)
+    in_forest = _span(program.tail, program.head, logical, basic, planting, np.zeros(len(basic), bool))
+    grounded = np.flatnonzero(planting.is_root)
     place, row, parent, size = np.tile(np.arange(rows, dtype=np.uint32), (4, 1))
-    column, root_row = np.full((2, rows), NONE)
-    forest = Forest(place, row, column, parent, np.zeros(rows), size, root_row, np.zeros((rows - nodes, rows)))
-    degree, arc, order = np.zeros((3, nodes), np.uint32)
-    scratch = _Scratch(
-        np.arange(nodes + 1, dtype=np.uint32), degree, arc, order, np.ones(nodes, np.uint32), np.full(nodes, NONE)
-    )
-    in_forest = _span(program.matrix, program.tail, program.head, logical, basic, scratch, np.zeros(len(basic), bool))
-    _number(program.matrix, program.tail, program.head, scratch, forest)
-    is_top = forest.column == NONE
-    forest.root_row[:] = np.where(is_top, np.cumsum(is_top) - 1, NONE)[
-        np.maximum.accumulate(np.where(parent == np.arange(rows), parent, 0))
-    ]
+    arc = np.full(rows, ARTIFICIAL, np.uint32)
+    arrange(planting, peel(planting), 0, Preorder(parent, arc, size, row, place))
+    column, sign = np.where(arc == ARTIFICIAL, NONE, arc.astype(np.int64)), np.zeros(rows)
+    column[place[grounded]], sign[place[grounded]] = logical[grounded], 1
+    is_top, root = column == NONE, np.maximum.accumulate(np.where(arc == ARTIFICIAL, parent, 0))
+    root_row = np.where(is_top, np.cumsum(is_top) - 1, NONE)[root]
+    forest = Forest(place, row, column, parent, sign, size, root_row, np.zeros((rows - nodes, rows)))
+    _orient(program.matrix, program.tail, forest)
     return forest, basic[~in_forest], np.flatnonzero(is_top).astype(np.uint32)
 
 
 @kernel
-def _span(
-    matrix: Matrix, tail: Array, head: Array, logical: Array, basic: Array, scratch: _Scratch, chosen: Array
-) -> Array:
+def _span(tail: Array, head: Array, logical: Array, basic: Array, planting: Planting, chosen: Array) -> Array:
     """Choose the arcs and artificial arcs that close no cycle."""
-    nodes = len(scratch.degree)
     for index in range(len(basic)):
         column = basic[index]
         if tail[column] != NOT_AN_ARC:
-            start, end = tail[column], head[column]
-        else:
-            start, end = np.int64(matrix.at[min(matrix.first[column], len(matrix.at) - 1)]), nodes
-            if start >= nodes or logical[start] != column:
-                continue
-        one, other = find_piece(scratch.piece, start), find_piece(scratch.piece, end)
-        if one != other:
-            scratch.piece[min(one, other)], chosen[index] = max(one, other), True
-            if end == nodes:
-                scratch.ground[start] = column
-            else:
-                for node in (start, end):
-                    scratch.degree[node] += 1
-                    scratch.arc[node] ^= column
+            chosen[index] = add_arc(planting, column, tail[column], head[column])
+        elif 0 <= column - logical[0] < len(planting.is_root):
+            chosen[index] = add_root(planting, column - logical[0])
     return chosen
 
 
-@step
-def _other_end(tail: Array, head: Array, arc: int, node: int) -> int:
-    return int(tail[arc] + head[arc] - node)
-
-
 @kernel
-def _number(matrix: Matrix, tail: Array, head: Array, scratch: _Scratch, forest: Forest) -> None:
-    """Peel off the leaves, then place the nodes from the roots down."""
-    nodes, peeled = len(scratch.degree), 0
-    for start in range(nodes):
-        leaf = start
-        while scratch.degree[leaf] == 1 and scratch.ground[leaf] == NONE:
-            parent = _other_end(tail, head, scratch.arc[leaf], leaf)
-            scratch.order[peeled], scratch.degree[leaf], peeled = leaf, nodes + 1, peeled + 1
-            scratch.degree[parent] -= 1
-            scratch.arc[parent] ^= scratch.arc[leaf]
-            scratch.size[parent] += scratch.size[leaf]
-            leaf = parent
-    free = 0
-    for root in range(nodes):
-        if scratch.degree[root] == 0:
-            forest.place[root], forest.row[free], forest.size[free] = free, root, 1
-            forest.column[free], forest.sign[free] = scratch.ground[root], scratch.ground[root] != NONE
-            free += scratch.size[root]
-    for node in scratch.order[:peeled][::-1]:
-        arc = scratch.arc[node]
-        above = forest.place[_other_end(tail, head, arc, node)]
-        place = np.int64(above) + forest.size[above]
-        forest.size[above] += scratch.size[node]
-        forest.place[node], forest.row[place], forest.parent[place], forest.size[place] = place, node, above, 1
-        forest.column[place], forest.sign[place] = arc, 1.0 if tail[arc] == node else -1.0
-        for budget in range(len(forest.fee_potential)):
-            forest.fee_potential[budget, place] = forest.fee_potential[budget, above]
-        for slot in range(matrix.first[arc] + 2, matrix.first[arc + 1]):
-            forest.fee_potential[matrix.at[slot] - nodes, place] += forest.sign[place] * matrix.value[slot]
+def _orient(matrix: Matrix, tail: Array, forest: Forest) -> None:
+    """Fill in the arcs' signs, and the fees along each path to a root."""
+    nodes = len(forest.row) - len(forest.fee_potential)
+    for place in range(nodes):
+        arc, above = forest.column[place], forest.parent[place]
+        if above != place:
+            forest.sign[place] = 1.0 if tail[arc] == forest.row[place] else -1.0
+            for budget in range(len(forest.fee_potential)):
+                forest.fee_potential[budget, place] = forest.fee_potential[budget, above]
+            for slot in range(matrix.first[arc] + 2, matrix.first[arc + 1]):
+                forest.fee_potential[matrix.at[slot] - nodes, place] += forest.sign[place] * matrix.value[slot]
 
 
 @step

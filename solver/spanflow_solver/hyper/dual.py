@@ -6,18 +6,16 @@ Once the flow is valid, artificial arcs that are still basic are pivoted out too
 import numpy as np
 
 from spanflow_solver.compiler import kernel, step
-from spanflow_solver.control import WORK, Outcome, count_pivot, has_work, out_of_pivots, random_below
+from spanflow_solver.control import WORK, Outcome, count_pivot, has_work, out_of_pivots
 from spanflow_solver.hyper.sparse import NONE
 from spanflow_solver.hyper.systems import Inverse, solve_primal
 from spanflow_solver.hyper.tableau import (
-    CANDIDATES,
     CULPRIT,
     DUAL_TOLERANCE,
     NUDGE,
     PIVOT_TOLERANCE,
     PRIMAL_TOLERANCE,
     SLIGHTLY_MORE,
-    STALL_LIMIT,
     STALLED,
     Tableau,
     add_candidate,
@@ -28,6 +26,7 @@ from spanflow_solver.hyper.tableau import (
     move,
     needs_refactor,
     scatter,
+    steepest_candidate,
 )
 from spanflow_solver.solution import Array
 
@@ -41,22 +40,11 @@ def _excess(tableau: Tableau, place: int) -> float:
 
 
 @step
-def _choose_leaving(tableau: Tableau, tally: Array) -> int:
-    best, top_score, kept = NONE, 0.0, 0
-    for place in tableau.candidates[: tableau.counts[CANDIDATES]]:
-        excess = _excess(tableau, place)
-        if excess == 0:
-            tableau.is_candidate[place] = False
-            continue
-        tableau.candidates[kept], kept = place, kept + 1
-        score = excess * excess / tableau.weight[tableau.basic[place]]
-        if tableau.counts[STALLED] > STALL_LIMIT:
-            score = 1.0 + random_below(tally, 2**20)
-        if score > top_score:
-            best, top_score = place, score
-    tableau.counts[CANDIDATES] = kept
-    tally[WORK] += 5 * kept
-    return best
+def _row_weight(tableau: Tableau, place: int) -> float:
+    return float(tableau.weight[tableau.basic[place]])
+
+
+_choose_leaving = steepest_candidate(_excess, _row_weight)
 
 
 @step

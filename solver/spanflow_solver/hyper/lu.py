@@ -6,7 +6,17 @@ import numpy as np
 
 from spanflow_solver.compiler import kernel, routine, step
 from spanflow_solver.graphs import slots
-from spanflow_solver.hyper.sparse import NONE, TINY, Matrix, empty_matrix, take_highest, take_lowest, touch, transposed
+from spanflow_solver.hyper.sparse import (
+    NONE,
+    TINY,
+    Matrix,
+    empty_matrix,
+    subtract_line,
+    take_highest,
+    take_lowest,
+    touch,
+    transposed,
+)
 from spanflow_solver.solution import Array
 
 THRESHOLD = 0.1  # a pivot is at least this share of its column's largest entry
@@ -91,14 +101,6 @@ def square_factors(steps: Steps) -> Factors:
     return Factors(steps.inverse_pivot, lower, transposed(lower, size, size), upper, transposed(upper, size, size))
 
 
-@step
-def _scatter(matrix: Matrix, line: int, amount: float, values: Array, pending: Array) -> int:
-    for slot in slots(matrix.first, line):
-        values[matrix.at[slot]] -= amount * matrix.value[slot]
-        touch(pending, matrix.at[slot])
-    return int(4 + matrix.first[line + 1] - matrix.first[line])
-
-
 @routine
 def solve_triangles(
     forward: Matrix, scale: Array, backward: Matrix, values: Array, pending: Array, spare: Array
@@ -109,13 +111,13 @@ def solve_triangles(
         amount = values[place] if abs(values[place]) > TINY else 0.0
         values[place] = amount * scale[place]
         if amount != 0:
-            work += _scatter(forward, place, amount, values, pending)
+            work += 4 + subtract_line(forward, place, amount, values, pending)
             touch(spare, place)
         place = take_lowest(pending, place)
     place = take_highest(spare, len(values))
     while place != NONE:
         if abs(values[place]) > TINY:
-            work += _scatter(backward, place, values[place], values, spare)
+            work += 4 + subtract_line(backward, place, values[place], values, spare)
             touch(pending, place)
         else:
             values[place] = 0

@@ -3,18 +3,16 @@
 import numpy as np
 
 from spanflow_solver.compiler import kernel, step
-from spanflow_solver.control import WORK, Outcome, count_pivot, has_work, out_of_pivots, random_below
+from spanflow_solver.control import WORK, Outcome, count_pivot, has_work, out_of_pivots
 from spanflow_solver.hyper.sparse import NONE
 from spanflow_solver.hyper.systems import Inverse
 from spanflow_solver.hyper.tableau import (
-    CANDIDATES,
     CULPRIT,
     DUAL_TOLERANCE,
     NUDGE,
     PIVOT_TOLERANCE,
     PRIMAL_TOLERANCE,
     SLIGHTLY_MORE,
-    STALL_LIMIT,
     STALLED,
     Tableau,
     add_candidate,
@@ -26,6 +24,7 @@ from spanflow_solver.hyper.tableau import (
     needs_refactor,
     put_at_bound,
     scatter,
+    steepest_candidate,
 )
 from spanflow_solver.solution import Array
 
@@ -39,22 +38,11 @@ def _saving(tableau: Tableau, column: int) -> float:
 
 
 @step
-def _choose_entering(tableau: Tableau, tally: Array) -> int:
-    best, top_score, kept = NONE, 0.0, 0
-    for column in tableau.candidates[: tableau.counts[CANDIDATES]]:
-        saving = _saving(tableau, column)
-        if saving == 0:
-            tableau.is_candidate[column] = False
-            continue
-        tableau.candidates[kept], kept = column, kept + 1
-        score = saving * saving / tableau.weight[column]
-        if tableau.counts[STALLED] > STALL_LIMIT:
-            score = 1.0 + random_below(tally, 2**20)
-        if score > top_score:
-            best, top_score = column, score
-    tableau.counts[CANDIDATES] = kept
-    tally[WORK] += 4 * kept
-    return best
+def _column_weight(tableau: Tableau, column: int) -> float:
+    return float(tableau.weight[column])
+
+
+_choose_entering = steepest_candidate(_saving, _column_weight)
 
 
 @step

@@ -128,6 +128,15 @@ def touch(bits: Array, place: int) -> None:
 
 
 @step
+def subtract_line(matrix: Matrix, line: int, amount: float, values: Array, touched: Array) -> int:
+    """Take a multiple of a line from a dense vector, and mark the places. Returns how many there are."""
+    for slot in slots(matrix.first, line):
+        values[matrix.at[slot]] -= amount * matrix.value[slot]
+        touch(touched, matrix.at[slot])
+    return int(matrix.first[line + 1] - matrix.first[line])
+
+
+@step
 def take_lowest(bits: Array, start: int) -> int:
     """Remove and return the lowest member, given that none is below `start`. NONE if the set is empty."""
     for word in range(np.uint64(start >> 6), np.uint64(len(bits))):

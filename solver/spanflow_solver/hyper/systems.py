@@ -9,7 +9,6 @@ import numpy as np
 
 from spanflow_solver.compiler import kernel, routine, step
 from spanflow_solver.control import WORK
-from spanflow_solver.graphs import slots
 from spanflow_solver.hyper.basis import Forest, Roots, add_to_roots
 from spanflow_solver.hyper.lu import solve_triangles
 from spanflow_solver.hyper.sparse import (
@@ -20,6 +19,7 @@ from spanflow_solver.hyper.sparse import (
     collect,
     empty_bits,
     empty_matrix,
+    subtract_line,
     take_highest,
     take_lowest,
     touch,
@@ -89,14 +89,6 @@ def add_update(updates: Updates, entering: Vector, place: int) -> None:
 
 
 @step
-def _subtract(matrix: Matrix, line: int, amount: float, values: Array, touched: Array) -> int:
-    for slot in slots(matrix.first, line):
-        values[matrix.at[slot]] -= amount * matrix.value[slot]
-        touch(touched, matrix.at[slot])
-    return int(matrix.first[line + 1] - matrix.first[line])
-
-
-@step
 def _flow(forest: Forest, vector: Vector, touched: Array) -> int:
     """FLOW: turn supplies into the tree flows that carry them to the roots, leaves first."""
     values, count, place = vector.value, 0, take_highest(touched, len(forest.row))
@@ -132,7 +124,7 @@ def solve_primal(inverse: Inverse, vector: Vector, tally: Array) -> None:
 
     column = take_lowest(inverse.pending, 0)
     while column != NONE:
-        work += 4 + _subtract(roots.columns, column, by_root[column], values, inverse.touched)
+        work += 4 + subtract_line(roots.columns, column, by_root[column], values, inverse.touched)
         touch(inverse.spare, column)
         column = take_lowest(inverse.pending, column)
     work += 6 * _flow(forest, vector, inverse.touched)
@@ -147,7 +139,7 @@ def solve_primal(inverse: Inverse, vector: Vector, tally: Array) -> None:
         place = updates.place[number]
         if abs(values[place]) > TINY:
             values[place] *= updates.inverse_pivot[number]
-            spent += _subtract(updates.columns, number, values[place], values, inverse.touched)
+            spent += subtract_line(updates.columns, number, values[place], values, inverse.touched)
     collect(inverse.touched, vector)
     updates.spent[0] += spent
     tally[WORK] += work + spent + 2 * vector.length[0]
@@ -203,7 +195,7 @@ def _potential(inverse: Inverse, vector: Vector) -> int:
                 )
                 if values[place] != 0:
                     touch(inverse.touched, place)
-                    work += 6 + _subtract(
+                    work += 6 + subtract_line(
                         inverse.roots.at_place, place, values[place], inverse.by_root, inverse.pending
                     )
     return work

@@ -1,11 +1,12 @@
 """The state that primal and dual pivots share, and the steps that both take."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from spanflow_solver.compiler import routine, step
-from spanflow_solver.control import WORK
+from spanflow_solver.control import WORK, random_below
 from spanflow_solver.graphs import slots
-from spanflow_solver.hyper.sparse import TINY, Matrix, Vector, append, clear, collect, touch
+from spanflow_solver.hyper.sparse import NONE, TINY, Matrix, Vector, append, clear, collect, touch
 from spanflow_solver.hyper.systems import Inverse, add_update, is_full, solve_dual, solve_primal
 from spanflow_solver.model import BASIC, LOWER, UPPER
 from spanflow_solver.solution import Array
@@ -47,11 +48,38 @@ class Tableau(NamedTuple):
     counts: Array  # int64
 
 
+Measure = Callable[[Tableau, int], float]
+
+
 @step
 def add_candidate(tableau: Tableau, candidate: int) -> None:
     if not tableau.is_candidate[candidate]:
         tableau.is_candidate[candidate], tableau.candidates[tableau.counts[CANDIDATES]] = True, candidate
         tableau.counts[CANDIDATES] += 1
+
+
+def steepest_candidate(violation: Measure, weight: Measure) -> Callable[[Tableau, Array], int]:
+    """Build the choice of the candidate whose squared violation is greatest for its weight. Those with none go."""
+
+    @step
+    def choose(tableau: Tableau, tally: Array) -> int:
+        best, top_score, kept = NONE, 0.0, 0
+        for candidate in tableau.candidates[: tableau.counts[CANDIDATES]]:
+            amount = violation(tableau, candidate)
+            if amount == 0:
+                tableau.is_candidate[candidate] = False
+                continue
+            tableau.candidates[kept], kept = candidate, kept + 1
+            score = amount * amount / weight(tableau, candidate)
+            if tableau.counts[STALLED] > STALL_LIMIT:
+                score = 1.0 + random_below(tally, 2**20)
+            if score > top_score:
+                best, top_score = candidate, score
+        tableau.counts[CANDIDATES] = kept
+        tally[WORK] += 5 * kept
+        return best
+
+    return choose
 
 
 @step

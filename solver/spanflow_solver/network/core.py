@@ -1,9 +1,7 @@
 """The core: the tree's arcs and those of least reduced cost, moved to the front so that they alone are priced."""
 
-import numpy as np
-
 from spanflow_solver.compiler import kernel, step
-from spanflow_solver.graphs import spread_sample
+from spanflow_solver.graphs import sample_reduced_costs
 from spanflow_solver.network.tree import Arcs, Tree, reduced_cost
 
 SAMPLE = 1024
@@ -11,8 +9,7 @@ SAMPLE = 1024
 
 def gather_core(arcs: Arcs, tree: Tree, wanted: int) -> Arcs:
     """Reorder the arcs, and return a view of about `wanted` of them, or more if their reduced costs tie."""
-    some = spread_sample(len(arcs.cost), SAMPLE)
-    reduced = np.sort(arcs.cost[some] - tree.potential[arcs.tail[some]] + tree.potential[arcs.head[some]])
+    reduced = sample_reduced_costs(arcs.tail, arcs.head, arcs.cost, tree.potential, SAMPLE)
     threshold = max(0, int(reduced[min(wanted * len(reduced) // len(arcs.cost), len(reduced) - 1)]))
     count = _move_to_front(arcs, tree, threshold)
     return Arcs(*(column[:count] for column in arcs[:-1]), arcs.capacity)  # type: ignore[call-arg]

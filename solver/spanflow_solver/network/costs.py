@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spanflow_solver.compiler import kernel
-from spanflow_solver.network.tree import ARTIFICIAL, ROOT, Arcs, Tree, capacity_of
+from spanflow_solver.forests import ARTIFICIAL
+from spanflow_solver.network.tree import ROOT, Arcs, Tree, capacity_of
 from spanflow_solver.scaling import (
     PATH_LIMIT,
     UNLIMITED,

@@ -10,8 +10,9 @@ import numpy as np
 
 from spanflow_solver.compiler import kernel, routine, step
 from spanflow_solver.control import WORK
-from spanflow_solver.graphs import slots
-from spanflow_solver.network.tree import ARTIFICIAL, NO_ARC, Arcs, Tree, capacity_of, is_basic, reduced_cost
+from spanflow_solver.forests import ARTIFICIAL
+from spanflow_solver.graphs import sample_reduced_costs, slots
+from spanflow_solver.network.tree import NO_ARC, Arcs, Tree, capacity_of, is_basic, reduced_cost
 from spanflow_solver.scaling import UNLIMITED
 from spanflow_solver.solution import Array
 
@@ -43,8 +44,7 @@ def index_cuts(arcs: Arcs, tree: Tree, headroom: int) -> Cuts:
     first, cost, hot = np.zeros(nodes + 2, np.int64), np.empty(2 * count, np.int64), np.empty((count // 8, 4), np.int64)
     cuts = Cuts(first, neighbour, arc, cost, hot, np.zeros(nodes, np.uint32), np.zeros(4, np.int64))
     _list_entries(arcs, tree, cuts, max(0, min(headroom - 2, 32)))
-    some = slice(min(SAMPLE, count // 8))
-    reduced = np.sort(arcs.cost[some] - tree.potential[arcs.tail[some]] + tree.potential[arcs.head[some]])
+    reduced = sample_reduced_costs(arcs.tail, arcs.head, arcs.cost, tree.potential, min(SAMPLE, count // 8))
     if (place := np.searchsorted(reduced, 1) + int(HOT_SHARE * len(reduced))) < len(reduced):
         cuts.counts[THRESHOLD] = reduced[place]
     return cuts

@@ -3,9 +3,9 @@
 import numpy as np
 
 from spanflow_solver.compiler import kernel
+from spanflow_solver.forests import ARTIFICIAL
 from spanflow_solver.graphs import Groups, group_by, slots
 from spanflow_solver.network.simplex import Simplex
-from spanflow_solver.network.tree import ARTIFICIAL
 from spanflow_solver.network.units import Graph
 from spanflow_solver.scaling import FLOW_LIMIT
 from spanflow_solver.solution import Array

@@ -10,9 +10,9 @@ import numpy as np
 
 from spanflow_solver.compiler import kernel, routine, step
 from spanflow_solver.control import WORK, Outcome, count_pivot, has_work, out_of_pivots
+from spanflow_solver.forests import ARTIFICIAL
 from spanflow_solver.network.crossings import Cuts, cheapest_crossing, index_cuts, note_released
 from spanflow_solver.network.tree import (
-    ARTIFICIAL,
     NO_ARC,
     NO_NODE,
     ROOT,

@@ -11,14 +11,8 @@ import numpy as np
 from spanflow_solver.compiler import kernel, step
 from spanflow_solver.control import WORK, Outcome, Watch, has_work
 from spanflow_solver.graphs import slots, spread_sample
-from spanflow_solver.network.buckets import (
-    NO_NODE,
-    Buckets,
-    clear_buckets,
-    empty_buckets,
-    file_under,
-    take_nearest,
-)
+from spanflow_solver.network.buckets import Buckets, clear_buckets, empty_buckets, file_under, take_nearest
+from spanflow_solver.network.tree import NO_NODE
 from spanflow_solver.network.units import Graph
 from spanflow_solver.scaling import FLOW_LIMIT, UNLIMITED
 from spanflow_solver.solution import Array

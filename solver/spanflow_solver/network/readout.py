@@ -1,8 +1,9 @@
 """Moving costs into the tree's order, and flows, potentials and cycles back into the model's."""
 
 from spanflow_solver.compiler import kernel, step
+from spanflow_solver.forests import ARTIFICIAL
 from spanflow_solver.model import BASIC, UPPER
-from spanflow_solver.network.tree import ARTIFICIAL, ROOT, Arcs, Tree, capacity_of, find_apex, is_basic, reduced_cost
+from spanflow_solver.network.tree import ROOT, Arcs, Tree, capacity_of, find_apex, is_basic, reduced_cost
 from spanflow_solver.scaling import FLOW_LIMIT
 from spanflow_solver.solution import Array
 

@@ -4,11 +4,12 @@ import numpy as np
 
 from spanflow_solver.compiler import kernel
 from spanflow_solver.control import Outcome, Watch
+from spanflow_solver.forests import ARTIFICIAL
 from spanflow_solver.graphs import largest_of_each
 from spanflow_solver.model import Model, Partition
 from spanflow_solver.network.costs import whole_costs
 from spanflow_solver.network.simplex import Simplex
-from spanflow_solver.network.tree import ARTIFICIAL, renumber
+from spanflow_solver.network.tree import renumber
 from spanflow_solver.network.units import Graph, Units
 from spanflow_solver.solution import Array
 

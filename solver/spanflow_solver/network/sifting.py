@@ -8,7 +8,7 @@ import numpy as np
 
 from spanflow_solver.compiler import kernel, step
 from spanflow_solver.control import WORK, Outcome, Watch
-from spanflow_solver.graphs import slots, spread_sample
+from spanflow_solver.graphs import sample_reduced_costs, slots
 from spanflow_solver.model import LOWER, Partition
 from spanflow_solver.network.costs import Costs
 from spanflow_solver.network.simplex import Simplex
@@ -107,10 +107,10 @@ class _Sieve:
 
     def pick_near(self, potential: Array, quota: int) -> bool:
         """The same for potentials that mean something: then one bar for all nodes spares most of the sorting."""
-        graph, some = self._graph, spread_sample(len(self._is_chosen), SAMPLE)
-        reduced = np.sort(self._costs.units[some] - potential[graph.tail[some]] + potential[graph.head[some]])
-        place = np.searchsorted(reduced, 0) + NEAR * quota * len(graph.supply) * len(some) // len(self._is_chosen)
-        return self.pick(potential, quota, max(int(reduced[min(place, len(some) - 1)]), 0) + 1)
+        graph = self._graph
+        reduced = sample_reduced_costs(graph.tail, graph.head, self._costs.units, potential, SAMPLE)
+        place = int(np.searchsorted(reduced, 0)) + NEAR * quota * len(graph.supply) * len(reduced) // len(graph.tail)
+        return self.pick(potential, quota, max(int(reduced[min(place, len(reduced) - 1)]), 0) + 1)
 
     def part(self) -> tuple[Graph, Costs]:
         """The network of the chosen arcs. Wide costs are taken as rounded."""

@@ -8,10 +8,11 @@ import numpy as np
 
 from spanflow_solver.control import WORK, Outcome, Watch
 from spanflow_solver.errors import OutOfRangeError
+from spanflow_solver.forests import ARTIFICIAL
 from spanflow_solver.model import Partition, anchored
 from spanflow_solver.network.core import gather_core
 from spanflow_solver.network.costs import Costs, Refinement, headroom
-from spanflow_solver.network.planting import CHOSEN_ROOT, empty_forest, grow, lay_out, peel, sort_out
+from spanflow_solver.network.planting import plant
 from spanflow_solver.network.pricing import POSITION_BITS, new_pricing
 from spanflow_solver.network.primal import run_primal
 from spanflow_solver.network.readout import (
@@ -25,7 +26,7 @@ from spanflow_solver.network.readout import (
     read_states,
     read_used_arcs,
 )
-from spanflow_solver.network.tree import ARTIFICIAL, ROOT, empty_arcs, empty_tree, renumber
+from spanflow_solver.network.tree import ROOT, empty_arcs, empty_tree, renumber
 from spanflow_solver.network.units import FlowOverflowError, Graph
 from spanflow_solver.problem import Start
 from spanflow_solver.solution import Array
@@ -47,14 +48,8 @@ class Simplex:
         self.ray = np.empty(0)
         self._refinement: Refinement | None = None
 
-        state, forest = start.state.copy(), empty_forest(graph.supply)
-        fits, cyclic, unlimited, dropped = sort_out(graph, state, start.roots, forest)
-        if not (fits and peel(graph, state, forest, make_feasible)):
-            raise FlowOverflowError
-        grow(forest, self.tree)
-        lay_out(graph, state, max(1, math.isqrt(len(state))), self.arcs, self.tree)
-        watch.tally[WORK] += PASS_WORK * len(state)
-        self.new_roots = self.tree.rank[:-1][forest.root == CHOSEN_ROOT]
+        cyclic, unlimited, dropped, self.new_roots = plant(graph, start, self.arcs, self.tree, make_feasible)
+        watch.tally[WORK] += PASS_WORK * len(graph.tail)
         counts = {
             "basic arcs that close a cycle were dropped": cyclic,
             "full arcs that have no capacity now were emptied": unlimited,

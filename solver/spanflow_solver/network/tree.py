@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.compiler import kernel, routine, step
+from spanflow_solver.forests import ARTIFICIAL
 from spanflow_solver.scaling import FLOW_LIMIT, UNLIMITED
 from spanflow_solver.solution import Array
 
 ROOT = 0
 NO_ARC = -1
 NO_NODE = -1
-ARTIFICIAL = 2**32 - 1  # in place of an arc, between the root and its children
 
 # Only differences of potentials matter, so the root's may drift, as far as this.
 MAX_DRIFT = 2**60

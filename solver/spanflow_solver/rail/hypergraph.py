@@ -1,6 +1,5 @@
 """The timetable as a hyperflow: timelines, direct turns, and hyperarcs for turns that are regular or stay coupled."""
 
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +9,12 @@ from spanflow_solver.graphs import slots as members_of
 from spanflow_solver.graphs import spread
 from spanflow_solver.problem import Budget, Hyperarcs, Network, Problem
 from spanflow_solver.rail.bundles import find_bundles
-from spanflow_solver.rail.drawing import Arcs, id_parts, joined, tidy
+from spanflow_solver.rail.drawing import joined, tidy
 from spanflow_solver.rail.rules import Rules
-from spanflow_solver.rail.schedule import NO_RUN, Schedule
+from spanflow_solver.rail.schedule import Schedule
 from spanflow_solver.rail.slots import Slots
 from spanflow_solver.rail.timelines import Timelines
+from spanflow_solver.rail.turns import best_turns, kept_turns, ruled_turns, turn_arcs
 from spanflow_solver.solution import Array
 from spanflow_solver.validation import Instance, validate
 
@@ -23,14 +23,18 @@ class Hypergraph:
     """`previous` has each unit's turn in an earlier plan, as a row of two runs. Each gets an arc, so it can be kept."""
 
     def __init__(self, schedule: Schedule, rules: Rules, previous: Array) -> None:
-        self.schedule, self.slots = schedule, Slots(schedule, rules)
-        self.bundles, is_pruned = find_bundles(schedule, self.slots)
+        self.schedule = schedule
+        self.slots = slots = Slots(schedule, rules)
+        self.bundles, is_pruned = find_bundles(schedule, slots)
         has_turns = bool(schedule.irregular_cost or schedule.coupling_cost or len(previous) or rules.runs)
-        self.timelines = Timelines(schedule, self.slots, has_turns)
-        ruled, kept = self._ruled_turns(), self._best_turns(*self._place(previous))[0]
-        bundled, is_capped = self._best_turns(self.bundles.slot, self.bundles.onward)
+        self.timelines = Timelines(schedule, slots, has_turns)
+        ruled, kept = ruled_turns(schedule, slots), kept_turns(schedule, slots, previous)
+        bundled, is_capped = best_turns(schedule, slots, self.bundles.slot, self.bundles.onward)
         self.provisos = self._provisos(is_pruned, is_capped)
-        turns, turn = self._turn_arcs(np.hstack((ruled, kept, bundled)), opened=ruled.shape[1] + kept.shape[1])
+
+        # A turn that is only a hyperarc's member is closed, as the timelines do its work.
+        opened = ruled.shape[1] + kept.shape[1]
+        turns, turn = turn_arcs(schedule, slots, self.timelines, np.hstack((ruled, kept, bundled)), opened)
         self.arcs = joined([*self.timelines.arcs, turns])
         arc = len(self.arcs.ids) - len(turns.ids) + turn
         self.kept_arcs, self.members = np.split(arc[ruled.shape[1] :], [kept.shape[1]])
@@ -54,73 +58,6 @@ class Hypergraph:
 
     def by_bundle(self, by_member: Array) -> Array:
         return np.bincount(self.owner, by_member, len(self.bundles.size))
-
-    def _ruled_turns(self) -> Array:
-        """Every turn that a slot with a rule may make, by every link: a row each of slots, onward slots and links."""
-        slots, train = self.slots, self.schedule.runs.train[self.slots.run]
-        ruled = np.flatnonzero(slots.is_ruled)
-        forced = slots.forced[ruled]
-        index, rank = spread(np.where(forced == NO_RUN, len(slots.run), slots.count[forced]))
-        slot, onward = ruled[index], np.where(forced == NO_RUN, 0, slots.first[forced])[index] + rank
-        fastest, count = self.schedule.links_between(train[slot], train[onward])
-        index, rank = spread(count * slots.allow(slot, slots.run[onward]))
-        return np.array([slot[index], onward[index], fastest[index] + rank])
-
-    def _best_turns(self, slot: Array, onward: Array) -> tuple[Array, bool]:
-        """The same rows, each with the cheapest link, counting a vehicle for each cycle by which it is too slow.
-
-        Under a cap on vehicles that is too slow at any price. The flag says whether this ruled out a cheaper one.
-        """
-        schedule, links, run, other = self.schedule, self.schedule.links, self.slots.run[slot], self.slots.run[onward]
-        fastest, count = schedule.links_between(schedule.runs.train[run], schedule.runs.train[other])
-        soonest, best, least, is_capped = schedule.gap(run, other, links.seconds[fastest]), fastest, np.inf, False
-        for rank in range(count.max(initial=0)):
-            link = fastest + np.minimum(rank, count - 1)
-            laps = (schedule.gap(run, other, links.seconds[link]) - soonest) // schedule.cycle
-            cost = links.cost[link] + schedule.vehicle_cost * laps
-            is_better, is_barred = cost < least, (laps > 0) & (schedule.max_vehicles is not None)
-            is_capped |= bool((is_better & is_barred).any())
-            best, least = np.where(is_better & ~is_barred, link, best), np.where(is_better & ~is_barred, cost, least)
-        return np.array([slot, onward, best]), is_capped
-
-    def _place(self, turns: Array) -> tuple[Array, Array]:
-        """Slots for those of an earlier plan's turns that still can be made. Units that stayed together go first."""
-        slots, runs = self.slots, len(self.slots.count)
-        turns = turns[self.schedule.links_between(*self.schedule.runs.train[turns.T])[1] > 0]
-        keys, forced = turns[:, 0] * runs + turns[:, 1], slots.forced.tolist()
-        is_banned = ~slots.allow(slots.first[turns[:, 0]] + slots.count[turns[:, 0]] - 1, turns[:, 1])
-        banned, first = set(keys[is_banned].tolist()), [*slots.first.tolist(), len(forced)]
-        leaving, boarding = slots.most.tolist(), slots.most.tolist()
-        placed: list[int] = []
-        for key, units in Counter(keys.tolist()).most_common():
-            run, onward = divmod(key, runs)
-            allowed = (onward,) if key in banned else (onward, NO_RUN)
-            for _ in range(units):
-                starts = [
-                    each for each in range(first[run], first[run + 1]) if leaving[each] and forced[each] in allowed
-                ]
-                ends = [each for each in range(first[onward], first[onward + 1]) if boarding[each]]
-                if starts and ends:
-                    leaving[starts[0]] -= 1
-                    boarding[ends[0]] -= 1
-                    placed += starts[0], ends[0]
-        return np.array(placed[::2], np.int64), np.array(placed[1::2], np.int64)
-
-    def _turn_arcs(self, turns: Array, opened: int) -> tuple[Arcs, Array]:
-        """An arc for each distinct turn, and each turn's place among them.
-
-        A turn that is only a hyperarc's member is closed, as the timelines do its work. The first so many are open.
-        """
-        schedule, slots, links = self.schedule, self.slots, self.schedule.links
-        key = (turns[0] * len(slots.run) + turns[1]) * (links.rank.max() + 1) + links.rank[turns[2]]
-        _, first, place = np.unique(key, return_index=True, return_inverse=True)
-        slot, onward, link = turns[:, first]
-        run, seconds = slots.run[slot], links.seconds[link]
-        arrives = schedule.runs.ready[run] % schedule.cycle + schedule.gap(run, slots.run[onward], seconds)
-        ids = ("turn|" + slots.ids + "|")[slot] + (slots.ids + "|")[onward] + id_parts(seconds)
-        ends, charge = (self.timelines.ready[slot], self.timelines.leaves[onward]), slots.penalty()[slot]
-        capacity = np.where(first < opened, np.inf, 0)
-        return Arcs(ids, *ends, arrives // schedule.cycle, link, links.cost[link] + charge, capacity=capacity), place
 
     def problem(self) -> Problem:
         arcs, schedule, bundles, node_ids = self.arcs, self.schedule, self.bundles, self.timelines.node_ids.tolist()

@@ -13,7 +13,7 @@ class Slots:
     """Arrays are by slot, unless noted."""
 
     def __init__(self, schedule: Schedule, rules: Rules) -> None:
-        self._schedule, self._rules, trains, runs = schedule, rules, schedule.trains, schedule.runs
+        self._schedule, self.rules, trains, runs = schedule, rules, schedule.trains, schedule.runs
         units, spare = trains.units[runs.train], (trains.max_units - trains.units)[runs.train]
         is_split = (units > 1) & (schedule.coupling_cost > 0)
         is_split[list(rules.forced)] = True
@@ -40,4 +40,4 @@ class Slots:
     def allow(self, slot: Array, onward: Array) -> Array:
         """Whether the rules let each slot turn to each onward run."""
         forced = self.forced[slot]
-        return np.where(forced != NO_RUN, forced == onward, ~self._rules.forbids(self.run[slot], onward))
+        return np.where(forced != NO_RUN, forced == onward, ~self.rules.forbids(self.run[slot], onward))

@@ -1,0 +1,81 @@
+"""Direct turns from one slot to another. Sets of them have three rows: slots, onward slots and links."""
+
+from collections import Counter
+
+import numpy as np
+
+from spanflow_solver.graphs import spread
+from spanflow_solver.rail.drawing import Arcs, id_parts
+from spanflow_solver.rail.schedule import NO_RUN, Schedule
+from spanflow_solver.rail.slots import Slots
+from spanflow_solver.rail.timelines import Timelines
+from spanflow_solver.solution import Array
+
+
+def ruled_turns(schedule: Schedule, slots: Slots) -> Array:
+    """Every turn that a slot with a rule may make, by every link."""
+    train, ruled = schedule.runs.train[slots.run], np.flatnonzero(slots.is_ruled)
+    forced = slots.forced[ruled]
+    index, rank = spread(np.where(forced == NO_RUN, len(slots.run), slots.count[forced]))
+    slot, onward = ruled[index], np.where(forced == NO_RUN, 0, slots.first[forced])[index] + rank
+    fastest, count = schedule.links_between(train[slot], train[onward])
+    index, rank = spread(count * slots.allow(slot, slots.run[onward]))
+    return np.array([slot[index], onward[index], fastest[index] + rank])
+
+
+def best_turns(schedule: Schedule, slots: Slots, slot: Array, onward: Array) -> tuple[Array, bool]:
+    """Each by its cheapest link, counting a vehicle for each cycle by which that is too slow.
+
+    Under a cap on vehicles, none may be too slow. The flag says whether that ruled out a cheaper link.
+    """
+    links, run, other = schedule.links, slots.run[slot], slots.run[onward]
+    fastest, count = schedule.links_between(schedule.runs.train[run], schedule.runs.train[other])
+    soonest, best, least = schedule.gap(run, other, links.seconds[fastest]), fastest, links.cost[fastest]
+    is_capped = False
+    for rank in range(1, count.max(initial=0)):
+        link = fastest + np.minimum(rank, count - 1)
+        laps = (schedule.gap(run, other, links.seconds[link]) - soonest) // schedule.cycle
+        cost, is_barred = (
+            links.cost[link] + schedule.vehicle_cost * laps,
+            (laps > 0) & (schedule.max_vehicles is not None),
+        )
+        is_capped |= bool((is_barred & (cost < least)).any())
+        is_better = ~is_barred & (cost < least)
+        best, least = np.where(is_better, link, best), np.where(is_better, cost, least)
+    return np.array([slot, onward, best]), is_capped
+
+
+def kept_turns(schedule: Schedule, slots: Slots, previous: Array) -> Array:
+    """Those of an earlier plan's turns, a row of two runs each, that can still be made."""
+    previous = previous[schedule.links_between(*schedule.runs.train[previous.T])[1] > 0]
+    keys, forced = previous[:, 0] * len(slots.count) + previous[:, 1], slots.forced.tolist()
+    banned, first = set(keys[slots.rules.forbids(*previous.T)].tolist()), [*slots.first.tolist(), len(forced)]
+    leaving, boarding = slots.most.tolist(), slots.most.tolist()
+    placed: list[int] = []
+    for key, units in Counter(keys.tolist()).most_common():  # units that stayed together get neighbouring slots
+        run, onward = divmod(key, len(slots.count))
+        for _ in range(0 if key in banned else units):
+            free = [
+                slot for slot in range(first[run], first[run + 1]) if leaving[slot] and forced[slot] in (onward, NO_RUN)
+            ]
+            ends = [slot for slot in range(first[onward], first[onward + 1]) if boarding[slot]]
+            if free and ends:
+                leaving[free[0]] -= 1
+                boarding[ends[0]] -= 1
+                placed += free[0], ends[0]
+    return best_turns(schedule, slots, *np.array(placed, np.int64).reshape(-1, 2).T)[0]
+
+
+def turn_arcs(schedule: Schedule, slots: Slots, timelines: Timelines, turns: Array, opened: int) -> tuple[Arcs, Array]:
+    """An arc for each distinct turn, and each turn's place among them. Only the first so many turns open theirs."""
+    links = schedule.links
+    key = (turns[0] * len(slots.run) + turns[1]) * (links.rank.max() + 1) + links.rank[turns[2]]
+    _, first, place = np.unique(key, return_index=True, return_inverse=True)
+    slot, onward, link = turns[:, first]
+    run, seconds = slots.run[slot], links.seconds[link]
+    departs = schedule.runs.ready[run] % schedule.cycle + schedule.gap(run, slots.run[onward], seconds)
+    ids = ("turn|" + slots.ids + "|")[slot] + (slots.ids + "|")[onward] + id_parts(seconds)
+    ends, charge = (timelines.ready[slot], timelines.leaves[onward]), links.cost[link] + slots.penalty()[slot]
+    return Arcs(
+        ids, *ends, departs // schedule.cycle, link, charge, capacity=np.where(first < opened, np.inf, 0)
+    ), place
