@@ -1,5 +1,7 @@
 """Warm starts after any edit."""
 
+import copy
+
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -148,3 +150,16 @@ def test_malformed_bases_are_refused(basis, text):
     network = {"supply": [5, -5], "tail": [0, 0], "head": [1, 1], "cost": [2, 3], "arcIds": ["a", "b"]}
     with pytest.raises(ValueError, match=text):
         answer({"network": network, "basis": basis})
+
+
+def test_supplies_that_move_across_a_grid_are_not_given_up():
+    request = instances.grid(128)
+    basis, supply = answer(request)["basis"], request["network"]["supply"]
+    for seed in range(4):
+        sources, sinks = (
+            np.random.default_rng(seed).choice(np.flatnonzero(s), 3, False) for s in (supply > 0, supply < 0)
+        )
+        edited = copy.deepcopy(request)
+        edited["network"]["supply"][np.r_[sources, sinks]] += np.repeat([-30, 30], 3)
+        verify(edited, response := answer(edited, basis=basis))
+        assert response["warmStart"] == "USED"

@@ -26,8 +26,10 @@ from spanflow_solver.network.simplex import PASS_WORK, Simplex
 from spanflow_solver.network.units import FlowOverflowError, Graph
 from spanflow_solver.problem import PivotRule, Start
 
-# A warm start may cost this share of a cold solve. Giving up then costs less than one and a half in all.
+# A warm start may cost this share of a cold solve. Giving up then costs about one and a half in all.
 WARM_SHARE = 0.38
+DUAL_SHARE = 0.11  # after which dual pivots are judged; it is allowed on top if primal ones take over
+DEAR_PIVOT = 30  # times √arcs: the work of the ten or so primal pivots that would do instead
 LEAST_ALLOWANCE = 500_000
 SMALL_WORK = 2_000_000  # a few milliseconds, which no change of method can save much of
 TYPICAL_WORK = 200  # of a cold solve, for each arc
@@ -142,16 +144,28 @@ def _warm(graph: Graph, costs: Costs, start: Partition, watch: Watch, all_arcs: 
         return simplex, Outcome.PAUSED
     is_optimal, outcome = not (eligible or beyond or costs.wide), Outcome.DONE
     if blocking and not is_optimal:
-        watch.tally[WORK] += 2 * PASS_WORK * len(graph.tail)
-        outcome = simplex.run(run_dual, *start_dual(arcs, tree, costs.headroom), until=until)
+        outcome = _dual_pivots(simplex, costs, trial := max(DUAL_SHARE * cold_work, LEAST_ALLOWANCE), until)
+        until += trial if outcome is Outcome.PAUSED and watch.work < until else 0
     if outcome is Outcome.DONE:
         open_artificial_arcs(tree)
-    elif outcome is not Outcome.PAUSED:
-        # Primal pivots find the tightest cut of an infeasible network, and can be resumed after a limit.
+    else:
+        # Primal pivots are cheaper where cuts are large, find an infeasible network's tightest, and can be resumed.
         simplex = Simplex(graph, simplex.partition(), watch)
-    if is_optimal or outcome in (Outcome.PAUSED, Outcome.STOPPED):
+    if is_optimal or outcome is Outcome.STOPPED:
         return simplex, outcome
     return simplex, simplex.optimise(costs, until=until if start.cold_work else math.inf)
+
+
+def _dual_pivots(simplex: Simplex, costs: Costs, trial: float, until: float) -> Outcome:
+    """They are few, but across a large cut each costs a pass over many nodes. PAUSED if they prove that dear."""
+    watch, arcs = simplex.watch, len(simplex.graph.tail)
+    watch.tally[WORK] += 2 * PASS_WORK * arcs
+    state = start_dual(simplex.arcs, simplex.tree, costs.headroom)
+    while True:
+        pivots, outcome = watch.pivots, simplex.run(run_dual, *state, until=min(watch.work + trial, until))
+        is_dear = trial > DEAR_PIVOT * math.sqrt(arcs) * (watch.pivots - pivots)
+        if outcome is not Outcome.PAUSED or is_dear or watch.work >= until:
+            return outcome
 
 
 def _note_repairs(simplex: Simplex, unrooted: int) -> None:
