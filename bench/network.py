@@ -75,7 +75,8 @@ def run(arguments):
         ]
         row(name, len(columns["tail"]), seconds(ours), *cells, times(ratios[name]))
     print(f"\nGeometric mean: {times(geometric_mean(list(ratios.values())))}")
-    for request in (instances.netgen(17, 8), instances.transport(1000)):
-        print(f"Working memory: {working_memory(request) / len(request['network']['tail']):.0f} bytes an arc")
+    for name, *size in (("netgen", 17, 8), ("grid", 512), ("transport", 1000)):
+        request = instances.FAMILIES[name](*size)
+        print(f"Working memory on {name}: {working_memory(request) / len(request['network']['tail']):.0f} bytes an arc")
     if arguments.chart:
         arguments.chart.write_text(draw_ratios("Speed against the fastest peer on each network", ratios))

@@ -114,7 +114,7 @@ class _Solve:
         if simplex is None:
             costs = blend(terms, price)
             simplex, outcome = network.settle(units, costs, start, watch, to_optimum=not is_stepping)
-            simplex = simplex.with_all_arcs(costs)
+            simplex.take_all_arcs(costs)
             if outcome is Outcome.INFEASIBLE or not simplex.is_feasible:
                 return self._without_flow(simplex, outcome, price)
         if is_stepping or not self._may_search:

@@ -126,8 +126,8 @@ def trace_frontier(model: Model, start: Partition | None, watch: Watch, most: in
 
     def trace(units: Units) -> tuple[Frontier, Answer]:
         tracer = _Tracer(model, units, terms, watch)
-        simplex, outcome = network.settle(units, terms.costs, start, watch)
-        tracer.simplex = simplex.with_all_arcs(terms.costs)
+        tracer.simplex, outcome = network.settle(units, terms.costs, start, watch)
+        tracer.simplex.take_all_arcs(terms.costs)
         if outcome is Outcome.INFEASIBLE:
             return Frontier(Status.INFEASIBLE), network.answer(model, units, terms.costs, tracer.simplex, outcome)
         first = Answer(Status.STOPPED, tracer.simplex.partition(finished=outcome is Outcome.DONE))

@@ -108,8 +108,8 @@ class PriceSearch:
         costs = blend(self._terms, price, self.simplex)
         if change > FAR and len(graph.tail) > LARGE and watch.options.pivot_limit is None:
             del self.simplex  # pivots from a valid flow that is far off cost more than a fresh start
-            simplex, outcome = cold_start(graph, costs, watch)
-            self.simplex = simplex.with_all_arcs(costs)
+            self.simplex, outcome = cold_start(graph, costs, watch)
+            self.simplex.take_all_arcs(costs)
             return outcome
         return self.simplex.optimise(costs, until=until)
 

@@ -46,7 +46,7 @@ def settle(
 ) -> tuple[Simplex, Outcome]:
     """Optimise, and do so again if only rounding stood in the way of a valid flow.
 
-    Without `to_optimum`, a start whose flow is valid is left as it is. To pivot on, use `with_all_arcs`.
+    Without `to_optimum`, a start whose flow is valid is left as it is. To pivot on, first call `take_all_arcs`.
     """
     graph = units.graph
     if start and not units.scale.exact and not units.can_count(start.state == UPPER):

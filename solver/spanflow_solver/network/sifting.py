@@ -70,13 +70,15 @@ def sift(
             if outcome is Outcome.DONE and costs.wide is None:
                 return simplex, outcome
             break
+        start = simplex.partition()
+        del simplex
         part, part_costs = sieve.part()
-        simplex = Simplex(part, sieve.narrowed(simplex.partition()), watch)
+        simplex = Simplex(part, sieve.narrowed(start), watch)
         outcome = simplex.optimise(part_costs)
     if simplex.graph is not graph:
         simplex.embed(graph, sieve.arcs)
-    simplex = simplex.with_all_arcs()
-    return simplex, simplex.optimise(costs)
+    whole = Simplex(graph, simplex.partition(), watch)
+    return whole, whole.optimise(costs)
 
 
 class _Sieve:

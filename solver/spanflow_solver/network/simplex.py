@@ -40,16 +40,19 @@ class Simplex:
 
     def __init__(self, graph: Graph, start: Partition, watch: Watch, make_feasible: bool = True) -> None:
         self.graph, self.watch = graph, watch
-        self.arcs, self.tree = empty_arcs(graph.capacity), empty_tree(len(graph.supply))
-        self.priced = self.arcs  # all of them, or a core
-        self.pricing = new_pricing(watch.options.pivot_rule, len(graph.supply), len(graph.tail))
         self.phase = Start.BIG_M
         self.cold_work = start.cold_work
         self.ray = np.empty(0)
         self._refinement: Refinement | None = None
+        self._plant(start, make_feasible)
 
+    def _plant(self, start: Partition, make_feasible: bool) -> None:
+        graph = self.graph
+        self.arcs, self.tree = empty_arcs(graph.capacity), empty_tree(len(graph.supply))
+        self.priced = self.arcs  # all of them, or a core
+        self.pricing = new_pricing(self.watch.options.pivot_rule, len(graph.supply), len(graph.tail))
         cyclic, unlimited, dropped, self.new_roots = plant(graph, start, self.arcs, self.tree, make_feasible)
-        watch.tally[WORK] += PASS_WORK * len(graph.tail)
+        self.watch.tally[WORK] += PASS_WORK * len(graph.tail)
         counts = {
             "basic arcs that close a cycle were dropped": cyclic,
             "full arcs that have no capacity now were emptied": unlimited,
@@ -62,14 +65,13 @@ class Simplex:
         self.graph = graph
         self.arcs = self.priced = self.arcs._replace(origin=positions[self.arcs.origin], capacity=graph.capacity)
 
-    def with_all_arcs(self, costs: Costs | None = None) -> "Simplex":
-        """This tree, with the arcs that `embed` left out, and with these costs loaded if it had to be planted anew."""
-        if len(self.arcs.cost) == len(self.graph.tail):
-            return self
-        whole = Simplex(self.graph, self.partition(), self.watch)
-        if costs:
-            whole.set_costs(costs)
-        return whole
+    def take_all_arcs(self, costs: Costs) -> None:
+        """Store the arcs that `embed` left out too, if there are any, and then load these costs."""
+        if len(self.arcs.cost) < len(self.graph.tail):
+            start = self.partition()
+            del self.arcs, self.priced, self.tree  # or both layouts would be in memory at once
+            self._plant(start, make_feasible=True)
+            self.set_costs(costs)
 
     @property
     def is_feasible(self) -> bool:
