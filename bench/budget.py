@@ -5,6 +5,8 @@ from bench.measure import geometric_mean, header, problem_of, race, row, same, s
 from spanflow_solver import solve
 from tests.oracle import highs
 
+PATIENCE = 40  # times our time, after which a quick run stops HiGHS on the large instances
+
 
 def fastest_highs(request, methods=("simplex", "ipm"), first_limit=600.0):
     """The faster of the dual simplex and the interior point method. The second gets no longer than the first took."""
@@ -18,7 +20,7 @@ def fastest_highs(request, methods=("simplex", "ipm"), first_limit=600.0):
     return best
 
 
-def measure(log_nodes, density, with_peer):
+def measure(log_nodes, density, is_cut_short):
     request = instances.budget(log_nodes, density)
     problem, plain, moved = problem_of(request), problem_of({"network": request["network"]}), problem_of(request)
     moved.budgets[0].limit = round(1.01 * moved.budgets[0].limit)
@@ -26,18 +28,19 @@ def measure(log_nodes, density, with_peer):
     calls = (lambda: solve(problem), lambda: solve(plain), lambda: solve(moved, basis))
     (ours, plain_time, warm), (solution, _, resolved) = race(*calls, rounds=2, seconds=1)
     same(resolved.objective, solve(moved).objective)
-    peer = fastest_highs(request) if with_peer else None
-    if peer:
+    limit = PATIENCE * ours if is_cut_short else 600.0
+    if peer := fastest_highs(request, first_limit=limit):
         same(solution.objective, peer.objective)
-    against = (seconds(peer.seconds), times(peer.seconds / ours)) if peer else ("–", "–")
+    took, sign = (peer.seconds, "") if peer else (limit, "> ")
+    against = sign + seconds(took), sign + times(took / ours)
     row(f"2^{log_nodes}", density, seconds(ours), *against, times(ours / plain_time), times(ours / warm))
-    return peer and peer.seconds / ours
+    return took / ours
 
 
 def run(arguments):
     header("nodes", "arcs a node", "Spanflow", "HiGHS", "speed-up", "over plain solve", "1% re-solve, faster")
     ratios = [
-        measure(size, density, size < 12 or not arguments.quick) for size in range(8, 16) for density in (8, 16, 32)
+        measure(size, density, size >= 12 and arguments.quick) for size in range(8, 16) for density in (8, 16, 32)
     ]
-    print(f"\nGeometric mean: {times(geometric_mean([ratio for ratio in ratios if ratio]))}")
+    print(f"\nGeometric mean: {times(geometric_mean(ratios))}")
     print(f"Working memory on the largest: {working_memory(instances.budget(15, 32)) / 1e6:.0f} MB")

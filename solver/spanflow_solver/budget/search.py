@@ -11,7 +11,7 @@ from spanflow_solver.control import Outcome
 from spanflow_solver.graphs import spread_sample
 from spanflow_solver.network.costs import Costs
 from spanflow_solver.network.simplex import Simplex
-from spanflow_solver.network.starts import cold_start
+from spanflow_solver.network.starts import MANY_NODES, cold_start
 from spanflow_solver.scaling import binary_scale
 from spanflow_solver.solution import Array, no_indices
 
@@ -21,7 +21,9 @@ BLEND_PATH = 2.0**46
 # Once the flows on both sides of the budget are this few pivots apart, the two-cycle pivots are the cheaper way.
 FEW_PIVOTS = 4
 # Changes of the price, as a share of the greater one: up to NEAR, a core of so many arcs a node will do.
-NEAR, FAR, CORE_SIZE, LARGE = 0.15, 0.8, 3, 20_000
+NEAR, CORE_SIZE, LARGE = 0.15, 3, 20_000
+# Beyond FAR a cold solve is quicker, and sooner where that starts by cost scaling.
+FAR, FAR_WITH_SCALING = 0.8, 0.5
 # Until two probes say better, the fee is taken to fall by this share of the price's rise.
 ELASTICITY = 0.3
 
@@ -106,7 +108,8 @@ class PriceSearch:
         elif not self.simplex.is_focused:
             narrow(self.simplex)
         costs = blend(self._terms, price, self.simplex)
-        if change > FAR and len(graph.tail) > LARGE and watch.options.pivot_limit is None:
+        far = FAR_WITH_SCALING if len(graph.supply) >= MANY_NODES else FAR
+        if change > far and len(graph.tail) > LARGE and watch.options.pivot_limit is None:
             del self.simplex  # pivots from a valid flow that is far off cost more than a fresh start
             self.simplex, outcome = cold_start(graph, costs, watch)
             self.simplex.take_all_arcs(costs)
