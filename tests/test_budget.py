@@ -174,3 +174,11 @@ def test_fewer_points_come_with_a_true_error_bound(call):
 def test_frontiers_that_make_no_sense_are_refused(change, field):
     with pytest.raises(ValueError, match=field):
         answer({"network": TWO_WAYS, "budgets": [{"fee": [2, 0]}]} | change, "Frontier")
+
+
+def test_an_extra_arc_that_has_been_closed_is_dropped():
+    request = instances.budget(8, 8)
+    basis = answer(request)["basis"]
+    request["network"]["capacity"][basis["extra"]] = 0
+    agrees_with_highs(request, response := answer(request, basis=basis))
+    assert response["warmStart"] == "REPAIRED"

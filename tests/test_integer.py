@@ -176,3 +176,11 @@ def test_a_previous_plan_must_fit():
         answer(request, previous={"flow": [0] * 9})
     with pytest.raises(ValueError, match=r"previous\.flow has 2 entries"):
         answer(request | INTEGER, previous={"flow": [0, 1]})
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_first_plan_gives_up_the_hyperarcs_that_fit_badly(seed):
+    plan = solve(
+        problem_of(instances.generated_rotation(10, seed=seed)), options=Options(integer=True, relative_gap=0.5)
+    )
+    assert plan.objective < 1.015 * plan.bound

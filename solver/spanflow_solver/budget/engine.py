@@ -101,8 +101,8 @@ class _Solve:
         if simplex.repairs or len(simplex.new_roots) > (0 if len(start.roots) else 1):
             return None
         basis = BudgetSimplex(simplex, self.units, self.terms, self.limit, extra)
-        if basis.extra_cycle()[2] == 0:
-            self.watch.note_repair("the extra arc's cycle has no fee, so the arc was dropped")
+        if basis.extra_cycle()[2] == 0 or basis.binds != (extra != NO_ARC):
+            self.watch.note_repair("the extra arc is closed or its cycle has no fee, so the arc was dropped")
         return basis
 
     def _by_price(self, start: Partition | None, price: float, simplex: Simplex | None = None) -> Answer | None:

@@ -60,7 +60,7 @@ def blend(terms: Terms, price: float, simplex: Simplex | None = None) -> Costs:
 def narrow(simplex: Simplex) -> None:
     """Focus on the arcs that a small change of price can bring in, where that saves much."""
     core = CORE_SIZE * len(simplex.graph.supply)
-    if len(simplex.graph.tail) > max(2 * core, LARGE):
+    if len(simplex.arcs.cost) > max(2 * core, LARGE):
         simplex.focus(core)
 
 

@@ -41,7 +41,8 @@ class BudgetSimplex:
         if abs(unspent := limit.whole - total(terms.fees, units, simplex.flow(self._terms.scratch))) >= 2**124:
             raise FlowOverflowError
         numbers[UNSPENT_HIGH], numbers[UNSPENT_LOW] = wide.split(unspent)
-        numbers[EXTRA] = NO_ARC if extra == NO_ARC else np.argmax(simplex.arcs.origin == extra)
+        # A closed arc is not stored, and could not spend the budget.
+        numbers[EXTRA] = NO_ARC if extra == NO_ARC else np.flatnonzero(simplex.arcs.origin == extra).max(initial=NO_ARC)
         simplex.set_costs(terms.costs)
         refresh(simplex.arcs, simplex.tree, self.ledger)
 

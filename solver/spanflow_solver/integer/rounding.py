@@ -39,6 +39,29 @@ def complete(model: Model, program: Program, hyperflow: Array, best: Incumbent, 
     return np.r_[flow, hyperflow] if len(flow) == model.arcs else None
 
 
+def worth_keeping(model: Model, hyperflow: Array, watch: Watch) -> Array:
+    """Some hyperflows, without those that a network gives up when each member earns the hyperarc's whole saving.
+
+    One rounding that fits badly can cost far more than it saves, and fixing the hyperflows would not show which.
+    """
+    network, starts, size = (
+        model.without_hyperarcs().without_budgets(),
+        model.first_member[:-1],
+        np.diff(model.first_member),
+    )
+    saving = np.maximum(np.add.reduceat(model.cost[model.members], starts) - model.cost[model.arcs :], 0)
+    discount, room = (
+        np.zeros(model.arcs),
+        np.bincount(model.members, np.repeat(np.maximum(hyperflow, 0), size), model.arcs),
+    )
+    np.maximum.at(discount, model.members, np.repeat(np.round(saving, 6) * (hyperflow > 0), size))
+    cost = np.round(network.cost - discount, 6)
+    answer = solve_linear(network._replace(cost=cost, capacity=network.capacity + room), None, watch)
+    if answer.status is not Status.OPTIMAL:
+        return hyperflow
+    return np.clip(np.minimum.reduceat(answer.flow[model.members], starts), model.lower[model.arcs :], hyperflow)
+
+
 class Rounder:
     """Rounds hyperflows up, most nearly whole first, as far as the pure sources and sinks can take them."""
 

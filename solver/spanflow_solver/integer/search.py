@@ -10,7 +10,7 @@ from spanflow_solver.hyper.program import ReducedCosts, build_program
 from spanflow_solver.integer.branching import PROVEN, branch
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.neighbourhoods import Neighbourhoods
-from spanflow_solver.integer.rounding import WHOLE, Rounder, complete, dive
+from spanflow_solver.integer.rounding import WHOLE, Rounder, complete, dive, worth_keeping
 from spanflow_solver.model import Answer, Model
 from spanflow_solver.scaling import typical
 from spanflow_solver.solution import Array
@@ -19,6 +19,7 @@ SMALL_CORE = 1500  # free columns that branch-and-cut takes on at once
 FIRST_NODES, GROWTH = 500, 1.6  # of a neighbourhood
 NODE_LIMIT = 30  # of branch-and-cut within one
 DEAREST = 8  # the most that a column which is freed may cost, against a typical share of the gap
+BOLD_ROUNDS = 2
 DIVE_WORK = 100_000_000
 
 
@@ -72,8 +73,19 @@ class Search:
             self._prove()
 
     def _round(self, flow: Array) -> None:
-        floor = self._rounder.floor(flow)
-        for least in (0.4, 0.7, math.inf) if self.model.hyperarcs else (math.inf,):
+        model, floor = self.model, self._rounder.floor(flow)
+        kept, wanted, hyperarcs = floor, flow.copy(), slice(model.arcs, model.columns)
+        for _ in range(BOLD_ROUNDS if model.hyperarcs else 0):
+            if self._is_over:
+                return
+            bold = self._rounder.round_up(kept, wanted, 0.1)
+            kept = bold.copy()
+            kept[hyperarcs] = worth_keeping(model, bold[hyperarcs], self._watch)
+            self._complete(kept)
+            if not len(given_up := np.flatnonzero(kept < bold)):
+                break
+            wanted[given_up] = kept[given_up]  # so that others get their room
+        for least in (0.4, 0.7, math.inf) if model.hyperarcs else (math.inf,):
             self._complete(self._rounder.round_up(floor, flow, least))
 
     def _complete(self, flow: Array) -> None:

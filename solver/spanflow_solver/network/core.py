@@ -2,7 +2,7 @@
 
 from spanflow_solver.compiler import kernel, step
 from spanflow_solver.graphs import sample_reduced_costs
-from spanflow_solver.network.tree import Arcs, Tree, reduced_cost
+from spanflow_solver.network.tree import Arcs, Tree, first_arcs, reduced_cost
 
 SAMPLE = 1024
 
@@ -11,8 +11,7 @@ def gather_core(arcs: Arcs, tree: Tree, wanted: int) -> Arcs:
     """Reorder the arcs, and return a view of about `wanted` of them, or more if their reduced costs tie."""
     reduced = sample_reduced_costs(arcs.tail, arcs.head, arcs.cost, tree.potential, SAMPLE)
     threshold = max(0, int(reduced[min(wanted * len(reduced) // len(arcs.cost), len(reduced) - 1)]))
-    count = _move_to_front(arcs, tree, threshold)
-    return Arcs(*(column[:count] for column in arcs[:-1]), arcs.capacity)  # type: ignore[call-arg]
+    return first_arcs(arcs, _move_to_front(arcs, tree, threshold))
 
 
 @step

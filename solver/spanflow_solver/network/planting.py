@@ -3,12 +3,10 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from spanflow_solver.compiler import kernel, step
 from spanflow_solver.forests import ARTIFICIAL, Planting, Preorder, add_arc, add_root, arrange, empty_planting, peel
 from spanflow_solver.model import BASIC, LOWER, UPPER, Partition
-from spanflow_solver.network.tree import ROOT, Arcs, Tree, thread_in_order
+from spanflow_solver.network.tree import ROOT, Arcs, Tree, empty_arcs, empty_tree, first_arcs, thread_in_order
 from spanflow_solver.network.units import FlowOverflowError, Graph
 from spanflow_solver.scaling import FLOW_LIMIT, UNLIMITED
 from spanflow_solver.solution import Array
@@ -23,8 +21,9 @@ class Repairs(NamedTuple):
     new_roots: Array  # in the tree's numbers
 
 
-def plant(graph: Graph, start: Partition, arcs: Arcs, tree: Tree, make_feasible: bool) -> Repairs:
-    """Fill in the arcs and the tree. With `make_feasible`, it is cut wherever it would not be strongly feasible."""
+def plant(graph: Graph, start: Partition, make_feasible: bool) -> tuple[Arcs, Tree, Repairs]:
+    """With `make_feasible`, the tree is cut wherever it would not be strongly feasible."""
+    arcs, tree = empty_arcs(graph.capacity), empty_tree(len(graph.supply))
     state, surplus, planting = start.state.copy(), graph.supply.copy(), empty_planting(len(graph.supply))
     fits, cyclic, unlimited, dropped = _sort_out(graph, state, start.roots, planting, surplus)
     peeled = peel(planting)
@@ -32,9 +31,9 @@ def plant(graph: Graph, start: Partition, arcs: Arcs, tree: Tree, make_feasible:
         raise FlowOverflowError
     arrange(planting, peeled, ROOT + 1, Preorder(tree.parent, tree.arc, tree.size, tree.label, tree.rank))
     _hang(surplus, tree)
-    _lay_out(graph, state, max(1, math.isqrt(len(state))), arcs, tree)
+    arcs = first_arcs(arcs, _lay_out(graph, state, max(1, math.isqrt(len(state))), arcs, tree))
     planting.is_root[start.roots] = False
-    return Repairs(cyclic, unlimited, dropped, tree.rank[:-1][planting.is_root])
+    return arcs, tree, Repairs(cyclic, unlimited, dropped, tree.rank[:-1][planting.is_root])
 
 
 @step
@@ -99,22 +98,22 @@ def _hang(surplus: Array, tree: Tree) -> None:
 
 
 @kernel
-def _lay_out(graph: Graph, state: Array, lanes: int, arcs: Arcs, tree: Tree) -> None:
-    """Store the arcs interleaved, so that each block samples the whole network, and tie in the tree's."""
-    count = len(state)
-    stride, position = (count + lanes - 1) // lanes, 0
-    for offset in range(stride):
-        for origin in range(offset, count, stride):
-            arcs.origin[position] = origin
-            position += 1
+def _lay_out(graph: Graph, state: Array, lanes: int, arcs: Arcs, tree: Tree) -> int:
+    """Store the arcs interleaved, so that each block samples the whole network, and tie in the tree's.
+
+    Closed arcs outside the tree can never enter it, and are left out. Returns how many are stored.
+    """
     has_closed = False
     for capacity in graph.capacity:
         has_closed |= capacity == 0
+    stride, count = (len(state) + lanes - 1) // lanes, 0
+    for offset in range(stride):
+        for origin in range(offset, len(state), stride):
+            arcs.origin[count] = origin
+            count += not has_closed or graph.capacity[origin] > 0 or state[origin] == BASIC
     for arc in range(count):
         origin = arcs.origin[arc]
         tail, head = tree.rank[graph.tail[origin]], tree.rank[graph.head[origin]]
-        if has_closed and graph.capacity[origin] == 0 and state[origin] != BASIC:
-            tail = head = np.uint32(ROOT)  # as a loop, it is not priced in again whenever potentials move
         full = arcs.flipped[arc] = state[origin] == UPPER
         arcs.tail[arc], arcs.head[arc] = (head, tail) if full else (tail, head)
         if state[origin] == BASIC:
@@ -123,3 +122,4 @@ def _lay_out(graph: Graph, state: Array, lanes: int, arcs: Arcs, tree: Tree) -> 
             room = graph.capacity[origin] - flow
             tree.arc[child] = arc
             tree.up[child], tree.down[child] = (room, flow) if child == tail else (flow, room)
+    return count

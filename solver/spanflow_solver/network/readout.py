@@ -22,8 +22,8 @@ def flow_above(arcs: Arcs, tree: Tree, node: int) -> int:
 
 @step
 def as_stored(arcs: Arcs, values: Array, arc: int) -> int:
-    """An arc's cost or fee in its stored direction. A closed arc, which is stored as a loop at the root, has none."""
-    value = values[arcs.origin[arc]] * (arcs.tail[arc] != ROOT)
+    """An arc's cost or fee in its stored direction."""
+    value = values[arcs.origin[arc]]
     return int(-value if arcs.flipped[arc] else value)
 
 

@@ -26,7 +26,7 @@ from spanflow_solver.network.readout import (
     read_states,
     read_used_arcs,
 )
-from spanflow_solver.network.tree import ROOT, empty_arcs, empty_tree, renumber
+from spanflow_solver.network.tree import ROOT, renumber
 from spanflow_solver.network.units import FlowOverflowError, Graph
 from spanflow_solver.problem import Start
 from spanflow_solver.solution import Array
@@ -48,10 +48,9 @@ class Simplex:
 
     def _plant(self, start: Partition, make_feasible: bool) -> None:
         graph = self.graph
-        self.arcs, self.tree = empty_arcs(graph.capacity), empty_tree(len(graph.supply))
-        self.priced = self.arcs  # all of them, or a core
-        self.pricing = new_pricing(self.watch.options.pivot_rule, len(graph.supply), len(graph.tail))
-        cyclic, unlimited, dropped, self.new_roots = plant(graph, start, self.arcs, self.tree, make_feasible)
+        self.arcs, self.tree, (cyclic, unlimited, dropped, self.new_roots) = plant(graph, start, make_feasible)
+        self.priced, self._is_embedded = self.arcs, False  # all are priced, or a core
+        self.pricing = new_pricing(self.watch.options.pivot_rule, len(graph.supply), len(self.arcs.cost))
         self.watch.tally[WORK] += PASS_WORK * len(graph.tail)
         counts = {
             "basic arcs that close a cycle were dropped": cyclic,
@@ -62,12 +61,12 @@ class Simplex:
 
     def embed(self, graph: Graph, positions: Array) -> None:
         """Answer for a larger network, in which these arcs have those positions and all others are empty."""
-        self.graph = graph
+        self.graph, self._is_embedded = graph, True
         self.arcs = self.priced = self.arcs._replace(origin=positions[self.arcs.origin], capacity=graph.capacity)
 
     def take_all_arcs(self, costs: Costs) -> None:
-        """Store the arcs that `embed` left out too, if there are any, and then load these costs."""
-        if len(self.arcs.cost) < len(self.graph.tail):
+        """Store the arcs that `embed` left out too, if it was called, and then load these costs."""
+        if self._is_embedded:
             start = self.partition()
             del self.arcs, self.priced, self.tree  # or both layouts would be in memory at once
             self._plant(start, make_feasible=True)
@@ -143,7 +142,7 @@ class Simplex:
     def _pivot(self, until: float) -> Outcome:
         outcome = self.run(run_primal, self.pricing, until=until)
         if outcome is Outcome.UNBOUNDED:
-            self.ray, (members, direction) = np.zeros(len(self.arcs.cost)), self.cycle(self.pricing.cursor[0])
+            self.ray, (members, direction) = np.zeros(len(self.graph.tail)), self.cycle(self.pricing.cursor[0])
             self.ray[members] = direction
         return outcome
 

@@ -68,6 +68,11 @@ def empty_arcs(capacity: Array) -> Arcs:
     return Arcs(tail, head, np.empty_like(capacity), np.empty(len(capacity), np.bool_), origin, capacity)
 
 
+def first_arcs(arcs: Arcs, count: int) -> Arcs:
+    """A view of so many."""
+    return Arcs._make((*(column[:count] for column in arcs[:-1]), arcs.capacity))
+
+
 def empty_tree(nodes: int) -> Tree:
     # One block, large enough for huge pages where it matters, with rows that do not share cache sets.
     block = np.zeros((16, nodes // 1024 * 1024 + 1104), np.uint32)

@@ -1,5 +1,6 @@
 """The timetable as a hyperflow: timelines, direct turns, and hyperarcs for turns that are regular or stay coupled."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -73,6 +74,7 @@ class Hypergraph:
             problem.budgets = [Budget(arcs.wraps.astype(float), schedule.max_vehicles, wraps)]
         return problem
 
+    @functools.cached_property
     def previous_plan(self) -> Array | None:
         """The earlier turns as a flow, by column. Where the timetable has changed, it does not balance."""
         if not len(self.kept_arcs):

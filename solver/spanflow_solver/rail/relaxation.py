@@ -32,13 +32,16 @@ class Relaxation:
         self._parts = 10.0 ** max(0, DIGITS - math.ceil(math.log10(graph.saving.max() or 1)))
         capacity = model.capacity.copy()
         capacity[graph.members] = np.inf  # a bundle's turn can be made alone too, at the cost of its arc
-        self.best, self.prices = Incumbent(model._replace(capacity=capacity), watch), np.zeros(model.budgets)
-        self._bound_tree = self._plan_tree = Partition(np.empty(0, np.int8))
+        self.opened = model._replace(capacity=capacity)
+        self.best, self.prices = Incumbent(self.opened, watch), np.zeros(model.budgets)
+        self.plan_tree = Partition(np.empty(0, np.int8))
+        self._bound_tree: Partition | None = None
 
-    def start_from(self, basis: Partition, hyperflow: Array) -> None:
-        state = basis.state[: self._model.arcs].copy()
-        state[self._graph.members[hyperflow[self._graph.owner] > 0]] = BASIC
-        self._bound_tree = self._plan_tree = Partition(state, basis.roots, cold_work=basis.cold_work)
+    def start_from(self, basis: Partition) -> None:
+        """The turns of the basic hyperarcs take their place in the tree."""
+        state, hyperarc_state = np.split(basis.state.copy(), [self._model.arcs])
+        state[self._graph.members[hyperarc_state[self._graph.owner] == BASIC]] = BASIC
+        self.plan_tree, self._bound_tree = Partition(state, basis.roots, cold_work=basis.cold_work), None
         self.prices[: len(basis.prices)] = basis.prices[: self._model.budgets]
 
     def bound(self, potential: Array) -> Answer:
@@ -54,11 +57,11 @@ class Relaxation:
         weight[np.isnan(graph.by_bundle(weight))[graph.owner]] = 1
         share = weight * (graph.saving / graph.by_bundle(weight))[graph.owner]
         network = self._discounted(cost, members, self._rounded_up(share))
-        answer = self._solve(network, self._bound_tree)
+        answer = self._solve(network, self._bound_tree or self.plan_tree)
         if answer.status is Status.OPTIMAL:
             self._bound_tree = answer.partition
             self.best.raise_bound(network.cost @ answer.flow - prices @ self._model.limits)
-        return replace(answer, partition=replace(answer.partition, prices=prices))
+        return answer
 
     def round(self, hyperflow: Array) -> Array | None:
         """Make a plan of the bundles with the most flow. Those that it breaks give way to others, once."""
@@ -79,9 +82,9 @@ class Relaxation:
         cost = self._costs_at(self._rounded_up(self.prices * 1.001))  # at its exact price, the cap would be a tie
         cost[graph.kept_arcs] -= 0.1 / self._parts
         network = self._discounted(cost, graph.members[is_chosen], graph.saving[graph.owner[is_chosen]])
-        if (answer := self._solve(network, self._plan_tree)).status is not Status.OPTIMAL:
+        if (answer := self._solve(network, self.plan_tree)).status is not Status.OPTIMAL:
             return None
-        self._plan_tree, flow = answer.partition, graph.bundled(answer.flow)
+        self.plan_tree, flow = answer.partition, graph.bundled(answer.flow)
         if self.best.flow is not None:
             undo_pieces(
                 self._model, self.best, flow, self.best.flow, self._watch

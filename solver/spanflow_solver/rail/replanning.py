@@ -4,13 +4,16 @@ An edit of five trains costs the hypergraph simplex a thousand dense pivots or m
 come as close to the optimum as a first plan does, in a fraction of that time.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from spanflow_solver import columns
 from spanflow_solver.control import Watch
 from spanflow_solver.hyper.gradient import Approach
 from spanflow_solver.hyper.program import ReducedCosts, build_program
-from spanflow_solver.model import Guess, Partition
+from spanflow_solver.integer.staying import undo_pieces
+from spanflow_solver.model import Answer, Guess, Partition
 from spanflow_solver.problem import Estimate
 from spanflow_solver.rail.hypergraph import Hypergraph
 from spanflow_solver.rail.relaxation import Relaxation
@@ -48,15 +51,18 @@ def _read_estimate(instance: Instance, estimate: Estimate) -> tuple[Array, Array
 
 
 class Replanning:
-    """`network` is the last solve of the bound's network. Unless that is optimal, nothing else can be done."""
+    """Mends the earlier plan at once, and bounds it. Unless the bound's `network` is optimal, no more can be done."""
 
     def __init__(
         self, graph: Hypergraph, instance: Instance, estimate: Estimate, start: Partition, watch: Watch
     ) -> None:
         self._graph, self._model, self._watch = graph, instance.model, watch
-        potential, self._hyperflow = _read_estimate(instance, estimate)
+        (potential, hyperflow), previous = _read_estimate(instance, estimate), graph.previous_plan
+        self._earlier = hyperflow if previous is None else previous[instance.model.arcs :]
         self.relaxation = Relaxation(graph, instance.model, watch)
-        self.relaxation.start_from(start, self._hyperflow)
+        self.relaxation.start_from(start)
+        self.relaxation.best.offer(previous)
+        self._mended = self.relaxation.round(self._earlier)
         self.network = self.relaxation.bound(potential)
         self.guess: Guess | None = None
 
@@ -64,12 +70,17 @@ class Replanning:
     def _is_over(self) -> bool:
         return self.relaxation.best.is_good_enough or self._watch.expired()
 
-    def run(self, previous: Array | None) -> None:
-        """Mend the earlier plan. While that is not good enough, move towards the linear optimum and round it."""
-        model, relaxation = self._model, self.relaxation
-        relaxation.best.offer(previous)
-        earlier = self._hyperflow if previous is None else previous[model.arcs :]
-        flow = None if self._is_over else relaxation.round(earlier)
+    def answer(self) -> Answer:
+        """Its basis is the last plan's tree, from which the next re-plan takes fewest pivots."""
+        relaxation, best, previous = self.relaxation, self.relaxation.best, self._graph.previous_plan
+        if best.flow is not None and previous is not None:
+            undo_pieces(self._model, best, best.flow, previous, self._watch)
+        tree = replace(relaxation.plan_tree, prices=relaxation.prices)
+        return best.answer(replace(self.network, partition=tree), best.is_good_enough)
+
+    def improve(self) -> None:
+        """While the plan is not good enough, move towards the linear optimum and round that."""
+        model, relaxation, flow = self._model, self.relaxation, self._mended
         if flow is None or self._is_over:
             return
         program, scale = build_program(model)
@@ -85,6 +96,6 @@ class Replanning:
             if (network := relaxation.bound(self.guess.duals)).status is Status.OPTIMAL:
                 self.network = network
             if not self._is_over:
-                relaxation.round(approach.flow[model.arcs : model.columns] + LOYALTY * np.minimum(earlier, 1))
+                relaxation.round(approach.flow[model.arcs : model.columns] + LOYALTY * np.minimum(self._earlier, 1))
             if self._is_over:
                 break

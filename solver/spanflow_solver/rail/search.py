@@ -9,14 +9,13 @@ from spanflow_solver.bases import write_basis
 from spanflow_solver.control import Watch
 from spanflow_solver.errors import InternalError
 from spanflow_solver.integer.engine import make_whole
-from spanflow_solver.integer.staying import undo_pieces
 from spanflow_solver.linear import solve_linear
 from spanflow_solver.model import Answer, Partition
 from spanflow_solver.problem import Basis, Estimate, Start
 from spanflow_solver.rail.hypergraph import Hypergraph
 from spanflow_solver.rail.relaxation import Relaxation
 from spanflow_solver.rail.replanning import Replanning, write_estimate
-from spanflow_solver.solution import Array, Status
+from spanflow_solver.solution import Status
 from spanflow_solver.solving import start_from
 from spanflow_solver.validation import Instance
 
@@ -30,8 +29,10 @@ class Search:
         self._start = start_from(instance, Stage(self.model), basis, watch)
         self._quick: Replanning | None = None
         tree = self._first_tree()
+        # With the bound's arcs open, its tree stays feasible. They make no plan possible that was not before.
+        network = self._quick.relaxation.opened.without_hyperarcs().without_budgets() if self._quick else self._network
         with watch.aside():
-            self.fleet = solve_linear(self._network._replace(cost=graph.arcs.wraps.astype(float)), tree, watch)
+            self.fleet = solve_linear(network._replace(cost=graph.arcs.wraps.astype(float)), tree, watch)
 
     def _first_tree(self) -> Partition | None:
         """The fleet's costs are nearly all 0, so it is far quicker from a tree that is optimal for the true ones."""
@@ -52,28 +53,26 @@ class Search:
 
     def run(self) -> Answer:
         """The best plan. If a limit comes before any other, that is the fleet's, provided that it keeps to the cap."""
-        answer, fleet = self._best(self._graph.previous_plan()), self.fleet
+        answer, fleet = self._best(), self.fleet
         if answer.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             raise InternalError(f"a timetable that has a plan was found {answer.status}")
         if answer.status is Status.STOPPED and fleet.exact is not None and (fleet.exact <= self.model.limits).all():
             return Answer(Status.FEASIBLE, answer.partition, np.pad(fleet.flow, (0, self.model.hyperarcs)))
         return answer
 
-    def _best(self, previous: Array | None) -> Answer:
+    def _best(self) -> Answer:
         watch, quick = self._watch, self._quick
         if quick is None or self._start is None or quick.network.status is not Status.OPTIMAL:
-            return self._in_full(self._start, previous, None)
-        quick.run(previous)
+            return self._in_full(self._start, quick.relaxation if quick else None)
+        quick.improve()
         best = quick.relaxation.best
         # Without a gap to stop at, the search goes on even from a proven plan, to stay closest to the earlier one.
         if best.flow is not None and (watch.expired() or (best.is_good_enough and watch.options.relative_gap)):
-            if previous is not None:
-                undo_pieces(self.model, best, best.flow, previous, watch)
-            return best.answer(quick.network, best.is_good_enough)
-        return self._in_full(replace(self._start, guess=quick.guess), previous, quick.relaxation)
+            return quick.answer()
+        return self._in_full(replace(self._start, guess=quick.guess), quick.relaxation)
 
-    def _in_full(self, start: Partition | None, previous: Array | None, known: Relaxation | None) -> Answer:
-        model, watch, best = self.model, self._watch, None
+    def _in_full(self, start: Partition | None, known: Relaxation | None) -> Answer:
+        model, watch, previous, best = self.model, self._watch, self._graph.previous_plan, None
         relaxed = solve_linear(model, start, watch)
         if model.hyperarcs:
             relaxation = known or Relaxation(self._graph, model, watch)
@@ -81,7 +80,7 @@ class Search:
             best.offer(previous)
             if relaxed.status is Status.OPTIMAL:
                 best.raise_bound(float(model.cost @ relaxed.flow))
-                relaxation.start_from(relaxed.partition, relaxed.flow[model.arcs :])
+                relaxation.start_from(relaxed.partition)
                 if not best.is_good_enough:
                     relaxation.round(relaxed.flow[model.arcs :])
             if best.flow is not None:  # it may make a bundle's turn alone
