@@ -124,7 +124,7 @@ def test_the_best_plan_survives_a_branch_and_cut_that_hangs():
             if "highs_process" in " ".join(child.cmdline()) and is_branching and reports and not frozen_at:
                 child.suspend()
                 frozen_at.append(time.monotonic())
-        return bool(frozen_at) and time.monotonic() > frozen_at[0] + 0.5
+        return is_branching and bool(frozen_at) and time.monotonic() > frozen_at[0] + 0.5
 
     def progress(report):
         reports.extend([report.objective] * (report.objective is not None))

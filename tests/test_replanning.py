@@ -123,3 +123,14 @@ def test_after_a_change_most_turns_stay(call, irregular):
     assert second["objective"] == plan(edited)["objective"]
     assert {(turn["trip"], turn["day"]) for turn in second["changedTurns"]} == {run for run, _ in after - before}
     assert 0 < len(second["changedTurns"]) < len(before) / 5
+
+
+def test_the_search_ends_where_waiting_costs_nothing():
+    timetable = with_costs(random_timetable(1325, spare=True, count=5), 1325)
+    timetable["costs"]["vehicle"] = 0
+    timetable["forcedTurns"] = [
+        {"arriving": "t2", "departing": "t0", "days": (timetable["trips"][2]["days"] or [0])[:1]}
+    ]
+    timetable = edited(timetable, np.random.default_rng(1325))
+    replay(timetable, response := plan(timetable, options={"timeLimit": "60s"}))
+    assert (response["status"], response["objective"]) == ("OPTIMAL", 139.5)

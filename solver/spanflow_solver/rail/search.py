@@ -83,8 +83,9 @@ class Search:
                 relaxation.start_from(relaxed.partition)
                 if not best.is_good_enough:
                     relaxation.round(relaxed.flow[model.arcs :])
-            if best.flow is not None:  # it may make a bundle's turn alone
-                model = model._replace(capacity=np.where(best.flow > model.capacity, np.inf, model.capacity))
+            # The plan may make a bundle's turn alone. Branch-and-cut needs limits, as waiting may be free.
+            is_open = (model.capacity == np.inf) | (False if best.flow is None else best.flow > model.capacity)
+            model = model._replace(capacity=np.where(is_open, float(self._graph.slots.most.sum()), model.capacity))
         with watch.aside():
             return make_whole(model, relaxed, watch, previous, best)
 
