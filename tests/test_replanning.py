@@ -6,6 +6,8 @@ import json
 import numpy as np
 import pytest
 
+from spanflow_solver import OutOfRangeError
+from spanflow_solver.rail import relaxation
 from tests.helpers import ROOT
 from tests.replay import replay
 from tests.timetables import clock, plan, random_timetable, shuttles, with_costs
@@ -134,3 +136,14 @@ def test_the_search_ends_where_waiting_costs_nothing():
     timetable = edited(timetable, np.random.default_rng(1325))
     replay(timetable, response := plan(timetable, options={"timeLimit": "60s"}))
     assert (response["status"], response["objective"]) == ("OPTIMAL", 139.5)
+
+
+def test_a_network_that_is_refused_leaves_the_plan_to_the_full_search(monkeypatch):
+    def refuse(*_):
+        raise OutOfRangeError("too far apart")
+
+    timetable = shuttles(costs={"vehicle": 1000, "irregularTurn": 5})
+    basis = plan(timetable)["basis"]
+    timetable["trips"][3]["days"] = [0, 1, 4]
+    monkeypatch.setattr(relaxation, "solve_linear", refuse)
+    check_against_cold(timetable, plan(timetable, basis=basis, options={"relativeGap": 0.01}), 0.01)

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from spanflow_solver.control import Watch
+from spanflow_solver.errors import OutOfRangeError
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.staying import undo_pieces
 from spanflow_solver.linear import solve_linear
@@ -106,5 +107,8 @@ class Relaxation:
 
     def _solve(self, network: Model, tree: Partition) -> Answer:
         # Dual pivots are slow on timelines, whose subtrees are large. A tree that is resumed takes primal ones.
-        with self._watch.aside():
-            return solve_linear(network, replace(tree, resume=Start.BIG_M), self._watch)
+        try:
+            with self._watch.aside():
+                return solve_linear(network, replace(tree, resume=Start.BIG_M), self._watch)
+        except OutOfRangeError:  # discounts can leave costs that are too far apart; the full search needs none
+            return Answer(Status.STOPPED, tree)
