@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.compiler import kernel, step
-from spanflow_solver.graphs import find_piece
+from spanflow_solver.graphs import unite
 from spanflow_solver.solution import Array
 
 ARTIFICIAL = 2**32 - 1  # in place of the arc above a root
@@ -43,16 +43,9 @@ def empty_planting(nodes: int) -> Planting:
 
 
 @step
-def _unite(planting: Planting, node: int, other_node: int) -> bool:
-    one, other = find_piece(planting.piece, node), find_piece(planting.piece, other_node)
-    planting.piece[max(one, other)] = min(one, other)
-    return one != other
-
-
-@step
 def add_arc(planting: Planting, arc: int, tail: int, head: int) -> bool:
     """False if the arc would close a cycle, or join two trees that have roots."""
-    if not _unite(planting, tail, head):
+    if not unite(planting.piece, tail, head):
         return False
     for node, neighbour in ((tail, head), (head, tail)):
         planting.degree[node] += 1
@@ -64,7 +57,7 @@ def add_arc(planting: Planting, arc: int, tail: int, head: int) -> bool:
 @step
 def add_root(planting: Planting, node: int) -> bool:
     """False if the node's tree has a root already."""
-    is_first = _unite(planting, node, len(planting.is_root))
+    is_first = unite(planting.piece, node, len(planting.is_root))
     planting.is_root[node] |= is_first
     return is_first
 

@@ -58,18 +58,25 @@ def find_piece(piece: Array, node: int) -> int:
     return node
 
 
+@step
+def unite(piece: Array, node: int, other_node: int) -> bool:
+    """Join two nodes' pieces under the lower representative. False if they were one already."""
+    one, other = find_piece(piece, node), find_piece(piece, other_node)
+    piece[max(one, other)] = min(one, other)
+    return one != other
+
+
 def connected_pieces(nodes: int, tail: Array, head: Array) -> Array:
     """For each node, the lowest node that it is connected with."""
     piece = np.arange(nodes, dtype=np.uint32)
-    _unite(tail, head, piece)
+    _unite_all(tail, head, piece)
     return piece
 
 
 @kernel
-def _unite(tail: Array, head: Array, piece: Array) -> None:
+def _unite_all(tail: Array, head: Array, piece: Array) -> None:
     for arc in range(len(tail)):
-        one, other = find_piece(piece, tail[arc]), find_piece(piece, head[arc])
-        piece[max(one, other)] = min(one, other)
+        unite(piece, tail[arc], head[arc])
     for node in range(len(piece)):
         piece[node] = piece[piece[node]]
 
@@ -85,8 +92,7 @@ def cycle_closers(nodes: int, tail: Array, head: Array, chosen: Array) -> Array:
 def _keep_closers(tail: Array, head: Array, chosen: Array, piece: Array) -> None:
     for arc in range(len(tail)):
         if chosen[arc]:
-            one, other = find_piece(piece, tail[arc]), find_piece(piece, head[arc])
-            chosen[arc], piece[max(one, other)] = one == other, min(one, other)
+            chosen[arc] = not unite(piece, tail[arc], head[arc])
 
 
 def spread(counts: Array) -> tuple[Array, Array]:

@@ -52,8 +52,9 @@ class Model(NamedTuple):
         by_arc = {"cost": self.cost[arcs], "lower": self.lower[arcs], "capacity": self.capacity[arcs]}
         return self._replace(first_member=self.first_member[:1], fees=self.fees[:, arcs].copy(), **by_arc)  # type: ignore[arg-type]
 
-    def without_budgets(self) -> "Model":
-        return self._replace(fees=self.fees[:0], limits=self.limits[:0])
+    def plain(self) -> "Model":
+        """The network alone, without hyperarcs or budgets."""
+        return self._replace(fees=self.fees[:0], limits=self.limits[:0]).without_hyperarcs()
 
 
 class Guess(NamedTuple):

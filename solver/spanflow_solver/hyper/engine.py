@@ -136,7 +136,7 @@ class HyperSolve:
 
     def _solve_network(self, start: Partition | None) -> Answer:
         own = start and Partition(start.state[: self._model.arcs], start.roots, resume=start.resume)
-        return solve_network(self._model.without_hyperarcs().without_budgets(), own, self._watch)
+        return solve_network(self._model.plain(), own, self._watch)
 
     def _crash(self, approach: Approach) -> Sifting:
         """A basis of the columns that are well between their bounds, with artificial arcs for the rest."""

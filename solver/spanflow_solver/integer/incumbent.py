@@ -57,10 +57,9 @@ class Incumbent:
         if flow is None or not self.is_valid(flow):
             return False
         objective = self.costs.total(flow)
-        is_better = objective < self.objective - (0 if self.costs.is_exact else 1e-12 * abs(objective))
-        if is_better or (
-            accept_equal and objective <= self.objective + (0 if self.costs.is_exact else 1e-12 * abs(objective))
-        ):
+        noise = 0 if self.costs.is_exact else 1e-12 * abs(objective)
+        is_better = objective < self.objective - noise
+        if is_better or (accept_equal and objective <= self.objective + noise):
             self.flow, self.objective = flow, objective
         if is_better:
             self._watch.report(float(objective), min(self.bound, float(objective)))

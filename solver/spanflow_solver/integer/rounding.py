@@ -32,7 +32,7 @@ def complete(model: Model, program: Program, hyperflow: Array, best: Incumbent, 
     if np.abs(flow - answer.flow).max(initial=0) > WHOLE:
         # Among the roundings of each arc, the least fee is no more than that of their average.
         fee = (answer.price / (answer.price.max() or 1) + 1e-3) @ rest.fees if model.budgets > 1 else rest.fees[0]
-        box = rest.without_budgets()._replace(
+        box = rest.plain()._replace(
             cost=fee, lower=np.floor(answer.flow + WHOLE), capacity=np.ceil(answer.flow - WHOLE)
         )
         flow = solve_linear(box, None, watch).flow
@@ -44,16 +44,10 @@ def worth_keeping(model: Model, hyperflow: Array, watch: Watch) -> Array:
 
     One rounding that fits badly can cost far more than it saves, and fixing the hyperflows would not show which.
     """
-    network, starts, size = (
-        model.without_hyperarcs().without_budgets(),
-        model.first_member[:-1],
-        np.diff(model.first_member),
-    )
+    network, starts, size = model.plain(), model.first_member[:-1], np.diff(model.first_member)
     saving = np.maximum(np.add.reduceat(model.cost[model.members], starts) - model.cost[model.arcs :], 0)
-    discount, room = (
-        np.zeros(model.arcs),
-        np.bincount(model.members, np.repeat(np.maximum(hyperflow, 0), size), model.arcs),
-    )
+    room = np.bincount(model.members, np.repeat(np.maximum(hyperflow, 0), size), model.arcs)
+    discount = np.zeros(model.arcs)
     np.maximum.at(discount, model.members, np.repeat(np.round(saving, 6) * (hyperflow > 0), size))
     cost = np.round(network.cost - discount, 6)
     answer = solve_linear(network._replace(cost=cost, capacity=network.capacity + room), None, watch)
@@ -136,13 +130,14 @@ def dive(model: Model, rounder: Rounder, relaxed: Answer, watch: Watch, until: f
     """
     hyperarcs = slice(model.arcs, model.columns)
     for _ in range(DIVE_ROUNDS):
-        floor = rounder.floor(relaxed.flow)[: model.columns]
+        with_logicals = rounder.floor(relaxed.flow)
+        floor = with_logicals[: model.columns]
         fraction = (relaxed.flow - floor)[hyperarcs]
         if watch.work > until or not (fraction > WHOLE).any():
             break
         start, first = replace(relaxed.partition, cold_work=0), model.arcs + int(fraction.argmax())
         count = max(1, int(DIVE_SHARE * np.count_nonzero(fraction > WHOLE)))
-        raised = rounder.round_up(rounder.floor(relaxed.flow), relaxed.flow, WHOLE, count)[: model.columns]
+        raised = rounder.round_up(with_logicals, relaxed.flow, WHOLE, count)[: model.columns]
         up = model._replace(lower=np.where(raised > floor, np.minimum(raised, model.capacity), model.lower))
         down = model._replace(capacity=np.where(np.arange(model.columns) == first, floor, model.capacity))
         for tighter in (up, down):

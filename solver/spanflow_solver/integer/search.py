@@ -43,8 +43,7 @@ class Search:
 
     def run(self, previous: Array | None) -> None:
         model, best = self.model, self.best
-        if previous is not None:
-            best.offer(previous)
+        best.offer(previous)
         if np.abs(np.rint(relaxed := self._relaxed[: model.columns]) - relaxed).max(initial=0) <= WHOLE:
             best.offer(np.rint(relaxed) + 0.0)
         if previous is not None and not self._is_over:

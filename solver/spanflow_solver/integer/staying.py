@@ -21,12 +21,14 @@ NODE_LIMIT = 100
 def stay_close(model: Model, best: Incumbent, previous: Array, box: tuple[Array, Array], watch: Watch) -> None:
     """`box` holds every plan that is as good as the best."""
     previous = np.clip(np.rint(previous), model.lower, model.capacity)
-    for undo in (undo_pieces, _undo_arcs, functools.partial(_undo_exactly, box=box)):
-        if best.flow is not None and (best.flow != previous).any() and (undo is undo_pieces or not watch.expired()):
+    if best.flow is not None and (best.flow != previous).any():
+        undo_pieces(model, best, best.flow, previous)
+    for undo in (_undo_arcs, functools.partial(_undo_exactly, box=box)):
+        if best.flow is not None and (best.flow != previous).any() and not watch.expired():
             undo(model, best, best.flow, previous, watch)
 
 
-def undo_pieces(model: Model, best: Incumbent, flow: Array, previous: Array, _watch: Watch) -> None:
+def undo_pieces(model: Model, best: Incumbent, flow: Array, previous: Array) -> None:
     """Changes that share no node are independent, so each can be undone alone. This takes no solve."""
     change, owner = flow - previous, np.repeat(np.arange(model.arcs, model.columns), np.diff(model.first_member))
     lead = np.r_[np.arange(model.arcs), model.members[model.first_member[:-1]]]
@@ -46,7 +48,7 @@ def undo_pieces(model: Model, best: Incumbent, flow: Array, previous: Array, _wa
 
 def _undo_arcs(model: Model, best: Incumbent, flow: Array, previous: Array, watch: Watch) -> None:
     """With the hyperflows as they are, take the closest of the cheapest arc flows."""
-    plain = model.without_hyperarcs().without_budgets()
+    plain = model.plain()
     plain = plain._replace(supply=usage(plain, flow[: model.arcs]).net)
     if (cheapest := solve_linear(plain, best.network_basis, watch)).status is not Status.OPTIMAL:
         return

@@ -23,11 +23,8 @@ MOST_CHOICE = 10  # arcs a node. Networks that are denser get here because they 
 DEAREST = 2**30
 PATH = 4  # arcs that one push may cover
 VISIT_WORK = 20
-FILL_WORK, LIFT_WORK, PUSH_WORK = (
-    20,
-    10,
-    15,
-)  # for each arc: of setting up, of a lift, and of the pushes between two lifts
+# For each arc: of setting up, of a lift, and of the pushes between two lifts.
+FILL_WORK, LIFT_WORK, PUSH_WORK = 20, 10, 15
 MOST_LIFTS = 50
 
 

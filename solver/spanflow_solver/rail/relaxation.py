@@ -29,7 +29,7 @@ class Relaxation:
 
     def __init__(self, graph: Hypergraph, model: Model, watch: Watch) -> None:
         self._graph, self._model, self._watch = graph, model, watch
-        self._network = model.without_hyperarcs().without_budgets()
+        self._network = model.plain()
         self._parts = 10.0 ** max(0, DIGITS - math.ceil(math.log10(graph.saving.max() or 1)))
         capacity = model.capacity.copy()
         capacity[graph.members] = np.inf  # a bundle's turn can be made alone too, at the cost of its arc
@@ -87,9 +87,7 @@ class Relaxation:
             return None
         self.plan_tree, flow = answer.partition, graph.bundled(answer.flow)
         if self.best.flow is not None:
-            undo_pieces(
-                self._model, self.best, flow, self.best.flow, self._watch
-            )  # the better of the two, piece by piece
+            undo_pieces(self._model, self.best, flow, self.best.flow)  # the better of the two, piece by piece
         self.best.offer(flow)
         return flow
 

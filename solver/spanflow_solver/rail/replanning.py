@@ -74,7 +74,7 @@ class Replanning:
         """Its basis is the last plan's tree, from which the next re-plan takes fewest pivots."""
         relaxation, best, previous = self.relaxation, self.relaxation.best, self._graph.previous_plan
         if best.flow is not None and previous is not None:
-            undo_pieces(self._model, best, best.flow, previous, self._watch)
+            undo_pieces(self._model, best, best.flow, previous)
         tree = replace(relaxation.plan_tree, prices=relaxation.prices)
         return best.answer(replace(self.network, partition=tree), best.is_good_enough)
 

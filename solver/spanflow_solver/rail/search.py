@@ -25,12 +25,12 @@ class Search:
 
     def __init__(self, graph: Hypergraph, instance: Instance, basis: Basis, watch: Watch) -> None:
         self._graph, self._instance, self._given, self._watch = graph, instance, basis, watch
-        self.model, self._network = instance.model, instance.model.without_hyperarcs().without_budgets()
+        self.model, self._network = instance.model, instance.model.plain()
         self._start = start_from(instance, Stage(self.model), basis, watch)
         self._quick: Replanning | None = None
         tree = self._first_tree()
         # With the bound's arcs open, its tree stays feasible. They make no plan possible that was not before.
-        network = self._quick.relaxation.opened.without_hyperarcs().without_budgets() if self._quick else self._network
+        network = self._quick.relaxation.opened.plain() if self._quick else self._network
         with watch.aside():
             self.fleet = solve_linear(network._replace(cost=graph.arcs.wraps.astype(float)), tree, watch)
 
