@@ -42,6 +42,28 @@ class Rules:
     def units(self, name):
         return self.trips[name].get("units", 1)
 
+    def forbids(self, run, other):
+        return any(
+            (rule["arriving"], rule["departing"]) == (run[0], other[0]) and run[1] in (rule.get("days") or [run[1]])
+            for rule in self.timetable.get("forbiddenTurns", [])
+        )
+
+    def forced_by(self, rule):
+        """The turns that one rule forces: each to the first run of the departing trip that can be made."""
+        turns, travel = [], self.travel(rule["arriving"], rule["departing"])
+        departures = [run for run in self.runs if run[0] == rule["departing"]]
+        for run in self.runs:
+            wait, other = min(
+                ((self.departure(each) - self.ready(run) - travel) % self.cycle, each) for each in departures
+            )
+            if run[0] == rule["arriving"] and (run[1] in rule["days"] if rule.get("days") else wait < DAY):
+                turns.append((run, other))
+        return turns
+
+    def forced(self):
+        """How many units must make each turn."""
+        return Counter(turn for rule in self.timetable.get("forcedTurns", []) for turn in self.forced_by(rule))
+
     def trains(self):
         """Each trip's train, as its trips by day."""
         train_of, alike = {}, {}
@@ -88,9 +110,8 @@ def replay(timetable, plan):
     assert set(covered) <= set(rules.runs)
     for run in rules.runs:
         assert rules.units(run[0]) <= covered[run] <= rules.trips[run[0]].get("maxUnits", rules.units(run[0]))
-    for rule in timetable.get("forbiddenTurns", []):
-        pairs = [(run, other[0]) for run, other in turns if run[1] in (rule.get("days") or [run[1]])]
-        assert not any((run[0], other) == (rule["arriving"], rule["departing"]) for run, other in pairs)
+    assert not any(rules.forbids(*turn) for turn in turns)
+    assert rules.forced() <= turns
 
     irregular, split = _penalties(rules, turns)
     prices = {"vehicle": 1, "irregularTurn": 0, "coupling": 0} | timetable.get("costs", {})

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from spanflow_solver.rail import hypergraph
 from tests.helpers import answer, public_file
 from tests.replay import least_fleet, replay
 from tests.timetables import plan, random_timetable, shuttles, with_costs
@@ -33,9 +34,7 @@ def test_every_cost_is_recounted_and_is_the_exported_models(first):
         replay(timetable, response)
         modelled = answer(response["model"], options={"integer": True})["objective"]
         assert response["status"] == "OPTIMAL"
-        assert response["objective"] <= modelled + 1e-9
-        if not timetable["costs"]["coupling"] or response["boundCovers"] == "all plans":
-            assert (response["objective"], response["boundCovers"]) == (pytest.approx(modelled), "all plans")
+        assert (response["objective"], response["boundCovers"]) == (pytest.approx(modelled), "all plans")
         again = plan(timetable, basis=response["basis"], previous=response["rotations"])
         assert (again["objective"], again["changedTurns"]) == (pytest.approx(response["objective"]), [])
         replay(capped := timetable | {"maxVehicles": response["vehicleBound"]}, plan(capped))
@@ -92,10 +91,12 @@ def test_a_regular_turn_takes_a_slow_empty_run_where_a_vehicle_is_cheaper_than_a
     timetable = {"cycleDays": 2, "trips": trips, "emptyRuns": empty, "costs": {"vehicle": 1, "irregularTurn": 9}}
     replay(timetable, response := plan(timetable))
     assert (response["objective"], response["regularShare"], response["boundCovers"]) == (3, 1, "all plans")
-    assert "makes the first departure" in plan(timetable | {"maxVehicles": 2})["boundCovers"]
+    replay(capped := timetable | {"maxVehicles": 2}, response := plan(capped))
+    assert (response["objective"], response["regularShare"], response["boundCovers"]) == (52, 1, "all plans")
 
 
-def test_the_bound_does_not_claim_turns_that_are_coupled_on_some_days_only():
+def test_without_junctions_the_bound_does_not_claim_turns_that_are_coupled_on_some_days_only(monkeypatch):
+    monkeypatch.setattr(hypergraph, "MOST_JUNCTIONS", 0)
     timetable = shuttles(costs={"vehicle": 1000, "irregularTurn": 5, "coupling": 3})
     timetable["trips"] = [trip | {"units": 2} for trip in timetable["trips"][::14]]
     assert "coupled on all its days or none" in plan(timetable)["boundCovers"]

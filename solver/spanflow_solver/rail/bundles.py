@@ -24,7 +24,7 @@ class Bundles(NamedTuple):
     penalty: Array  # what is left to pay
 
 
-class _Days(NamedTuple):
+class TurnDays(NamedTuple):
     """The turns between some pairs of trains."""
 
     size: Array  # by pair
@@ -38,24 +38,31 @@ class _Days(NamedTuple):
         return place, self.first[pairs[place]] + rank
 
 
-def find_bundles(schedule: Schedule, slots: Slots) -> tuple[Bundles, bool]:
-    """The bundles of the candidate turns and the forced ones, and whether any other turn could have had one."""
+def candidate_turns(schedule: Schedule, slots: Slots) -> tuple[TurnDays, bool]:
+    """The turns to each train's nearest successors, and the forced ones. Also whether any other could save a cost."""
     of_run, trains = schedule.runs.train, len(schedule.trains.fleet)
-    train, onward, is_pruned = nearest_successors(schedule, np.unique(of_run[slots.run[slots.penalty() > 0]]))
+    needy = np.unique(of_run[slots.run[(slots.penalty() > 0) & (slots.most > 0)]])
+    train, onward, is_pruned = nearest_successors(schedule, needy)
     is_forced = slots.forced != NO_RUN
     train, onward = np.r_[train, of_run[slots.run[is_forced]]], np.r_[onward, of_run[slots.forced[is_forced]]]
     train, onward = np.divmod(np.unique(train * trains + onward), trains)
     pair, run, other = schedule.turn_days(train, onward)
     count = np.bincount(pair, minlength=len(train))
-    days, repeats = _Days(count, np.cumsum(count) - count, run, other), (count > 1) & (schedule.irregular_cost > 0)
-    units, room = schedule.trains.units[train], schedule.trains.units[onward]
+    count = count[count > 0]
+    return TurnDays(count, np.cumsum(count) - count, run, other), is_pruned
+
+
+def find_bundles(schedule: Schedule, slots: Slots, days: TurnDays) -> Bundles:
+    """The bundles of some turns."""
+    repeats = (days.size > 1) & (schedule.irregular_cost > 0)
+    units, room = (schedule.trains.units[schedule.runs.train[end[days.first]]] for end in (days.run, days.onward))
     # Coupled units take neighbouring slots of the onward run, from each slot in turn.
     offsets = np.maximum(room - units + 1, 0) * (units > 1) * (schedule.coupling_cost > 0)
     parts = [_regular(slots, days, np.flatnonzero(repeats)), *_coupled(slots, days, units, offsets, repeats)]
-    return Bundles(*map(np.concatenate, zip(*parts, strict=True))), is_pruned
+    return Bundles(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _regular(slots: Slots, days: _Days, pairs: Array) -> Bundles:
+def _regular(slots: Slots, days: TurnDays, pairs: Array) -> Bundles:
     """One for each pair of slots. Rules give some days more slots than others, which then repeat their last."""
     turn, number = spread(slots.count[days.run])
     slot = slots.first[days.run[turn]] + number
@@ -76,7 +83,7 @@ def _regular(slots: Slots, days: _Days, pairs: Array) -> Bundles:
     return _named(slots, days.size[pair], slot, slots.first[days.onward[turn]] + onward_rank, True, False, suffix)
 
 
-def _coupled(slots: Slots, days: _Days, units: Array, offsets: Array, repeats: Array) -> Iterator[Bundles]:
+def _coupled(slots: Slots, days: TurnDays, units: Array, offsets: Array, repeats: Array) -> Iterator[Bundles]:
     """One for each day, and one for all days together."""
     for regular in (False, True):
         pair, offset = spread(offsets * repeats if regular else offsets)

@@ -19,11 +19,21 @@ class _Ways(NamedTuple):
     cost: Array
 
 
+class _Savings(NamedTuple):
+    """Which kinds of turn save a cost."""
+
+    regular: bool
+    coupled: bool
+
+
 def nearest_successors(schedule: Schedule, needy: Array) -> tuple[Array, Array, bool]:
-    """For each of some trains, the successors of least cost in time and empty runs. Also whether any was left out."""
+    """For each of some trains, the successors of least cost in time and empty runs. Also whether any was left out.
+
+    Only a train to which the turn can save an irregular or a coupling cost is a successor.
+    """
     trains, links, stations = schedule.trains, schedule.links, len(schedule.stations)
-    least_days = np.where((trains.units > 1) & (schedule.coupling_cost > 0), 1, 2)
-    width, needy = min(schedule.choices, len(least_days)), needy[np.argsort(trains.destination[needy], kind="stable")]
+    savings = _Savings(schedule.irregular_cost > 0, schedule.coupling_cost > 0)
+    width, needy = min(schedule.choices, len(trains.fleet)), needy[np.argsort(trains.destination[needy], kind="stable")]
     chosen, rate = np.full((len(needy), width + 1), NO_TRAIN), schedule.vehicle_cost / schedule.cycle
     for station in np.unique(trains.destination[needy]):
         ways, link = _Ways(np.zeros(stations, np.int64), np.full(stations, np.inf)), slice(*links.first[station:][:2])
@@ -31,7 +41,7 @@ def nearest_successors(schedule: Schedule, needy: Array) -> tuple[Array, Array, 
         ends = links.destination[fastest]
         ways.seconds[ends], ways.cost[ends] = links.seconds[fastest], links.cost[fastest]
         rows = slice(*np.searchsorted(trains.destination[needy], (station, station + 1)))
-        _choose(trains, ways, rate, least_days, needy[rows], chosen[rows], np.empty((2, width + 1)))
+        _choose(trains, ways, rate, savings, needy[rows], chosen[rows], np.empty((2, width + 1)))
     row, place = np.nonzero(chosen[:, :width] != NO_TRAIN)
     return needy[row], chosen[row, place], bool((chosen[:, width] != NO_TRAIN).any())
 
@@ -44,9 +54,19 @@ def _shared_days(trains: Trains, train: int, onward: int, shift: int) -> int:
     return count
 
 
+@step
+def _can_save(trains: Trains, savings: _Savings, train: int, onward: int, shift: int) -> bool:
+    """Whether a turn can be regular or coupled, if the onward train leaves `shift` days later."""
+    if trains.fleet[train] != trains.fleet[onward] or trains.max_units[onward] == 0:
+        return False
+    days = _shared_days(trains, train, onward, shift)
+    can_couple = savings.coupled and 1 < trains.units[train] <= trains.units[onward]
+    return (savings.regular and days > 1) or (can_couple and days > 0)
+
+
 @kernel
 def _choose(
-    trains: Trains, ways: _Ways, rate: float, least_days: Array, needy: Array, chosen: Array, keys: Array
+    trains: Trains, ways: _Ways, rate: float, savings: _Savings, needy: Array, chosen: Array, keys: Array
 ) -> None:
     """An insertion sort by cost and then time, which keeps as many as a row of `chosen` holds."""
     costs, times, last = keys[0], keys[1], chosen.shape[1] - 1
@@ -60,8 +80,7 @@ def _choose(
             cost, place = ways.cost[trains.origin[onward]] + rate * time, last
             if cost > costs[last] or (cost == costs[last] and time >= times[last]):
                 continue
-            is_open = trains.fleet[train] == trains.fleet[onward]
-            if is_open and _shared_days(trains, train, onward, -(lead // DAY)) >= least_days[train]:
+            if _can_save(trains, savings, train, onward, -(lead // DAY)):
                 while place > 0 and (cost < costs[place - 1] or (cost == costs[place - 1] and time < times[place - 1])):
                     costs[place], times[place] = costs[place - 1], times[place - 1]
                     chosen[row, place], place = chosen[row, place - 1], place - 1

@@ -8,9 +8,12 @@ import numpy as np
 from spanflow_solver.compiler import kernel
 from spanflow_solver.graphs import slots as members_of
 from spanflow_solver.graphs import spread
+from spanflow_solver.model import BASIC, Partition
 from spanflow_solver.problem import Budget, Hyperarcs, Network, Problem
-from spanflow_solver.rail.bundles import find_bundles
+from spanflow_solver.rail.bundles import Bundles, candidate_turns, find_bundles
 from spanflow_solver.rail.drawing import joined, tidy
+from spanflow_solver.rail.gaps import find_gaps
+from spanflow_solver.rail.junctions import Junctions
 from spanflow_solver.rail.rules import Rules
 from spanflow_solver.rail.schedule import Schedule
 from spanflow_solver.rail.slots import Slots
@@ -19,6 +22,9 @@ from spanflow_solver.rail.turns import best_turns, kept_turns, ruled_turns, turn
 from spanflow_solver.solution import Array
 from spanflow_solver.validation import Instance, validate
 
+MOST_JUNCTIONS = 500  # enough for any 8 trains in a week; a timetable that needs more gets none, as they are slow
+NO_SLOT = -1
+
 
 class Hypergraph:
     """`previous` has each unit's turn in an earlier plan, as a row of two runs. Each gets an arc, so it can be kept."""
@@ -26,50 +32,80 @@ class Hypergraph:
     def __init__(self, schedule: Schedule, rules: Rules, previous: Array) -> None:
         self.schedule = schedule
         self.slots = slots = Slots(schedule, rules)
-        self.bundles, is_pruned = find_bundles(schedule, slots)
         has_turns = bool(schedule.irregular_cost or schedule.coupling_cost or len(previous) or rules.runs)
         self.timelines = Timelines(schedule, slots, has_turns)
-        ruled, kept = ruled_turns(schedule, slots), kept_turns(schedule, slots, previous)
-        bundled, is_capped = best_turns(schedule, slots, self.bundles.slot, self.bundles.onward)
-        self.provisos = self._provisos(is_pruned, is_capped)
+        self.provisos: list[
+            str
+        ] = []  # what a plan must be like for the hyperarcs to give it every saving it has earned
+        bundles, bundled, junctions = self._savings()
+        self.node_ids = [*self.timelines.node_ids.tolist(), *junctions.node_ids]
 
+        ruled, kept = ruled_turns(schedule, slots), kept_turns(schedule, slots, previous)
+        has_junction, kept_in_junctions = junctions.route(kept)
+        self._kept_slots, kept = kept[:2], kept[:, ~has_junction]
         # A turn that is only a hyperarc's member is closed, as the timelines do its work.
         opened = ruled.shape[1] + kept.shape[1]
         turns, turn = turn_arcs(schedule, slots, self.timelines, np.hstack((ruled, kept, bundled)), opened)
-        self.arcs = joined([*self.timelines.arcs, turns])
-        arc = len(self.arcs.ids) - len(turns.ids) + turn
-        self.kept_arcs, self.members = np.split(arc[ruled.shape[1] :], [kept.shape[1]])
-        self._kept_slots, self.first_member = kept[:2], np.r_[0, np.cumsum(self.bundles.size)]
-        self.owner = spread(self.bundles.size)[0]  # by member
-        # What a unit on each bundle saves, against the same turns one by one.
-        self.saving = self.by_bundle(self.slots.penalty()[self.bundles.slot] - self.bundles.penalty)
+        self.arcs = joined([*self.timelines.arcs, turns, *junctions.arcs()])
+        first_turn = sum(len(part.ids) for part in self.timelines.arcs)
+        first_junction = first_turn + len(turns.ids)
+        kept_arcs, members = np.split(first_turn + turn[ruled.shape[1] :], [kept.shape[1]])
+        self.kept_arcs = np.r_[kept_arcs, first_junction + kept_in_junctions]
+        self._first_junction, self._stems = first_junction, first_junction + np.array(junctions.stems, np.int64)
 
-    def _provisos(self, is_pruned: bool, is_capped: bool) -> list[str]:
-        """What a plan must be like for the hyperarcs to give it every saving that it has earned."""
-        count, run, bundles = self.slots.count, self.slots.run, self.bundles
-        is_regular = bundles.is_regular.repeat(bundles.size)
-        is_split = (is_regular & (count[run[bundles.slot]] * count[run[bundles.onward]] > 1)).any()
-        nearest = f"those to one of a train's {self.schedule.choices} nearest successors"
-        provisos = {
-            f"only forced turns, and {nearest}, count as regular or coupled": is_pruned,
-            "a regular turn keeps each unit's place in its train, and is coupled on all its days or none": is_split,
-            "a regular or coupled turn makes the first departure that it can": is_capped,
-        }
-        return [text for text, applies in provisos.items() if applies]
+        # The junctions' hyperarcs follow the bundles, and count as bundles from here on.
+        steps = first_junction + np.array([arc for arcs in junctions.hyperarcs.values() for arc in arcs], np.int64)
+        self.ids = np.concatenate((bundles.ids, np.array(list(junctions.hyperarcs), object)))
+        self.size = np.r_[bundles.size, np.array([len(arcs) for arcs in junctions.hyperarcs.values()], np.int64)]
+        self.members, self.first_member = np.r_[members, steps], np.r_[0, np.cumsum(self.size)]
+        self.owner = spread(self.size)[0]  # by member, as are the next two
+        self._charge = np.pad(schedule.links.cost[bundled[2]] + bundles.penalty, (0, len(steps)))
+        ends = np.array([bundles.slot, len(slots.run) + bundles.onward])
+        self._ends = np.pad(ends, ((0, 0), (0, len(steps))), constant_values=NO_SLOT)
+        # What a unit on each bundle saves, against the same turns one by one.
+        self.saving = self.by_bundle(np.r_[slots.penalty()[bundles.slot] - bundles.penalty, self.arcs.charge[steps]])
+
+    def _savings(self) -> tuple[Bundles, Array, Junctions]:
+        """The bundles, their turns, and junctions for the gaps between them. Notes the provisos that remain."""
+        schedule, slots = self.schedule, self.slots
+        days, is_pruned = candidate_turns(schedule, slots)
+        if is_pruned:
+            nearest = f"those to one of a train's {schedule.choices} nearest successors"
+            self.provisos.append(f"only forced turns, and {nearest}, count as regular or coupled")
+        bundles = find_bundles(schedule, slots, days)
+        turns, is_capped = best_turns(schedule, slots, bundles.slot, bundles.onward)
+        gaps = find_gaps(schedule, slots, days, bundles, is_capped)
+        pairs = np.concatenate([np.empty(0, np.int64), *gaps.values()])
+        has_junction = np.isin(schedule.pair_of(days.run, days.onward), pairs)
+        if has_junction.sum() > MOST_JUNCTIONS:
+            self.provisos += gaps
+            has_junction[:] = False
+        junctions = Junctions(schedule, slots, self.timelines, days.run[has_junction], days.onward[has_junction])
+        return bundles, turns, junctions
+
+    def with_junctions(self, start: Partition | None) -> Partition | None:
+        """A basis from a model that had no junctions stays whole, if each of their nodes hangs from it by one arc."""
+        if start is None or not len(self._stems):
+            return start
+        has_arcs = (start.state[self._first_junction : len(self.arcs.ids)] == BASIC).any()
+        if has_arcs or (start.roots >= len(self.timelines.node_ids)).any():
+            return start
+        state = start.state.copy()
+        state[self._stems] = BASIC
+        return replace(start, state=state)
 
     def by_bundle(self, by_member: Array) -> Array:
-        return np.bincount(self.owner, by_member, len(self.bundles.size))
+        return np.bincount(self.owner, by_member, len(self.size))
 
     def problem(self) -> Problem:
-        arcs, schedule, bundles, node_ids = self.arcs, self.schedule, self.bundles, self.timelines.node_ids.tolist()
+        arcs, schedule, node_ids = self.arcs, self.schedule, self.node_ids
         ends = arcs.tail.astype(np.uint32), arcs.head.astype(np.uint32)
         cost = tidy(schedule.vehicle_cost * arcs.wraps + arcs.charge)
         network = Network(np.zeros(len(node_ids)), *ends, cost, arcs.capacity, arcs.lower, node_ids, arcs.ids.tolist())
         problem, wraps = Problem(network), self.by_bundle(arcs.wraps[self.members])
-        if len(bundles.size):
-            charge = self.by_bundle(schedule.links.cost[arcs.link[self.members]] + bundles.penalty)
-            cost = tidy(schedule.vehicle_cost * wraps + charge)
-            problem.hyperarcs = Hyperarcs(bundles.size, self.members, cost, ids=bundles.ids.tolist())
+        if len(self.size):
+            cost = tidy(schedule.vehicle_cost * wraps + self.by_bundle(self._charge))
+            problem.hyperarcs = Hyperarcs(self.size, self.members, cost, ids=self.ids.tolist())
         if schedule.max_vehicles is not None:
             problem.budgets = [Budget(arcs.wraps.astype(float), schedule.max_vehicles, wraps)]
         return problem
@@ -96,9 +132,8 @@ class Hypergraph:
 
     def packed(self, wanted: Array, order: Array) -> Array:
         """As much of the wanted hyperflows, taken in this order, as the slots at their ends have room for."""
-        room, taken = np.tile(self.slots.most, 2).astype(float), wanted.copy()
-        ends = np.array([self.bundles.slot, len(self.slots.run) + self.bundles.onward])
-        _take_greedily(order, self.first_member, ends, room, taken)
+        room, taken = np.r_[np.tile(self.slots.most, 2), np.inf], wanted.copy()  # the last is for NO_SLOT
+        _take_greedily(order, self.first_member, self._ends, room, taken)
         return taken
 
 

@@ -27,10 +27,10 @@ LOYALTY = 0.05  # how much more a bundle counts for having been in the plan
 
 
 def write_estimate(graph: Hypergraph, instance: Instance, potential: Array, flow: Array) -> Estimate:
-    """Only the slots' potentials bear on the shares of a saving."""
+    """The timelines' potentials do not bear on the shares of a saving."""
     own, hyperflow = slice(graph.timelines.events, None), flow[instance.model.arcs :]
     used = np.flatnonzero(hyperflow)
-    return Estimate(instance.node_ids[own], potential[own], graph.bundles.ids[used].tolist(), hyperflow[used])
+    return Estimate(instance.node_ids[own], potential[own], graph.ids[used].tolist(), hyperflow[used])
 
 
 def _read_estimate(instance: Instance, estimate: Estimate) -> tuple[Array, Array]:
@@ -86,7 +86,7 @@ class Replanning:
         program, scale = build_program(model)
         reduced, flow = ReducedCosts(program, model.cost), np.minimum(flow, model.capacity)
         reduced.move(np.r_[self.network.potential, -relaxation.prices / scale])
-        weight = FIRST_WEIGHT * typical(self._graph.saving / self._graph.bundles.size)
+        weight = FIRST_WEIGHT * typical(self._graph.saving / self._graph.size)
         approach = Approach(program, reduced, np.pad(flow, (0, program.rows)), self._watch, weight)
         for _ in range(ROUNDS):
             for _ in range(RESTARTS):

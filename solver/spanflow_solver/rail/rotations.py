@@ -30,7 +30,7 @@ def trace_moves(graph: Hypergraph, flow: Array) -> Moves:
     """Follow each arriving unit of a flow on arcs to a departure. Units that are ready first leave first."""
     schedule, arcs, run_of, used = graph.schedule, graph.arcs, graph.slots.run, np.flatnonzero(flow)
     used = used[np.argsort(arcs.tail[used], kind="stable")]
-    way_out = np.searchsorted(arcs.tail[used], np.arange(len(graph.timelines.node_ids))).tolist()
+    way_out = np.searchsorted(arcs.tail[used], np.arange(len(graph.node_ids))).tolist()
     link = np.where(schedule.links.moves[arcs.link[used]], arcs.link[used], NO_LINK)
     arc_of, head, link_of, left = (column.tolist() for column in (used, arcs.head[used], link, flow[used]))
     order = np.argsort(schedule.runs.ready[run_of] % schedule.cycle, kind="stable")

@@ -125,6 +125,19 @@ class Schedule:
         """From when a vehicle is ready to the departure that it can first make, after empty runs of so long."""
         return np.asarray(seconds + (self.runs.departure[onward] - self.runs.ready[run] - seconds) % self.cycle)
 
+    def wraps(self, run: Array, onward: Array, seconds: Array) -> Array:
+        """How often the cycle starts again during such a gap."""
+        return np.asarray((self.runs.ready[run] % self.cycle + self.gap(run, onward, seconds)) // self.cycle)
+
+    def pair_of(self, run: Array, onward: Array) -> Array:
+        """For each turn, a number for its pair of trains."""
+        return np.asarray(self.runs.train[run] * len(self.trains.fleet) + self.runs.train[onward])
+
+    def can_couple(self, run: Array, onward: Array) -> Array:
+        """Whether each turn, on one of its days, saves the coupling cost if enough units make it."""
+        needed, room = self.trains.units[self.runs.train[run]], self.trains.units[self.runs.train[onward]]
+        return np.asarray((needed > 1) & (room >= needed) & (self.coupling_cost > 0))
+
     def turn_days(self, train: Array, onward: Array) -> tuple[Array, Array, Array]:
         """The days of turns: those on which the onward train's next time of departure that can be made is a run.
 

@@ -26,7 +26,7 @@ class Search:
     def __init__(self, graph: Hypergraph, instance: Instance, basis: Basis, watch: Watch) -> None:
         self._graph, self._instance, self._given, self._watch = graph, instance, basis, watch
         self.model, self._network = instance.model, instance.model.plain()
-        self._start = start_from(instance, Stage(self.model), basis, watch)
+        self._start = graph.with_junctions(start_from(instance, Stage(self.model), basis, watch))
         self._quick: Replanning | None = None
         tree = self._first_tree()
         # With the bound's arcs open, its tree stays feasible. They make no plan possible that was not before.
@@ -42,7 +42,8 @@ class Search:
             self._quick = Replanning(self._graph, self._instance, basis.estimate, self._start, watch)
             return replace(self._quick.network.partition, resume=Start.BIG_M)
         if self._start or basis.shipping:
-            return start_from(self._instance, Stage(self._network), basis.shipping, watch, "basis.shipping")
+            shipping = start_from(self._instance, Stage(self._network), basis.shipping, watch, "basis.shipping")
+            return self._graph.with_junctions(shipping)
         tree = solve_linear(self._network, None, watch).partition
         self._start = self._widened(tree)
         return replace(tree, resume=Start.BIG_M)

@@ -30,6 +30,10 @@ class Slots:
         trips = id_parts(schedule.trip_ids)[runs.trip[self.run]]
         self.ids = trips + "|" + id_parts(runs.day[self.run]) + "|" + id_parts(self.number)
 
+    def of(self, run: int) -> range:
+        """A run's slots. If it has several, the needed units come first."""
+        return range(self.first[run], self.first[run] + self.count[run])
+
     def penalty(self, regular: bool = False, together: bool = False) -> Array:
         """What a unit pays for its turn."""
         schedule, train = self._schedule, self._schedule.runs.train[self.run]

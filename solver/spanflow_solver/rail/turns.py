@@ -9,6 +9,7 @@ from spanflow_solver.rail.drawing import Arcs, id_parts
 from spanflow_solver.rail.schedule import NO_RUN, Schedule
 from spanflow_solver.rail.slots import Slots
 from spanflow_solver.rail.timelines import Timelines
+from spanflow_solver.rail.timetable import DAY
 from spanflow_solver.solution import Array
 
 
@@ -23,23 +24,21 @@ def ruled_turns(schedule: Schedule, slots: Slots) -> Array:
     return np.array([slot[index], onward[index], fastest[index] + rank])
 
 
-def best_turns(schedule: Schedule, slots: Slots, slot: Array, onward: Array) -> tuple[Array, bool]:
+def best_turns(schedule: Schedule, slots: Slots, slot: Array, onward: Array) -> tuple[Array, Array]:
     """Each by its cheapest link, counting a vehicle for each cycle by which that is too slow.
 
-    Under a cap on vehicles, none may be too slow. The flag says whether that ruled out a cheaper link.
+    Under a cap on vehicles, none may be too slow. The flags say for which turns that ruled out a cheaper link.
     """
     links, run, other = schedule.links, slots.run[slot], slots.run[onward]
     fastest, count = schedule.links_between(schedule.runs.train[run], schedule.runs.train[other])
     soonest, best, least = schedule.gap(run, other, links.seconds[fastest]), fastest, links.cost[fastest]
-    is_capped = False
+    is_capped = np.zeros(len(slot), bool)
     for rank in range(1, count.max(initial=0)):
         link = fastest + np.minimum(rank, count - 1)
         laps = (schedule.gap(run, other, links.seconds[link]) - soonest) // schedule.cycle
-        cost, is_barred = (
-            links.cost[link] + schedule.vehicle_cost * laps,
-            (laps > 0) & (schedule.max_vehicles is not None),
-        )
-        is_capped |= bool((is_barred & (cost < least)).any())
+        cost = links.cost[link] + schedule.vehicle_cost * laps
+        is_barred = (laps > 0) & (schedule.max_vehicles is not None)
+        is_capped |= is_barred & (cost < least)
         is_better = ~is_barred & (cost < least)
         best, least = np.where(is_better, link, best), np.where(is_better, cost, least)
     return np.array([slot, onward, best]), is_capped
@@ -52,7 +51,12 @@ def kept_turns(schedule: Schedule, slots: Slots, previous: Array) -> Array:
     banned, first = set(keys[slots.rules.forbids(*previous.T)].tolist()), [*slots.first.tolist(), len(forced)]
     leaving, boarding = slots.most.tolist(), slots.most.tolist()
     placed: list[int] = []
-    for key, units in Counter(keys.tolist()).most_common():  # units that stayed together get neighbouring slots
+    # Units that stayed together get neighbouring slots, and those that count as coupled get the needed ones.
+    groups = Counter(keys.tolist()).most_common()
+    if schedule.coupling_cost:
+        coupled = _coupled_keys(schedule, keys)
+        groups.sort(key=lambda group: group[0] not in coupled)
+    for key, units in groups:
         run, onward = divmod(key, len(slots.count))
         for _ in range(0 if key in banned else units):
             free = [
@@ -66,16 +70,24 @@ def kept_turns(schedule: Schedule, slots: Slots, previous: Array) -> Array:
     return best_turns(schedule, slots, *np.array(placed, np.int64).reshape(-1, 2).T)[0]
 
 
+def _coupled_keys(schedule: Schedule, keys: Array) -> set[int]:
+    """Of some units' turns, each a key of two runs, those that count as coupled."""
+    keys, units = np.unique(keys, return_counts=True)
+    run, onward = np.divmod(keys, len(schedule.run_names))
+    train = schedule.runs.train[run]
+    seconds = schedule.links.seconds[schedule.links_between(train, schedule.runs.train[onward])[0]]
+    is_turn_day = schedule.gap(run, onward, seconds) - seconds < DAY
+    return set(keys[is_turn_day & schedule.can_couple(run, onward) & (units >= schedule.trains.units[train])].tolist())
+
+
 def turn_arcs(schedule: Schedule, slots: Slots, timelines: Timelines, turns: Array, opened: int) -> tuple[Arcs, Array]:
     """An arc for each distinct turn, and each turn's place among them. Only the first so many turns open theirs."""
     links = schedule.links
     key = (turns[0] * len(slots.run) + turns[1]) * (links.rank.max() + 1) + links.rank[turns[2]]
     _, first, place = np.unique(key, return_index=True, return_inverse=True)
     slot, onward, link = turns[:, first]
-    run, seconds = slots.run[slot], links.seconds[link]
-    departs = schedule.runs.ready[run] % schedule.cycle + schedule.gap(run, slots.run[onward], seconds)
+    seconds = links.seconds[link]
+    wraps = schedule.wraps(slots.run[slot], slots.run[onward], seconds)
     ids = ("turn|" + slots.ids + "|")[slot] + (slots.ids + "|")[onward] + id_parts(seconds)
     ends, charge = (timelines.ready[slot], timelines.leaves[onward]), links.cost[link] + slots.penalty()[slot]
-    return Arcs(
-        ids, *ends, departs // schedule.cycle, link, charge, capacity=np.where(first < opened, np.inf, 0)
-    ), place
+    return Arcs(ids, *ends, wraps, link, charge, capacity=np.where(first < opened, np.inf, 0)), place
