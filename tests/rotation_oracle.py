@@ -12,7 +12,7 @@ from unittest import mock
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import dok_array
+from scipy.sparse import csr_array
 
 from spanflow_solver.errors import SpanflowError
 from spanflow_solver.rail import hypergraph
@@ -39,12 +39,12 @@ class Program:
 
     def minimum(self, costs):
         """None if there is no solution. Costs must be whole numbers."""
-        matrix = dok_array((len(self.rows), len(costs)))
+        matrix = np.zeros((len(self.rows), len(costs)))
         for row, (_, terms, _) in enumerate(self.rows):
             for variable, factor in terms:
                 matrix[row, variable] += factor
         least, _, most = zip(*self.rows, strict=True)
-        rows, options = LinearConstraint(matrix.tocsr(), least, most), {"mip_rel_gap": 0, "presolve": False}
+        rows, options = LinearConstraint(csr_array(matrix), least, most), {"mip_rel_gap": 0, "presolve": False}
         found = milp(costs, constraints=rows, integrality=1, bounds=Bounds(0, self.most), options=options)
         assert found.status in (0, 2), found.message
         return None if found.status else int(np.rint(found.x) @ costs)
@@ -241,6 +241,19 @@ def _random_trips(rng, days, stations):
     return trips
 
 
+def _crowded_trips(rng, days):
+    """Trains of several units that shuttle between two stations, and so compete for the places in each other."""
+    trips, sizes = [], _pick(rng, [2], [2, 2, 3], [1, 1, 2])
+    for index in range(rng.integers(3, 5 if days > 3 else 6)):
+        origin, destination = ("A", "B|") if index < 2 or rng.random() < 0.2 else ("B|", "A")
+        departure, units = 60 * int(rng.integers(24)), _pick(rng, *sizes)
+        trip = {"id": f"t{index}", "origin": origin, "destination": destination}
+        trip |= {"departure": clock(departure), "arrival": clock(departure + 120)}
+        trip |= {"units": units, "maxUnits": units + _pick(rng, 0, 1, 2, 3)}
+        trips.append(trip | {"days": _pick(rng, list(range(days)), _some_days(rng, range(days)))})
+    return trips
+
+
 def _random_empty_runs(rng, stations):
     """Mostly a fast way between all stations, and some chains through a yard or slow runs that cost less."""
     ends = [(origin, other) for origin in stations for other in stations if origin != other and rng.random() < 0.85]
@@ -275,8 +288,10 @@ def _has_valid_rules(timetable):
 
 def small_timetable(rng):
     """Any mix of spare units, coupling, regularity, rules, fleets, shared names, slow chains and caps."""
-    days, stations = _pick(rng, 1, 2, 2, 3, 3, 4, 7), ["A", "B|", "C"][: _pick(rng, 1, 2, 2, 3)]
-    timetable = {"cycleDays": days, "trips": _random_trips(rng, days, stations), "turnMinutes": _pick(rng, 0, 30)}
+    days, is_crowded = _pick(rng, 1, 1, 2, 2, 3, 3, 4, 7), rng.random() < 0.4
+    stations = ["A", "B|", "C"][: 2 if is_crowded else _pick(rng, 1, 2, 2, 3)]
+    trips = _crowded_trips(rng, days) if is_crowded else _random_trips(rng, days, stations)
+    timetable = {"cycleDays": days, "trips": trips, "turnMinutes": _pick(rng, 0, 30)}
     timetable["emptyRuns"] = _random_empty_runs(rng, stations)
     timetable["costs"] = {
         "vehicle": _pick(rng, 0, 1, 7.35, 100, 100, 20_000),
