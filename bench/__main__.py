@@ -14,6 +14,7 @@ SECTIONS = [
     "hyper",
     "integer",
     "rail",
+    "truth",
     "service",
     "soak",
     "scale",

@@ -99,7 +99,8 @@ def verify(request, response):
         slack = TOLERANCE * (1 + abs(lp.cost) @ abs(x))
         need(abs(lp.cost @ x - objective) <= slack, f"the flow costs {lp.cost @ x}, not {objective}")
         price, shipped = 0, -lp.delivery_cost @ x
-        need(np.isclose(response["shipped"], shipped), f"the flow ships {shipped}")
+        rounding = 1e-8 + 1e-15 * abs(lp.delivery_cost) @ abs(x)
+        need(np.isclose(response["shipped"], shipped, atol=rounding), f"the flow ships {shipped}")
         claimed = float(response["bound"])
         need(claimed <= objective, "the bound is above the objective")
         if not lp.integer:

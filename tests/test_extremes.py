@@ -40,7 +40,8 @@ def test_extreme_numbers(first):
     for seed in range(first, first + 100):
         with contextlib.suppress(InvalidArgumentError), warnings.catch_warnings(action="ignore"):
             request = extreme_request(seed)
-            answer(request, basis=answer(request)["basis"])
+            verify(request, response := answer(request))
+            verify(request, answer(request, basis=response["basis"]))
             answered += 1
             answer(request, "Frontier") if len(request["budgets"]) == 1 and "hyperarcs" not in request else None
     assert answered > 30

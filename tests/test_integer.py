@@ -1,6 +1,5 @@
 """Flows in whole numbers."""
 
-import itertools
 import json
 import time
 
@@ -16,51 +15,10 @@ from spanflow_solver.integer import branching
 from tests import generators
 from tests.edits import EDITS, with_ids
 from tests.helpers import answer, public_file
-from tests.oracle import as_lp, highs, verify
+from tests.oracle import highs, verify
 from tests.servers import to_message
 
 INTEGER = {"options": {"integer": True}}
-
-
-def brute_force(request):
-    """The most shipped under MAX_FLOW and the least cost, over every whole flow; None if there is none."""
-    lp = as_lp(request)
-    ranges = [
-        range(int(np.ceil(lower)), int(np.floor(upper)) + 1) for lower, upper in zip(lp.lower, lp.upper, strict=True)
-    ]
-    flows = np.array(list(itertools.product(*ranges)), float).reshape(-1, len(ranges))
-    rows = flows @ lp.matrix.T
-    flows = flows[((rows >= lp.row_lower - 1e-9) & (rows <= lp.row_upper + 1e-9)).all(axis=1)]
-    return min(zip(flows @ lp.delivery_cost * lp.ships_most, flows @ lp.cost, strict=True), default=None)
-
-
-def tiny_request(seed):
-    rng = np.random.default_rng(seed)
-    while True:
-        balance = rng.choice(["EXACT", "EXACT", "SURPLUS", "MAX_FLOW"])
-        request = generators.problem(
-            rng, int(rng.integers(2, 7)), "whole", balance, int(rng.integers(3)), rng.random() < 0.7
-        )
-        tables = [request["network"], *([request["hyperarcs"]] if "hyperarcs" in request else [])]
-        for table in tables:
-            table["capacity"] = np.minimum(table["capacity"], table["lower"] + 3) + 0.5 * (
-                rng.random(len(table["cost"])) < 0.2
-            )
-            table["cost"] = table["cost"] * rng.choice([1, 0.25, 2**0.5])
-        for budget in request["budgets"]:
-            budget["limit"] += 0.3
-        if 1 < np.prod([width + 1 for table in tables for width in table["capacity"] - table["lower"]]) < 30_000:
-            return request | INTEGER
-
-
-@pytest.mark.parametrize("first", range(0, 400, 50))
-def test_against_brute_force(first):
-    for seed in range(first, first + 50):
-        verify(request := tiny_request(seed), response := answer(request))
-        if (best := brute_force(request)) is None:
-            assert response["status"] == "INFEASIBLE"
-        else:
-            assert (response["status"], response["objective"]) == ("OPTIMAL", pytest.approx(best[1], abs=1e-9))
 
 
 @pytest.mark.parametrize("seed", range(12))

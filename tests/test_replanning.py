@@ -6,7 +6,8 @@ import json
 import numpy as np
 import pytest
 
-from spanflow_solver import OutOfRangeError
+from spanflow_solver import Status
+from spanflow_solver.model import Answer
 from spanflow_solver.rail import relaxation
 from tests.helpers import ROOT
 from tests.replay import replay
@@ -139,11 +140,11 @@ def test_the_search_ends_where_waiting_costs_nothing():
 
 
 def test_a_network_that_is_refused_leaves_the_plan_to_the_full_search(monkeypatch):
-    def refuse(*_):
-        raise OutOfRangeError("too far apart")
+    def refuse(_model, tree, _watch):
+        return Answer(Status.STOPPED, tree)
 
     timetable = shuttles(costs={"vehicle": 1000, "irregularTurn": 5})
     basis = plan(timetable)["basis"]
     timetable["trips"][3]["days"] = [0, 1, 4]
-    monkeypatch.setattr(relaxation, "solve_linear", refuse)
+    monkeypatch.setattr(relaxation, "attempt_linear", refuse)
     check_against_cold(timetable, plan(timetable, basis=basis, options={"relativeGap": 0.01}), 0.01)

@@ -21,7 +21,7 @@ from tests.helpers import CASES, cases, check_case, document, public_file, witho
 from tests.oracle import verify
 from tests.servers import to_message
 
-AREAS = ("network", "balance", "warm", "budget", "hyper", "integer")
+AREAS = ("network", "balance", "warm", "budget", "hyper", "integer", "whole")
 PUBLIC_OPTIMA = {
     "gte_bad.20": 534457927080,
     "gte_bad.1160": 384186964357,

@@ -20,7 +20,7 @@ from tests import generators
 from tests.helpers import CASES, answer, check_case
 from tests.oracle import agrees_with_highs
 
-AREAS = ("network", "balance", "warm", "budget", "hyper", "integer")
+AREAS = ("network", "balance", "warm", "budget", "hyper", "integer", "whole")
 
 
 @pytest.fixture(params=itertools.product(PivotRule, Start), ids="-".join)

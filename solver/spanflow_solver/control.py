@@ -89,7 +89,8 @@ class Watch:
         """Write the record into a finished result."""
         result.warm_start, result.warm_start_reason = self.warm_start, self.warm_start_reason
         limit = self._earlier_limit if self.limit is Limit.NO_LIMIT else self.limit
-        result.limit = limit if result.status in (Status.FEASIBLE, Status.STOPPED) else Limit.NO_LIMIT
+        if result.status in (Status.FEASIBLE, Status.STOPPED):
+            result.limit = Limit.STALLED if limit is Limit.NO_LIMIT else limit
         result.stats = Stats(self.pivots, int(self.tally[DEGENERATE]), clock() - self.started)
 
     def expired(self) -> bool:
@@ -141,10 +142,6 @@ class Watch:
             self.deadline = deadline
             if self.limit is Limit.TIME_LIMIT and share:
                 self.limit, self._earlier_limit = Limit.NO_LIMIT, self.limit
-
-    @property
-    def was_limited(self) -> bool:
-        return self.limit is not Limit.NO_LIMIT or self._earlier_limit is not Limit.NO_LIMIT
 
     def run(self, kernel: Callable[..., int], *arguments: Any, until: float = math.inf) -> Outcome:
         """Call `kernel(*arguments, tally)` slice by slice. PAUSED means that the total work reached `until`."""

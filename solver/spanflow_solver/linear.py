@@ -2,6 +2,8 @@
 
 from fractions import Fraction
 
+import numpy as np
+
 from spanflow_solver.budget.engine import solve_budget
 from spanflow_solver.certificates import find_fault
 from spanflow_solver.control import Watch
@@ -9,13 +11,41 @@ from spanflow_solver.errors import InternalError, OutOfRangeError, SpanflowError
 from spanflow_solver.hyper.engine import solve_hyper
 from spanflow_solver.model import Answer, Model, Partition
 from spanflow_solver.network.engine import solve_network
+from spanflow_solver.problem import Start
+from spanflow_solver.rational import engine as rational
+from spanflow_solver.scaling import extremes
 from spanflow_solver.solution import Status
+
+# Beyond this ratio, the greater of two numbers leaves a double too few digits for the lesser.
+WIDEST_RANGE = 1e9
+SMALLEST = 1e-100  # products of smaller numbers underflow
+
+
+class FailedProofError(InternalError):
+    """An answer did not pass its check."""
 
 
 def solve_linear(model: Model, start: Partition | None, watch: Watch, shipped: Fraction | None = None) -> Answer:
-    answer = _run_engine(model, start, watch, shipped)
-    certify(model, answer)
+    """An answer that has passed its check. Raises OutOfRangeError or FailedProofError if there is none."""
+    partition = Partition(np.zeros(model.columns, np.int8), resume=Start.BIG_M)
+    try:
+        answer = _run_engine(model, start, watch, shipped)
+        partition = answer.partition
+        certify(model, answer)
+    except (OutOfRangeError, FailedProofError):
+        if not (model.hyperarcs or model.budgets) or (shipped or 0) % 1 or not rational.fits(model):
+            raise
+        answer = rational.solve_rational(model, partition, watch)
+        certify(model, answer)
     return answer
+
+
+def attempt_linear(model: Model, start: Partition | None, watch: Watch) -> Answer:
+    """For a search, which can do without one solve: where doubles cannot settle it, it is STOPPED."""
+    try:
+        return solve_linear(model, start, watch)
+    except (OutOfRangeError, FailedProofError):
+        return Answer(Status.STOPPED, start or Partition(np.zeros(model.columns, np.int8)))
 
 
 def _run_engine(model: Model, start: Partition | None, watch: Watch, shipped: Fraction | None) -> Answer:
@@ -35,12 +65,19 @@ def _run_engine(model: Model, start: Partition | None, watch: Watch, shipped: Fr
 
 def certify(model: Model, answer: Answer) -> None:
     if fault := find_fault(model, answer):
-        raise failure(fault, answer)
+        raise failure(fault, model, answer)
 
 
-def failure(fault: str, answer: Answer) -> SpanflowError:
-    """An exact answer that fails its proof is our fault. An inexact one has met the limits of its precision."""
-    if answer.exact is not None:
-        return InternalError(f"the answer failed its own proof: {fault}")
-    reason = f"network has numbers too many orders of magnitude apart to be solved to 1e-9 ({fault})"
-    return OutOfRangeError(reason, "network")
+def failure(fault: str, model: Model, answer: Answer) -> SpanflowError:
+    """A failed proof is our fault, unless the answer is inexact and doubles cannot hold its numbers side by side."""
+    amounts = np.r_[model.supply, model.lower, model.capacity]
+    kinds = {"costs": model.cost, "supplies and bounds": amounts}
+    for budget, (fees, limit) in enumerate(zip(model.fees, model.limits, strict=True)):
+        kinds[f"fees in budgets[{budget}]"] = fees
+        kinds[f"fees and a limit in budgets[{budget}]"] = np.r_[fees * extremes(amounts)[1], limit]
+    for name, values in kinds.items() if answer.exact is None else ():
+        least, greatest = extremes(values)
+        if greatest > WIDEST_RANGE * least or 0 < least < SMALLEST:
+            complaint = f"has {name} from {least:.3g} to {greatest:.3g}: too many orders of magnitude apart to be solved to 1e-9"
+            return OutOfRangeError(f"network {complaint}", "network")
+    return FailedProofError(f"the answer failed its own proof: {fault}")

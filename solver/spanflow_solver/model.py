@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from spanflow_solver.problem import Start
-from spanflow_solver.solution import Array, Status, no_indices, no_numbers
+from spanflow_solver.solution import Array, Proof, Status, no_indices, no_numbers
 
 LOWER, BASIC, UPPER = 0, 1, 2
 NO_ANCHOR = -1
@@ -91,6 +91,7 @@ class Answer:
     ray: Array = field(default_factory=no_numbers)
     exact: Fraction | None = None  # the objective, where the solve was exact
     bound: float | None = None  # where the multipliers alone do not give it
+    proof: Proof = Proof.CERTIFICATE
 
 
 def anchored(potential: Array, anchor: int) -> Array:

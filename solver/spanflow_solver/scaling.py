@@ -17,6 +17,9 @@ PATH_LIMIT = 2**59
 
 # A number that is not a short decimal may be off by this share of itself.
 ROUNDING = 1e-12
+# A negative cost that is inexact earns less by this share where there is no capacity, so that a cycle that is negative
+# only by rounding does not make a problem unbounded.
+SURCHARGE = 2.0**-43
 
 NOT_DECIMAL = -1
 _POWERS = 10.0 ** np.arange(23)  # all the powers of ten that a double holds exactly
@@ -55,6 +58,11 @@ def decimal_scale(*columns: Array) -> Scale | None:
     return None if NOT_DECIMAL in needed else Scale(max(needed), 10.0 ** max(needed))
 
 
+def as_typed(value: float) -> Fraction:
+    """The shortest decimal that reads as this double."""
+    return Fraction(repr(value))
+
+
 def binary_scale(magnitude: float, limit: float) -> Scale:
     """The greatest power of two that keeps `magnitude` below `limit`."""
     exponent = math.frexp(limit)[1] - math.frexp(magnitude)[1] - 1
@@ -90,6 +98,16 @@ def magnitudes(values: Array) -> tuple[float, float]:
         magnitude = abs(value) if abs(value) < math.inf else 0.0
         total, largest = total + magnitude, max(largest, magnitude)
     return total, largest
+
+
+@kernel
+def extremes(values: Array) -> tuple[float, float]:
+    """The least and the greatest of the magnitudes that are finite and not 0. Both are 0 if there are none."""
+    least, greatest = math.inf, 0.0
+    for value in values:
+        if 0 < abs(value) < math.inf:
+            least, greatest = min(least, abs(value)), max(greatest, abs(value))
+    return min(least, greatest), greatest
 
 
 @kernel

@@ -37,6 +37,16 @@ class Limit(StrEnum):
     TIME_LIMIT = "TIME_LIMIT"
     PIVOT_LIMIT = "PIVOT_LIMIT"
     CANCELLED = "CANCELLED"
+    STALLED = "STALLED"
+
+
+class Proof(StrEnum):
+    """What stands behind the status and the bound. After NO_PROOF, the surest comes first."""
+
+    NO_PROOF = "NO_PROOF"
+    CERTIFICATE = "CERTIFICATE"
+    BRANCH_AND_BOUND = "BRANCH_AND_BOUND"
+    BRANCH_AND_CUT = "BRANCH_AND_CUT"
 
 
 class WarmStart(StrEnum):
@@ -110,6 +120,7 @@ class Solution(Result):
     shipped: float | None = None
     shipping_proof: ShippingProof | None = None
     ray: Ray | None = None
+    proof: Proof = Proof.NO_PROOF
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """The library call: validate, pick the engine, solve, check the proof, and answer."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from fractions import Fraction
@@ -10,15 +11,15 @@ from spanflow_solver import columns
 from spanflow_solver.balances import Stage, costing_stage, shipping_stage, surplus_stage
 from spanflow_solver.bases import read_basis, read_plan, write_basis
 from spanflow_solver.budget.frontier import trace_frontier
-from spanflow_solver.certificates import best_bound, usage
+from spanflow_solver.certificates import best_bound, safe_bound, usage
 from spanflow_solver.control import Watch
 from spanflow_solver.errors import invalid
 from spanflow_solver.explanations import explain
 from spanflow_solver.integer.engine import solve_integer
 from spanflow_solver.linear import certify, failure, solve_linear
-from spanflow_solver.model import Answer, Partition
+from spanflow_solver.model import Answer, Model, Partition
 from spanflow_solver.problem import Balance, Basis, Options, Plan, Problem
-from spanflow_solver.solution import Array, Frontier, Progress, Ray, ShippingProof, Solution, Status, WarmStart
+from spanflow_solver.solution import Array, Frontier, Progress, Proof, Ray, ShippingProof, Solution, Status, WarmStart
 from spanflow_solver.validation import Instance, validate, validate_options
 
 DEFAULT_POINTS, MOST_POINTS = 100, 10_000
@@ -107,11 +108,16 @@ def start_from(
 
 
 def _solve_stage(
-    stage: Stage, start: Partition | None, watch: Watch, previous: Array | None, shipped: Fraction | None = None
+    stage: Stage,
+    start: Partition | None,
+    watch: Watch,
+    previous: Array | None,
+    shipped: Fraction | None = None,
+    known: Array | None = None,
 ) -> Answer:
     if not watch.options.integer:
         return solve_linear(stage.model, start, watch, shipped)
-    return solve_integer(stage.model, start, watch, None if previous is None else stage.with_links(previous))
+    return solve_integer(stage.model, start, watch, None if previous is None else stage.with_links(previous), known)
 
 
 def _solve_max_flow(instance: Instance, basis: Basis | None, watch: Watch, previous: Array | None) -> Solution:
@@ -128,18 +134,11 @@ def _solve_max_flow(instance: Instance, basis: Basis | None, watch: Watch, previ
     second = costing_stage(instance.model, shipped)
     start = start_from(instance, second, basis, watch)
     if most.status is Status.OPTIMAL or (most.status is Status.FEASIBLE and watch.options.integer):
-        least = _solve_stage(second, start, watch, previous, None if most.exact is None else -most.exact)
-        if least.status is Status.INFEASIBLE:
-            raise failure("the amount that was shipped once could not be shipped again", most)
-        if least.status is Status.STOPPED:
-            least = Answer(Status.FEASIBLE, least.partition, most.flow, np.zeros(second.model.nodes), 0 * most.price)
-        least.exact = None if most.exact is None else least.exact
+        least = _cheapest_shipment(second, start, watch, previous, most)
         solution = _solution(instance, second, least)
         price = float(least.potential[-2] - least.potential[-1]) if len(least.potential) else 0.0
-        solution.shipped, solution.shipping_proof = (
-            shipped,
-            ShippingProof(first.potential(most.potential), most.price, price),
-        )
+        solution.shipped = shipped
+        solution.shipping_proof = ShippingProof(first.potential(most.potential), most.price, price)
     else:  # a flow that may not ship the most is not yet valid
         solution = _solution(
             instance, first, Answer(Status.STOPPED, most.partition) if most.status is Status.FEASIBLE else most
@@ -150,9 +149,39 @@ def _solve_max_flow(instance: Instance, basis: Basis | None, watch: Watch, previ
     return solution
 
 
+def _cheapest_shipment(
+    stage: Stage, start: Partition | None, watch: Watch, previous: Array | None, most: Answer
+) -> Answer:
+    """The second stage: the cheapest flow that ships as much as that of the first."""
+    model, is_most = stage.model, most.status is Status.OPTIMAL
+    # Until the amount is proven, this stage's bound holds for that amount alone, and is not reported.
+    with contextlib.nullcontext() if is_most else watch.preliminary():
+        least = _solve_stage(stage, start, watch, previous, None if most.exact is None else -most.exact, most.flow)
+    if least.status is Status.INFEASIBLE:
+        raise failure("the amount that was shipped once could not be shipped again", model, most)
+    if least.status is Status.STOPPED:
+        least = Answer(Status.FEASIBLE, least.partition, most.flow, np.zeros(model.nodes), np.zeros(model.budgets))
+    least.exact = None if most.exact is None else least.exact
+    least.proof = max(least.proof, most.proof, key=list(Proof).index)
+    return least if is_most else _for_any_amount(model, least, most)
+
+
+def _for_any_amount(model: Model, least: Answer, most: Answer) -> Answer:
+    """A plan that may not ship the most is only FEASIBLE, and its bound must hold for those that ship more."""
+    potential, price = least.potential, least.price
+    if least.status is Status.UNBOUNDED or not len(potential):
+        potential, price = np.zeros(model.nodes), np.zeros(model.budgets)
+    # The multipliers' bound is linear in the amount, so it is least at one end of the range.
+    demand = model.capacity[: model.arcs][model.head == model.nodes - 1].sum()
+    more = model._replace(supply=np.r_[model.supply[:-2], demand, -demand])
+    bound = min(safe_bound(each, potential, price, least.flow) for each in (model, more))
+    return Answer(Status.FEASIBLE, least.partition, least.flow, potential, price, exact=least.exact, bound=bound)
+
+
 def _solution(instance: Instance, stage: Stage, answer: Answer) -> Solution:
     """The answer in the caller's terms."""
     model, solution = stage.model, Solution(answer.status, basis=write_basis(instance, stage, answer.partition))
+    solution.proof = Proof.NO_PROOF if answer.status is Status.STOPPED else answer.proof
     if answer.status is Status.INFEASIBLE:
         solution.infeasibility = explain(instance, stage.potential(answer.potential), answer.price, answer.bound)
     if answer.status in (Status.INFEASIBLE, Status.STOPPED):

@@ -119,9 +119,9 @@ class _StatusEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Status.ValueTy
     OPTIMAL: _Status.ValueType  # 1
     """The flow is the cheapest."""
     FEASIBLE: _Status.ValueType  # 2
-    """A limit was reached. The flow is valid, and `bound` says how good."""
+    """The solve ended early; `limit` says why. The flow is valid, and `bound` says how good."""
     STOPPED: _Status.ValueType  # 3
-    """A limit was reached before any valid flow. The basis resumes the solve."""
+    """The solve ended before any valid flow. The basis resumes the solve."""
     INFEASIBLE: _Status.ValueType  # 4
     """There is no valid flow."""
     UNBOUNDED: _Status.ValueType  # 5
@@ -135,9 +135,9 @@ STATUS_UNSPECIFIED: Status.ValueType  # 0
 OPTIMAL: Status.ValueType  # 1
 """The flow is the cheapest."""
 FEASIBLE: Status.ValueType  # 2
-"""A limit was reached. The flow is valid, and `bound` says how good."""
+"""The solve ended early; `limit` says why. The flow is valid, and `bound` says how good."""
 STOPPED: Status.ValueType  # 3
-"""A limit was reached before any valid flow. The basis resumes the solve."""
+"""The solve ended before any valid flow. The basis resumes the solve."""
 INFEASIBLE: Status.ValueType  # 4
 """There is no valid flow."""
 UNBOUNDED: Status.ValueType  # 5
@@ -158,6 +158,8 @@ class _LimitEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Limit.ValueType
     """The request's pivot limit."""
     CANCELLED: _Limit.ValueType  # 3
     """The caller interrupted it, or the server is shutting down."""
+    STALLED: _Limit.ValueType  # 4
+    """The search for whole numbers had nothing left to try, and has no proof."""
 
 class Limit(_Limit, metaclass=_LimitEnumTypeWrapper):
     """Why a solve ended early."""
@@ -170,7 +172,41 @@ PIVOT_LIMIT: Limit.ValueType  # 2
 """The request's pivot limit."""
 CANCELLED: Limit.ValueType  # 3
 """The caller interrupted it, or the server is shutting down."""
+STALLED: Limit.ValueType  # 4
+"""The search for whole numbers had nothing left to try, and has no proof."""
 Global___Limit: _TypeAlias = Limit  # noqa: Y015
+
+class _Proof:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _ProofEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Proof.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    NO_PROOF: _Proof.ValueType  # 0
+    """The status is STOPPED, which claims nothing."""
+    CERTIFICATE: _Proof.ValueType  # 1
+    """The multipliers or the ray of a linear problem, checked before the answer was given. In whole numbers, the bound
+    is then rounded up to the next objective that a plan can have.
+    """
+    BRANCH_AND_BOUND: _Proof.ValueType  # 2
+    """Our own search in whole numbers. Each branch was closed in exact arithmetic, or by checked multipliers."""
+    BRANCH_AND_CUT: _Proof.ValueType  # 3
+    """HiGHS's search, which is not checked. It counts only on numbers that are small enough for its tolerances."""
+
+class Proof(_Proof, metaclass=_ProofEnumTypeWrapper):
+    """What stands behind an answer's status and bound. Every returned flow is checked, whichever it is."""
+
+NO_PROOF: Proof.ValueType  # 0
+"""The status is STOPPED, which claims nothing."""
+CERTIFICATE: Proof.ValueType  # 1
+"""The multipliers or the ray of a linear problem, checked before the answer was given. In whole numbers, the bound
+is then rounded up to the next objective that a plan can have.
+"""
+BRANCH_AND_BOUND: Proof.ValueType  # 2
+"""Our own search in whole numbers. Each branch was closed in exact arithmetic, or by checked multipliers."""
+BRANCH_AND_CUT: Proof.ValueType  # 3
+"""HiGHS's search, which is not checked. It counts only on numbers that are small enough for its tolerances."""
+Global___Proof: _TypeAlias = Proof  # noqa: Y015
 
 class _WarmStart:
     ValueType = _typing.NewType("ValueType", _builtins.int)
@@ -711,7 +747,7 @@ Global___Options: _TypeAlias = Options  # noqa: Y015
 
 @_typing.final
 class SolveResponse(_message.Message):
-    """An answer with its proof. The reduced cost of an arc is
+    """An answer, and for a linear problem its proof. The reduced cost of an arc is
     cost − potential[tail] + potential[head] + Σ budget_price·fee.
     """
 
@@ -735,6 +771,7 @@ class SolveResponse(_message.Message):
     WARM_START_FIELD_NUMBER: _builtins.int
     WARM_START_REASON_FIELD_NUMBER: _builtins.int
     STATS_FIELD_NUMBER: _builtins.int
+    PROOF_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     """What the solve found."""
     limit: Global___Limit.ValueType
@@ -751,6 +788,8 @@ class SolveResponse(_message.Message):
     """What became of the request's basis."""
     warm_start_reason: _builtins.str
     """For REPAIRED and DISCARDED: why."""
+    proof: Global___Proof.ValueType
+    """What stands behind `status` and `bound`."""
     @_builtins.property
     def flow(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """One entry an arc."""
@@ -812,10 +851,11 @@ class SolveResponse(_message.Message):
         warm_start: Global___WarmStart.ValueType = ...,
         warm_start_reason: _builtins.str = ...,
         stats: Global___Stats | None = ...,
+        proof: Global___Proof.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "_objective_exact", b"_objective_exact", "_shipped", b"_shipped", "basis", b"basis", "bound", b"bound", "infeasibility", b"infeasibility", "objective", b"objective", "objective_exact", b"objective_exact", "ray", b"ray", "shipped", b"shipped", "shipping_proof", b"shipping_proof", "stats", b"stats"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "_objective_exact", b"_objective_exact", "_shipped", b"_shipped", "basis", b"basis", "bound", b"bound", "budget_price", b"budget_price", "budget_used", b"budget_used", "flow", b"flow", "hyperflow", b"hyperflow", "infeasibility", b"infeasibility", "limit", b"limit", "objective", b"objective", "objective_exact", b"objective_exact", "potential", b"potential", "ray", b"ray", "shipped", b"shipped", "shipping_proof", b"shipping_proof", "stats", b"stats", "status", b"status", "warm_start", b"warm_start", "warm_start_reason", b"warm_start_reason"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "_objective_exact", b"_objective_exact", "_shipped", b"_shipped", "basis", b"basis", "bound", b"bound", "budget_price", b"budget_price", "budget_used", b"budget_used", "flow", b"flow", "hyperflow", b"hyperflow", "infeasibility", b"infeasibility", "limit", b"limit", "objective", b"objective", "objective_exact", b"objective_exact", "potential", b"potential", "proof", b"proof", "ray", b"ray", "shipped", b"shipped", "shipping_proof", b"shipping_proof", "stats", b"stats", "status", b"status", "warm_start", b"warm_start", "warm_start_reason", b"warm_start_reason"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015

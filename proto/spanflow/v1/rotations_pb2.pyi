@@ -257,8 +257,8 @@ class Costs(_message.Message):
     irregular_turn: _builtins.float
     """For each unit's turn, unless the turn has two or more days and is made on all, or the train runs only once."""
     coupling: _builtins.float
-    """For each needed unit of a run that needs several, unless they all turn, on one of the turn's days, to one run
-    that needs as many or more.
+    """For each needed unit of a run that needs several, unless that many of its units turn, on one of the turn's days,
+    to one run that needs as many or more. They may ride on as its spare ones.
     """
     def __init__(
         self,
@@ -333,6 +333,7 @@ class PlanRotationsResponse(_message.Message):
     WARM_START_FIELD_NUMBER: _builtins.int
     WARM_START_REASON_FIELD_NUMBER: _builtins.int
     STATS_FIELD_NUMBER: _builtins.int
+    PROOF_FIELD_NUMBER: _builtins.int
     status: _flow_pb2.Status.ValueType
     """What the search found."""
     limit: _flow_pb2.Limit.ValueType
@@ -342,7 +343,9 @@ class PlanRotationsResponse(_message.Message):
     bound: _builtins.float
     """No plan costs less, among those that `bound_covers` names."""
     bound_covers: _builtins.str
-    """"all plans", unless some regular or coupled turns have no hyperarc. Then it says which plans."""
+    """"all plans", unless `turn_choices` or the timetable's size leaves some regular or coupled turns without a
+    hyperarc. Then it says among which plans `bound` and OPTIMAL hold.
+    """
     vehicles: _builtins.int
     """The plan's vehicles."""
     vehicle_bound: _builtins.int
@@ -355,6 +358,8 @@ class PlanRotationsResponse(_message.Message):
     """What became of the request's basis."""
     warm_start_reason: _builtins.str
     """For REPAIRED and DISCARDED: why."""
+    proof: _flow_pb2.Proof.ValueType
+    """What stands behind `status` and `bound`."""
     @_builtins.property
     def rotations(self) -> _containers.RepeatedCompositeFieldContainer[Global___Rotation]:
         """A trip that two units run is a leg twice."""
@@ -404,10 +409,11 @@ class PlanRotationsResponse(_message.Message):
         warm_start: _flow_pb2.WarmStart.ValueType = ...,
         warm_start_reason: _builtins.str = ...,
         stats: _flow_pb2.Stats | None = ...,
+        proof: _flow_pb2.Proof.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "basis", b"basis", "bound", b"bound", "costs", b"costs", "infeasibility", b"infeasibility", "model", b"model", "objective", b"objective", "stats", b"stats"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "basis", b"basis", "bound", b"bound", "bound_covers", b"bound_covers", "changed_turns", b"changed_turns", "costs", b"costs", "empty_runs", b"empty_runs", "infeasibility", b"infeasibility", "limit", b"limit", "model", b"model", "objective", b"objective", "regular_share", b"regular_share", "rotations", b"rotations", "stats", b"stats", "status", b"status", "vehicle_bound", b"vehicle_bound", "vehicles", b"vehicles", "warm_start", b"warm_start", "warm_start_reason", b"warm_start_reason"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "basis", b"basis", "bound", b"bound", "bound_covers", b"bound_covers", "changed_turns", b"changed_turns", "costs", b"costs", "empty_runs", b"empty_runs", "infeasibility", b"infeasibility", "limit", b"limit", "model", b"model", "objective", b"objective", "proof", b"proof", "regular_share", b"regular_share", "rotations", b"rotations", "stats", b"stats", "status", b"status", "vehicle_bound", b"vehicle_bound", "vehicles", b"vehicles", "warm_start", b"warm_start", "warm_start_reason", b"warm_start_reason"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
@@ -584,7 +590,7 @@ class Problem(_message.Message):
     BUDGETS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def network(self) -> _flow_pb2.Network:
-        """The timelines, the runs and the direct turns."""
+        """The timelines, the runs, the direct turns and the junctions."""
 
     @_builtins.property
     def hyperarcs(self) -> _flow_pb2.Hyperarcs:

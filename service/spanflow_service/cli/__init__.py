@@ -29,7 +29,7 @@ def _print_version(asked: bool) -> None:
 def _spanflow(
     _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
-    """Optimise flows by network simplex, with a proof for every answer."""
+    """Optimise flows and plan rotations by network simplex."""
 
 
 def main() -> None:

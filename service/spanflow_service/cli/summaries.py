@@ -3,7 +3,7 @@
 import numpy as np
 
 from spanflow_service.cli.terminal import print_rows, print_table
-from spanflow_solver import Frontier, Limit, Problem, RotationPlan, Solution, Status, WarmStart
+from spanflow_solver import Frontier, Limit, Problem, Proof, RotationPlan, Solution, Status, WarmStart
 from spanflow_solver.columns import show
 from spanflow_solver.solution import Array, Result
 
@@ -13,6 +13,12 @@ MOST_ROWS = 12
 def _status_row(response: Result) -> tuple[str, str]:
     reason = str(response.limit).lower().replace("_", " ")
     return "Status", response.status + ("" if response.limit is Limit.NO_LIMIT else f" ({reason})")
+
+
+def _proof_row(response: Solution | RotationPlan) -> tuple[str, str | None]:
+    """Only where the answer rests on more than a certificate."""
+    searches = {Proof.BRANCH_AND_BOUND: "our own branch-and-bound", Proof.BRANCH_AND_CUT: "HiGHS's branch-and-cut"}
+    return "Proof", searches.get(response.proof)
 
 
 def _effort_rows(response: Result) -> list[tuple[str, object]]:
@@ -41,6 +47,7 @@ def print_solution(problem: Problem, solution: Solution) -> None:
             "Bound",
             show(solution.bound) if solution.bound is not None and solution.bound != solution.objective else None,
         ),
+        _proof_row(solution),
         ("Shipped", None if solution.shipped is None else show(solution.shipped)),
     ]
     for index, (budget, used) in enumerate(zip(problem.budgets, solution.budget_used, strict=False)):
@@ -83,6 +90,7 @@ def print_plan(plan: RotationPlan, compared: bool) -> None:
             ("Regular turns", f"{plan.regular_share:.1%}"),
             ("Cost", f"{show(plan.objective)} ({kinds})"),
             ("Bound", f"{show(plan.bound)}, for {plan.bound_covers}"),
+            _proof_row(plan),
             ("Changed turns", len(plan.changed_turns) if compared else None),
         ]
     print_rows(rows + _effort_rows(plan))

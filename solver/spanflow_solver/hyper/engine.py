@@ -168,7 +168,8 @@ class HyperSolve:
 
     def _prices_out(self, sifting: Sifting) -> bool:
         multipliers = self._multipliers(sifting.duals(self._model.anchor))
-        return dual_value(self._model, *multipliers, np.empty(0)).bound > -math.inf
+        flow = np.clip(sifting.flow[: self._model.columns], self._model.lower, self._model.capacity)
+        return dual_value(self._model, *multipliers, flow).clear_gap == 0
 
     def _multipliers(self, duals: Array) -> tuple[Array, Array]:
         return duals[: self._model.nodes], np.maximum(0.0 - duals[self._model.nodes :] * self._budget_scale, 0)

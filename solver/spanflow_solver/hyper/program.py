@@ -137,6 +137,13 @@ class ReducedCosts:
         """Add to the duals."""
         _subtract_rows(self._matrix, change, self.value, self._low)
 
+    def recompute(self, cost: Array) -> None:
+        """Work the reduced costs out again from the duals. Each move has left the rounding of its products in them."""
+        duals = -self.value[len(cost) :], -self._low[len(cost) :]
+        self.value[:], self._low[:] = np.r_[cost, np.zeros(len(duals[0]))], 0
+        for part in duals:
+            self.move(part)
+
     def cheapest(self, program: Program, flow: Array, share: float) -> Array:
         """Mark the columns that are between their bounds or eligible, and the next `share` of a column a row."""
         slack = np.where(flow <= program.lower, self.value, np.where(flow >= program.upper, -self.value, -np.inf))

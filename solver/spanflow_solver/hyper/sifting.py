@@ -132,6 +132,7 @@ class Sifting:
     def run_stricter(self) -> Outcome:
         """Go on from an optimum, with a thousandth of the tolerance on reduced costs."""
         self._dual_share /= 1000
+        self.reduced.recompute(self._cost)
         self._read_flow()
         self.update_duals()
         return self.run(math.inf)

@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import math
 import os
 import pickle
 import queue
@@ -9,19 +10,26 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from spanflow_solver.control import Watch
-from spanflow_solver.hyper.program import Program
+from spanflow_solver.hyper.program import build_program
 from spanflow_solver.hyper.sparse import take_lines
+from spanflow_solver.integer.core import Core, largest
 from spanflow_solver.solution import Array
 
 POLL_SECONDS = 0.01
-PROVEN = "kOptimal", "kInfeasible"
-_OPTIONS = {"threads": 1, "mip_feasibility_tolerance": 1e-8, "small_matrix_value": 1e-12}
+_OPTIONS = {"threads": 1, "mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-8, "small_matrix_value": 1e-12}
+
+# A flow that HiGHS takes for whole may be off by 1e-8. With fees up to this, that moves a budget by far less than 1.
+LARGEST_FEE = 100_000
+LARGEST_SUM = 1e9  # that a double still holds to that tolerance, about
+# Costs are scaled to at most 20 bits. The least saving is then 1e-3, and HiGHS's tolerance on costs 1e-7.
+COST_BITS, LARGEST_COST = 20, 10**9
 
 
 class _Process:
@@ -78,45 +86,66 @@ def _take_process() -> _Process:
     return _Process()
 
 
-def branch(
-    program: Program, cost: Array, box: tuple[Array, Array], start: Array | None, watch: Watch, **options: Any
-) -> Iterator[tuple[str, Any]]:
-    """Minimise over whole flows within a box, all by the model's columns.
+def is_within_tolerances(core: Core, resolution: Fraction) -> bool:
+    """Whether HiGHS's tolerances can tell a plan from one that breaks a budget, or that is better by `resolution`."""
+    has_small_fees = all(largest(fees) <= LARGEST_FEE for fees in core.fees)
+    return has_small_fees and largest(core.cost) <= LARGEST_COST * max(resolution / core.unit, Fraction(1))
 
-    Yields ("plan", flow) and ("bound", value) as they are found, and ("end", HiGHS's status) unless time runs out.
+
+def branch(
+    core: Core, resolution: Fraction, start: Array | None, watch: Watch, **options: Any
+) -> Iterator[Array | Fraction | float]:
+    """Minimise over a core's plans, as far as savings of `resolution`. `start` is one of them.
+
+    Yields plans and bounds as HiGHS finds them, and a bound of infinity if it finds that there is no plan. None of
+    them is checked. If the process cannot start, or dies, nothing more comes.
     """
-    lower, upper = box
-    free, columns = np.flatnonzero(lower < upper), len(cost)
-    held, slacks = np.where(lower < upper, 0, lower), columns + np.arange(program.nodes, program.rows)
-    matrix, right_side = take_lines(program.matrix, np.r_[free, slacks]), program.residual(held)
-    rows, index = np.unique(matrix.at, return_inverse=True)
-    if np.delete(right_side, rows).any():
-        yield "end", "kInfeasible"
+    if not core.free_columns:
+        yield core.origin
         return
-    if not len(free):
-        yield from [("plan", held), ("end", "kOptimal")] if (right_side >= -1e-9).all() else [("end", "kInfeasible")]
-        return
-    nothing = np.zeros(len(slacks))
-    problem = {"first": matrix.first, "index": index, "value": matrix.value, "right_side": right_side[rows]}
-    problem |= {
-        "cost": np.r_[cost[free], nothing],
-        "offset": float(cost @ held),
-        "is_whole": np.r_[np.ones(len(free)), nothing],
+    finest = max(resolution / core.unit, Fraction(1))  # in the core's units of cost
+    scale = 1 << max(0, largest(core.cost).bit_length() - COST_BITS)
+    margin = finest / scale / 100  # for HiGHS's own rounding
+    problem = _as_problem(core) | {
+        "cost": (core.cost / scale).astype(float),
+        "start": None if start is None else core.step(start),
+        "options": _OPTIONS | {"random_seed": watch.options.seed % 2**31, "mip_abs_gap": float(50 * margin)} | options,
     }
-    problem |= {"lower": np.r_[lower[free], nothing], "upper": np.r_[upper[free], nothing + np.inf]}
-    problem["start"] = None if start is None else np.r_[start[free], program.residual(start)[program.nodes :]]
-    problem["options"] = _OPTIONS | {"random_seed": watch.options.seed % 2**31} | options
     for kind, content in _exchange(problem, watch):
         if kind == "plan":
-            flow = held.copy()
-            flow[free] = np.rint(content[: len(free)]) + 0.0
-            yield kind, flow
-        else:
-            yield kind, content
+            yield core.plan(np.rint(content) + 0.0)
+        elif kind == "bound" and math.isfinite(content):
+            yield core.bound((Fraction(content) - margin) * scale)
+        elif kind == "end" and content == "kInfeasible":
+            yield math.inf
+
+
+def _as_problem(core: Core) -> dict[str, Any]:
+    """The rows and bounds. Sides that are far away are left out: that loses no plan, and spares HiGHS their digits."""
+    model = core.model
+    program, scale = build_program(model)
+    matrix = take_lines(program.matrix, np.arange(model.columns))
+    fees = np.array([min(largest(row), LARGEST_FEE + 1) for row in core.fees], float)
+    # Small fees go as the whole numbers that they are.
+    factor = np.r_[np.ones(model.nodes), np.where(fees <= LARGEST_FEE, 1 / scale, 1)]
+    right_side = program.right_side * factor
+    far = LARGEST_SUM / max(1000, fees[fees <= LARGEST_FEE].max(initial=0))
+    return {
+        "first": matrix.first[: model.columns + 1],
+        "index": matrix.at,
+        "value": matrix.value * factor[matrix.at],
+        "row_lower": np.r_[model.supply, np.full(model.budgets, -np.inf)],
+        "row_upper": np.where(right_side > LARGEST_SUM, np.inf, right_side),
+        "lower": np.where(model.lower < -far, -np.inf, model.lower),
+        "upper": np.where(model.capacity > far, np.inf, model.capacity),
+    }
 
 
 def _exchange(problem: dict[str, Any], watch: Watch) -> Iterator[tuple[str, Any]]:
-    process, kind = _take_process(), ""
+    try:
+        process, kind = _take_process(), ""
+    except OSError:
+        return
     try:
         process.problems.put(problem)
         while kind != "end" and not watch.expired():
@@ -124,7 +153,7 @@ def _exchange(problem: dict[str, Any], watch: Watch) -> Iterator[tuple[str, Any]
                 kind, content = process.messages.get(timeout=POLL_SECONDS)
                 yield kind, content
     finally:
-        if kind == "end":
+        if kind == "end" and process.is_usable:
             _idle.append(process)
         else:
             process.kill()

@@ -20,20 +20,12 @@ def _solve(problem: dict[str, Any], send: Any) -> None:
     solver.silent()
     for name, value in problem["options"].items():
         solver.setOptionValue(name, value)
-    sizes = len(problem["cost"]), len(problem["right_side"]), len(problem["index"])
+    sizes = len(problem["cost"]), len(problem["row_lower"]), int(problem["first"][-1])
     by_column = problem["cost"], problem["lower"], problem["upper"]
+    by_row = problem["row_lower"], problem["row_upper"]
     matrix = problem["first"].astype(np.int32), problem["index"].astype(np.int32), problem["value"]
-    rows, by_columns, minimise = [problem["right_side"]] * 2, 1, 1
-    solver.passModel(
-        *sizes,
-        by_columns,
-        minimise,
-        problem["offset"],
-        *by_column,
-        *rows,
-        *matrix,
-        problem["is_whole"].astype(np.int32),
-    )
+    by_columns, minimise, offset, is_whole = 1, 1, 0.0, np.ones(sizes[0], np.int32)
+    solver.passModel(*sizes, by_columns, minimise, offset, *by_column, *by_row, *matrix, is_whole)
     if problem["start"] is not None:
         solver.setSolution(sizes[0], np.arange(sizes[0], dtype=np.int32), problem["start"])
     proven = -np.inf
@@ -48,6 +40,8 @@ def _solve(problem: dict[str, Any], send: Any) -> None:
     solver.run()
     if solver.getSolution().value_valid:
         send("plan", np.array(solver.getSolution().col_value))
+    if solver.getModelStatus().name == "kOptimal":
+        send("bound", solver.getInfo().mip_dual_bound)
     send("end", solver.getModelStatus().name)
 
 

@@ -6,86 +6,127 @@ from fractions import Fraction
 
 import numpy as np
 
-from spanflow_solver.certificates import TOLERANCE, usage
+from spanflow_solver.certificates import NOISE, TOLERANCE, ordinary_cost, safe_bound, usage
 from spanflow_solver.control import Watch
+from spanflow_solver.integer.core import EXACT_DOUBLES, Box, Core
+from spanflow_solver.integer.prices import Prices, whole_budget
 from spanflow_solver.model import Answer, Model, Partition
-from spanflow_solver.scaling import UNLIMITED, decimal_scale, exact_dot, magnitudes
-from spanflow_solver.solution import Array, Status
-
-
-class Prices:
-    """A column of prices, whose total over a whole flow is exact if they are decimals."""
-
-    def __init__(self, prices: Array) -> None:
-        self._prices, scale = prices, decimal_scale(prices)
-        self.is_exact = scale is not None and magnitudes(prices)[1] * scale.factor < UNLIMITED
-        self.grain = Fraction(0)  # every total is a multiple of this
-        if scale and self.is_exact:
-            self._scale, self._units = scale, scale.units(prices)
-            self.grain = scale.fraction(int(np.gcd.reduce(self._units)))
-
-    def total(self, flow: Array) -> Fraction:
-        if self.is_exact:
-            return self._scale.fraction(exact_dot(self._units, flow.astype(np.int64)))
-        return Fraction(math.fsum((self._prices * flow)[flow != 0]))
+from spanflow_solver.scaling import ROUNDING
+from spanflow_solver.solution import Array, Proof, Status, no_numbers
 
 
 class Incumbent:
+    """Objectives and bounds are exact fractions, or infinite. A bound of infinity says that there is no plan."""
+
     def __init__(self, model: Model, watch: Watch) -> None:
         self._model, self._watch = model, watch
-        self.costs, self._fees = Prices(model.cost), [Prices(fees) for fees in model.fees]
+        self.costs = Prices(model.cost)
+        self.budgets = [whole_budget(model, budget) for budget in range(model.budgets)]
+        self._ordinary_cost = ordinary_cost(model.cost)
         self.flow: Array | None = None
         self.objective: Fraction | float = math.inf
-        self.bound = -math.inf
+        self._tolerance = Fraction(0)  # by which objectives may differ and still count as equal
+        self._bounds: dict[Proof, Fraction | float] = {Proof.CERTIFICATE: -math.inf}
         self.network_basis: Partition | None = None  # of the last solve with the hyperflows fixed
 
     def is_valid(self, flow: Array) -> bool:
         model, used = self._model, usage(self._model, flow)
-        # Sums of whole doubles are exact below 2^53.
-        if not (
-            used.within_bounds and (flow == np.rint(flow)).all() and used.gross[: model.nodes].max(initial=0) < 2**53
-        ):
+        if not (used.within_bounds and (flow == np.rint(flow)).all()):
             return False
-        for fees, limit, gross in zip(self._fees, model.limits, used.gross[model.nodes :], strict=True):
-            is_exact = fees.is_exact and decimal_scale(np.array([limit])) is not None
-            if fees.total(flow) > Fraction(str(limit if is_exact else limit + 1e-12 * gross)):
-                return False
-        return bool((used.net[: model.nodes] == model.supply).all())
+        if max(used.gross[: model.nodes].max(initial=0), np.abs(flow).max(initial=0)) >= EXACT_DOUBLES:
+            return False
+        is_balanced = bool((used.net[: model.nodes] == model.supply).all())
+        return is_balanced and all(budget.fees.count(flow) <= budget.limit for budget in self.budgets)
 
     def offer(self, flow: Array | None, accept_equal: bool = False) -> bool:
         """Keep a plan if it is valid and better. Returns whether it is better."""
         if flow is None or not self.is_valid(flow):
             return False
         objective = self.costs.total(flow)
-        noise = 0 if self.costs.is_exact else 1e-12 * abs(objective)
-        is_better = objective < self.objective - noise
-        if is_better or (accept_equal and objective <= self.objective + noise):
+        noise = 0 if self.costs.is_decimal else Fraction(NOISE) * abs(objective)
+        is_better = objective + noise < self.objective
+        if is_better or (accept_equal and objective - noise <= self.objective):
             self.flow, self.objective = flow, objective
+            self._tolerance = Fraction(0) if self.costs.is_decimal else self.resolution(flow)
+        if objective + self._tolerance < self._bounds.get(Proof.BRANCH_AND_CUT, -math.inf):
+            del self._bounds[Proof.BRANCH_AND_CUT]  # this plan shows that HiGHS was wrong
         if is_better:
-            self._watch.report(float(objective), min(self.bound, float(objective)))
+            self._watch.report(float(objective), float(self.bound))
         return is_better
 
-    def raise_bound(self, bound: float) -> None:
-        """Take a proven bound, rounded up to the next objective that whole flows can have."""
-        grain = self.costs.grain
-        if grain and math.isfinite(bound):
-            bound = float(math.ceil(Fraction(bound - TOLERANCE * (abs(bound) + float(grain))) / grain) * grain)
-        self.bound = max(self.bound, min(bound, float(self.objective)))
-        self._watch.standing = (None if self.flow is None else float(self.objective)), self.bound
+    def resolution(self, flow: Array) -> Fraction:
+        """The least saving that counts, against plans like this. For costs that are decimals, any does."""
+        if self.costs.is_decimal:
+            return self.costs.unit
+        gross = float(np.abs(self._model.cost) @ np.abs(flow))
+        return Fraction(TOLERANCE * min(gross, self._ordinary_cost * np.abs(flow).sum()) + NOISE * gross)
+
+    def _rounded_up(self, bound: Fraction | float) -> Fraction | float:
+        """To the next objective that whole flows can have."""
+        if bound in (-math.inf, math.inf):
+            return bound
+        return math.ceil(Fraction(bound) / self.costs.unit) * self.costs.unit
+
+    def raise_bound(self, bound: Fraction | float, proof: Proof = Proof.CERTIFICATE) -> None:
+        """Take a bound on all plans that are better than the best. It must allow for its own rounding errors."""
+        bound = min(self._rounded_up(bound), self.objective)
+        self._bounds[proof] = max(self._bounds.get(proof, -math.inf), bound)
+        self._watch.standing = (None if self.flow is None else float(self.objective)), float(self.bound)
+
+    def bound_by(self, model: Model, relaxed: Answer) -> None:
+        """Take the bound that an answer to the linear problem proves, whether or not its solve got to the end."""
+        if relaxed.status is Status.OPTIMAL and relaxed.exact is not None:
+            self.raise_bound(relaxed.exact)
+        elif relaxed.status is Status.OPTIMAL and not self.costs.is_decimal:
+            self.raise_bound(math.fsum(model.cost * relaxed.flow))  # to the precision that such costs are solved to
+        elif len(relaxed.potential):
+            self.raise_bound(self.dual_bound(model, relaxed))
+
+    def dual_bound(self, model: Model, relaxed: Answer, reduced: Array | None = None) -> float:
+        """As `safe_bound`, and also true of the plans that keep a budget only once its rounding is forgiven."""
+        bound = safe_bound(model, relaxed.potential, relaxed.price, relaxed.flow, reduced)
+        for budget, price, fees, limit in zip(self.budgets, relaxed.price, model.fees, model.limits, strict=True):
+            if not budget.is_exact:
+                gross = np.abs(fees) @ np.abs(relaxed.flow) if len(relaxed.flow) else 0
+                bound -= 2 * ROUNDING * price * (gross + abs(limit))
+        return bound
+
+    def core(self, box: Box, near: Array, potential: Array | None = None) -> Core:
+        return Core(self._model, self.costs, self.budgets, box, near, no_numbers() if potential is None else potential)
+
+    @property
+    def bound(self) -> Fraction | float:
+        return min(max(self._bounds.values()), self.objective)
+
+    @property
+    def proof(self) -> Proof:
+        """The surest of those that give the bound."""
+        return min((proof for proof, bound in self._bounds.items() if bound >= self.bound), key=list(Proof).index)
 
     @property
     def gap(self) -> float:
-        return float(self.objective) - self.bound
+        return float(self.objective - self.bound)
+
+    def is_closed_by(self, bound: Fraction | float) -> bool:
+        """Whether plans with this bound cannot be better than the best."""
+        return self.flow is not None and self._rounded_up(bound) >= self.objective - self._tolerance
 
     @property
     def is_good_enough(self) -> bool:
-        share = max(self._watch.options.relative_gap, 0 if self.costs.is_exact else TOLERANCE)
-        return self.flow is not None and self.gap <= share * abs(float(self.objective))
+        if self.flow is None:
+            return False
+        share = self._watch.options.relative_gap
+        return self.is_closed_by(self.bound) or 0 < self.gap <= share * abs(float(self.objective))
+
+    @property
+    def is_settled(self) -> bool:
+        return self.is_good_enough or self.bound == math.inf
 
     def answer(self, relaxed: Answer, is_optimal: bool) -> Answer:
         """The plan, with the basis and multipliers of a relaxation."""
         if self.flow is None:
-            return Answer(Status.STOPPED, relaxed.partition)
-        exact = Fraction(self.objective) if self.costs.is_exact else None
+            status = Status.INFEASIBLE if self.is_settled else Status.STOPPED
+            return Answer(status, relaxed.partition, proof=self.proof)
+        exact = Fraction(self.objective) if self.costs.is_decimal else None
         status = Status.OPTIMAL if is_optimal else Status.FEASIBLE
-        return replace(relaxed, status=status, flow=self.flow, exact=exact, bound=self.bound)
+        return replace(relaxed, status=status, flow=self.flow, exact=exact, bound=float(self.bound), proof=self.proof)

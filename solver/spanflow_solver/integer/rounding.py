@@ -10,7 +10,7 @@ from spanflow_solver.graphs import slots
 from spanflow_solver.hyper.program import Program
 from spanflow_solver.hyper.sparse import Matrix, take_lines
 from spanflow_solver.integer.incumbent import Incumbent
-from spanflow_solver.linear import solve_linear
+from spanflow_solver.linear import attempt_linear
 from spanflow_solver.model import Answer, Model
 from spanflow_solver.solution import Array, Status
 
@@ -24,7 +24,7 @@ def complete(model: Model, program: Program, hyperflow: Array, best: Incumbent, 
     rest = model.without_hyperarcs()._replace(
         supply=left, limits=model.limits - model.fees[:, model.arcs :] @ hyperflow
     )
-    answer = solve_linear(rest, best.network_basis, watch)
+    answer = attempt_linear(rest, best.network_basis, watch)
     if answer.status is not Status.OPTIMAL:
         return None
     best.network_basis = answer.partition
@@ -35,7 +35,7 @@ def complete(model: Model, program: Program, hyperflow: Array, best: Incumbent, 
         box = rest.plain()._replace(
             cost=fee, lower=np.floor(answer.flow + WHOLE), capacity=np.ceil(answer.flow - WHOLE)
         )
-        flow = solve_linear(box, None, watch).flow
+        flow = attempt_linear(box, None, watch).flow
     return np.r_[flow, hyperflow] if len(flow) == model.arcs else None
 
 
@@ -50,7 +50,7 @@ def worth_keeping(model: Model, hyperflow: Array, watch: Watch) -> Array:
     discount = np.zeros(model.arcs)
     np.maximum.at(discount, model.members, np.repeat(np.round(saving, 6) * (hyperflow > 0), size))
     cost = np.round(network.cost - discount, 6)
-    answer = solve_linear(network._replace(cost=cost, capacity=network.capacity + room), None, watch)
+    answer = attempt_linear(network._replace(cost=cost, capacity=network.capacity + room), None, watch)
     if answer.status is not Status.OPTIMAL:
         return hyperflow
     return np.clip(np.minimum.reduceat(answer.flow[model.members], starts), model.lower[model.arcs :], hyperflow)
@@ -141,7 +141,7 @@ def dive(model: Model, rounder: Rounder, relaxed: Answer, watch: Watch, until: f
         up = model._replace(lower=np.where(raised > floor, np.minimum(raised, model.capacity), model.lower))
         down = model._replace(capacity=np.where(np.arange(model.columns) == first, floor, model.capacity))
         for tighter in (up, down):
-            if (answer := solve_linear(tighter, start, watch)).status is Status.OPTIMAL:
+            if (answer := attempt_linear(tighter, start, watch)).status is Status.OPTIMAL:
                 break
         else:
             break

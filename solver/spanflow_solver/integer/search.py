@@ -1,15 +1,17 @@
 """The search for the best plan, from the linear optimum. Every choice goes by counts, so it is repeatable."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from spanflow_solver.certificates import NOISE
 from spanflow_solver.control import Watch
-from spanflow_solver.hyper.program import ReducedCosts, build_program
-from spanflow_solver.integer.branching import PROVEN, branch
+from spanflow_solver.hyper.program import build_program
+from spanflow_solver.integer.branching import branch
+from spanflow_solver.integer.core import Box
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.neighbourhoods import Neighbourhoods
+from spanflow_solver.integer.proving import is_small, prove
 from spanflow_solver.integer.rounding import WHOLE, Rounder, complete, dive, worth_keeping
 from spanflow_solver.model import Answer, Model
 from spanflow_solver.scaling import typical
@@ -27,19 +29,18 @@ class Search:
     def __init__(self, model: Model, relaxed: Answer, best: Incumbent, watch: Watch) -> None:
         self.model, self._watch, self.best = model, watch, best
         self._answer = relaxed
-        self.program, scale = build_program(model)
-        self._rounder, self._reduced = Rounder(model, self.program), ReducedCosts(self.program, model.cost)
-        self._reduced.move(np.r_[relaxed.potential, -relaxed.price / scale])
+        self.program = build_program(model)[0]
+        self._rounder = Rounder(model, self.program)
         self._relaxed = np.r_[
             relaxed.flow, np.zeros(model.nodes), np.maximum(self.program.residual(relaxed.flow)[model.nodes :], 0)
         ]
-        self._linear_bound = float(model.cost @ relaxed.flow if relaxed.exact is None else relaxed.exact)
-        self.best.raise_bound(self._linear_bound)
-        self.is_proven = False
+        self._reduced = np.zeros(model.columns)
+        self._dual_bound = best.dual_bound(model, relaxed, self._reduced)
+        best.bound_by(model, relaxed)
 
     @property
     def _is_over(self) -> bool:
-        return self.is_proven or self.best.is_good_enough or self._watch.expired()
+        return self.best.is_settled or self._watch.expired()
 
     def run(self, previous: Array | None) -> None:
         model, best = self.model, self.best
@@ -53,23 +54,18 @@ class Search:
         self._round(self._relaxed)
         if best.flow is None:
             self._complete(self.program.lower)
-        if (
-            model.hyperarcs
-            and not self._is_over
-            and (best.flow is None or self._answer.partition.cold_work < DIVE_WORK)
-        ):
-            self._round(
-                dive(
-                    model,
-                    self._rounder,
-                    self._answer,
-                    self._watch,
-                    self._watch.work + DIVE_WORK * (1 if best.flow is not None else 30),
-                )
-            )
-        self._improve()
+        if not is_small(model):
+            self._dive()
+            self._improve()
         if not self._is_over:
-            self._prove()
+            prove(model, self._answer, best, self.box, self._watch)
+
+    def _dive(self) -> None:
+        has_plan = self.best.flow is not None
+        is_worth_it = not has_plan or self._answer.partition.cold_work < DIVE_WORK
+        if self.model.hyperarcs and is_worth_it and not self._is_over:
+            until = self._watch.work + DIVE_WORK * (1 if has_plan else 30)
+            self._round(dive(self.model, self._rounder, self._answer, self._watch, until))
 
     def _round(self, flow: Array) -> None:
         model, floor = self.model, self._rounder.floor(flow)
@@ -93,52 +89,33 @@ class Search:
                 complete(self.model, self.program, flow[self.model.arcs : self.model.columns], self.best, self._watch)
             )
 
-    def box(self) -> tuple[Array, Array]:
+    def box(self) -> Box:
         """Reduced-cost fixing: the bounds within which every plan lies that is at least as good as the best."""
-        model, reduced = self.model, self._reduced.value[: self.model.columns]
-        gap = (
-            float(self.best.objective)
-            - self._linear_bound
-            + 1e-9 * (np.abs(model.cost) @ np.abs(self._relaxed[: model.columns]))
-        )
+        model, reduced, plan = self.model, self._reduced, self.best.flow
+        if plan is None:
+            return model.lower, model.capacity
+        objective = float(self.best.objective)
+        gap = objective - self._dual_bound + NOISE * abs(objective)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            reach = np.nan_to_num(np.floor(gap * (1 + 1e-9) / np.abs(reduced) + 1e-9), nan=np.inf, posinf=np.inf)
-            relaxed = self._relaxed[: model.columns]
-            lower = np.where(
-                (reduced < 0) & (relaxed == model.capacity),
-                np.maximum(model.lower, model.capacity - reach),
-                model.lower,
-            )
-            upper = np.where(
-                (reduced > 0) & (relaxed == model.lower),
-                np.minimum(model.capacity, model.lower + reach),
-                model.capacity,
-            )
-        plan = self.best.flow
-        return (lower, upper) if plan is None else (np.minimum(lower, plan), np.maximum(upper, plan))
+            reach = np.floor(gap * (1 + NOISE) / np.abs(reduced))
+            lower = np.where(reduced < 0, np.fmax(model.lower, model.capacity - reach), model.lower)
+            upper = np.where(reduced > 0, np.fmin(model.capacity, model.lower + reach), model.capacity)
+        return np.minimum(lower, plan), np.maximum(upper, plan)
 
     def _has_small_core(self) -> bool:
         return bool(np.count_nonzero(np.less(*self.box())) <= SMALL_CORE)
 
-    def _branch(self, box: tuple[Array, Array], is_whole_problem: bool, **options: Any) -> str:
-        """Returns HiGHS's status, or "unchecked" if its last plan was good only within its tolerances."""
-        best, status, is_valid = self.best, "", True
-        scale = 1 / float(best.costs.grain or typical(self.model.cost) / 1e4)  # so that its tolerances are fine enough
-        for kind, content in branch(self.program, self.model.cost * scale, box, best.flow, self._watch, **options):
-            if kind == "plan":
-                is_valid = best.offer(content) or best.is_valid(content)
-            elif kind == "bound" and is_whole_problem:
-                best.raise_bound(content / scale)
-            elif kind == "end":
-                status = content
-            if best.is_good_enough:
-                break
-        return status if is_valid else "unchecked"
+    def _solve_part(self, box: Box, plan: Array) -> None:
+        best = self.best
+        core = best.core(box, plan, self._answer.potential)
+        for found in branch(core, best.resolution(plan), plan, self._watch, mip_max_nodes=NODE_LIMIT):
+            if isinstance(found, np.ndarray) and best.offer(found) and best.is_good_enough:
+                return
 
     def _improve(self) -> None:
         """Neighbourhood search. Once a sweep gains little, neighbourhoods grow, until one is the whole problem."""
         model, best, nodes = self.model, self.best, FIRST_NODES
-        reduced = self._reduced.value[: model.columns]
+        reduced = self._reduced
         if self._is_over:
             return
         neighbourhoods = Neighbourhoods(self.program, model.columns, self._watch.options.seed)
@@ -153,14 +130,7 @@ class Search:
                     (dearness < DEAREST) | (best.flow != 0)
                 )
                 lower, upper = (np.where(free, side, best.flow) for side in self.box())
-                self._branch((lower, upper), False, mip_max_nodes=NODE_LIMIT, mip_rel_gap=0.0)
+                self._solve_part((lower, upper), best.flow)
             self._complete(best.flow)
             if before - best.objective < 0.03 * best.gap:
                 nodes = int(nodes * GROWTH)
-
-    def _prove(self) -> None:
-        best = self.best
-        status = self._branch(self.box(), True, mip_rel_gap=0.0, mip_abs_gap=0.999 if best.costs.grain else 1e-6)
-        self.is_proven = status == "kOptimal" or (status in PROVEN and best.flow is None)
-        if self.is_proven:
-            best.raise_bound(math.inf)

@@ -1,18 +1,20 @@
 """Tomorrow's plan should look like today's: undo every change that gains nothing."""
 
 import functools
+from fractions import Fraction
 
 import numpy as np
 
 from spanflow_solver.certificates import usage
 from spanflow_solver.control import Watch
 from spanflow_solver.graphs import connected_pieces
-from spanflow_solver.hyper.program import build_program
 from spanflow_solver.integer.branching import branch
+from spanflow_solver.integer.core import Core
 from spanflow_solver.integer.incumbent import Incumbent
-from spanflow_solver.linear import solve_linear
+from spanflow_solver.integer.prices import Prices, WholeBudget
+from spanflow_solver.linear import attempt_linear
 from spanflow_solver.model import Model
-from spanflow_solver.solution import Array, Status
+from spanflow_solver.solution import Array, Status, no_numbers
 
 MOST_CHANGES = 3000  # that branch-and-cut is asked to sort out
 NODE_LIMIT = 100
@@ -50,7 +52,7 @@ def _undo_arcs(model: Model, best: Incumbent, flow: Array, previous: Array, watc
     """With the hyperflows as they are, take the closest of the cheapest arc flows."""
     plain = model.plain()
     plain = plain._replace(supply=usage(plain, flow[: model.arcs]).net)
-    if (cheapest := solve_linear(plain, best.network_basis, watch)).status is not Status.OPTIMAL:
+    if (cheapest := attempt_linear(plain, best.network_basis, watch)).status is not Status.OPTIMAL:
         return
     ends = cheapest.potential[plain.tail], cheapest.potential[plain.head]
     is_tie = np.abs(plain.cost - ends[0] + ends[1]) <= 1e-15 * (np.abs(plain.cost) + np.abs(ends[0]) + np.abs(ends[1]))
@@ -62,7 +64,7 @@ def _undo_arcs(model: Model, best: Incumbent, flow: Array, previous: Array, watc
     changes = plain._replace(
         supply=plain.supply - usage(plain, base).net, tail=tail, head=head, fees=np.empty((0, count))
     )
-    closest = solve_linear(changes._replace(cost=np.ones(count), lower=np.zeros(count), capacity=room), None, watch)
+    closest = attempt_linear(changes._replace(cost=np.ones(count), lower=np.zeros(count), capacity=room), None, watch)
     if closest.status is Status.OPTIMAL:
         base[ties] += closest.flow[: len(ties)] - closest.flow[len(ties) :]
         best.offer(np.r_[base, flow[model.arcs :]], accept_equal=True)
@@ -76,11 +78,9 @@ def _undo_exactly(
     wide = np.where(rises, previous, np.minimum(box[0], flow)), np.where(rises, np.maximum(box[1], flow), previous)
     for lower, upper in (wide, (np.minimum(flow, previous), np.maximum(flow, previous))):
         if (model.hyperarcs or model.budgets) and np.count_nonzero(lower < upper) <= MOST_CHANGES:
-            capped = model._replace(
-                fees=np.vstack((model.fees, model.cost)), limits=np.r_[model.limits, float(best.objective)]
-            )
-            program = build_program(capped)[0]
-            for kind, plan in branch(program, 2.0 * rises - 1, (lower, upper), flow, watch, mip_max_nodes=NODE_LIMIT):
-                if kind == "plan":
-                    best.offer(plan, accept_equal=True)
+            no_dearer = WholeBudget(best.costs, best.costs.count(flow), True)
+            core = Core(model, Prices(2.0 * rises - 1), [*best.budgets, no_dearer], (lower, upper), flow, no_numbers())
+            for found in branch(core, Fraction(1), flow, watch, mip_max_nodes=NODE_LIMIT):
+                if isinstance(found, np.ndarray):
+                    best.offer(found, accept_equal=True)
             return

@@ -14,6 +14,7 @@ from spanflow_solver.forests import ARTIFICIAL
 from spanflow_solver.network.tree import ROOT, Arcs, Tree, capacity_of
 from spanflow_solver.scaling import (
     PATH_LIMIT,
+    SURCHARGE,
     UNLIMITED,
     Scale,
     add_wide,
@@ -24,9 +25,6 @@ from spanflow_solver.scaling import (
 )
 from spanflow_solver.solution import Array
 
-# An unlimited arc of inexact cost is dearer by this share, so that a cycle that is negative only by
-# rounding does not make a problem unbounded.
-SURCHARGE = 2.0**-44
 NOISE = 2.0**-80
 
 
@@ -64,7 +62,7 @@ def count_costs(cost: Array, nodes: int, capacity: Array | None = None) -> Costs
                 if path < PATH_LIMIT
                 else whole_costs(whole, nodes, scale)
             )
-    high = cost if capacity is None else np.where(capacity == np.inf, cost + SURCHARGE * np.abs(cost), cost)
+    high = cost if capacity is None else np.where(capacity == np.inf, cost - SURCHARGE * np.minimum(cost, 0), cost)
     return _wide_costs(high, np.zeros(len(cost)), nodes)
 
 

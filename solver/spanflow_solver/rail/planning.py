@@ -45,6 +45,8 @@ def plan_rotations(
         plan.status, plan.infeasibility = Status.INFEASIBLE, Infeasibility(message)
     else:
         _fill_in(plan, graph, answer := search.run(), search.model.cost)
+    if plan.status is not Status.STOPPED:
+        plan.proof = (answer or fleet).proof
     plan.basis, plan.model = search.basis(answer), problem if export_model else None
     plan.changed_turns = changed_turns(turns, turns_of(plan.rotations)) if turns else []
     watch.sign_off(plan)

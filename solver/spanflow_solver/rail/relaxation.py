@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from spanflow_solver.certificates import NOISE
 from spanflow_solver.control import Watch
-from spanflow_solver.errors import OutOfRangeError
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.staying import undo_pieces
-from spanflow_solver.linear import solve_linear
+from spanflow_solver.linear import attempt_linear
 from spanflow_solver.model import BASIC, Answer, Model, Partition
 from spanflow_solver.problem import Start
 from spanflow_solver.rail.drawing import tidy
@@ -61,7 +61,9 @@ class Relaxation:
         answer = self._solve(network, self._bound_tree or self.plan_tree)
         if answer.status is Status.OPTIMAL:
             self._bound_tree = answer.partition
-            self.best.raise_bound(network.cost @ answer.flow - prices @ self._model.limits)
+            refund = prices @ self._model.limits
+            noise = NOISE * (np.abs(cost) @ answer.flow + refund)  # of the discounted costs, which may be rounded
+            self.best.raise_bound(math.fsum(network.cost * answer.flow) - refund - 10 * noise)
         return answer
 
     def round(self, hyperflow: Array) -> Array | None:
@@ -105,8 +107,6 @@ class Relaxation:
 
     def _solve(self, network: Model, tree: Partition) -> Answer:
         # Dual pivots are slow on timelines, whose subtrees are large. A tree that is resumed takes primal ones.
-        try:
-            with self._watch.aside():
-                return solve_linear(network, replace(tree, resume=Start.BIG_M), self._watch)
-        except OutOfRangeError:  # discounts can leave costs that are too far apart; the full search needs none
-            return Answer(Status.STOPPED, tree)
+        # Discounts can leave costs that are too far apart. The full search needs none.
+        with self._watch.aside():
+            return attempt_linear(network, replace(tree, resume=Start.BIG_M), self._watch)

@@ -80,7 +80,7 @@ class Search:
             best = relaxation.best
             best.offer(previous)
             if relaxed.status is Status.OPTIMAL:
-                best.raise_bound(float(model.cost @ relaxed.flow))
+                best.bound_by(model, relaxed)
                 relaxation.start_from(relaxed.partition)
                 if not best.is_good_enough:
                     relaxation.round(relaxed.flow[model.arcs :])

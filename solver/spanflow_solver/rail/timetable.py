@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from numpy.typing import ArrayLike
 
 from spanflow_solver.problem import Problem
-from spanflow_solver.solution import Result
+from spanflow_solver.solution import Proof, Result
 
 DAY = 86_400  # times are counted in seconds
 
@@ -109,6 +109,7 @@ class RotationPlan(Result):
     regular_share: float = 0.0
     changed_turns: list[ChangedTurn] = field(default_factory=list)
     model: Problem | None = None
+    proof: Proof = Proof.NO_PROOF
 
 
 def seconds_of(text: str) -> int | None:

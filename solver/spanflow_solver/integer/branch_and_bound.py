@@ -1,0 +1,145 @@
+"""Branch-and-bound with our own engines, for cores whose numbers are too large for HiGHS's tolerances.
+
+A node is closed only by multipliers that were checked, so the bound holds wherever the search ends.
+"""
+
+import heapq
+import itertools
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from spanflow_solver.certificates import safe_bound
+from spanflow_solver.control import WORK, Watch
+from spanflow_solver.integer.core import Core
+from spanflow_solver.integer.incumbent import Incumbent
+from spanflow_solver.integer.rounding import WHOLE
+from spanflow_solver.linear import attempt_linear
+from spanflow_solver.model import Answer, Model, Partition
+from spanflow_solver.solution import Array, Proof, Status
+
+# What setting up and checking one solve takes, in units of work: once, and for each column.
+NODE_WORK, COLUMN_WORK = 700_000, 300
+
+
+@dataclass(eq=False)
+class _Node:
+    """Its parent's plans, with one column between two bounds."""
+
+    bound: Fraction | float
+    parent: "_Node | None" = None
+    column: int = 0
+    lower: float = -math.inf
+    upper: float = math.inf
+    start: Partition | None = None
+    distance: float = 0.0  # how far that moves the column from the parent's optimum
+
+
+class BranchAndBound:
+    """Takes the open node of least bound, and dives from it. Branches by pseudocosts."""
+
+    def __init__(self, core: Core, best: Incumbent, watch: Watch) -> None:
+        self._core, self._best, self._watch = core, best, watch
+        self._open: list[tuple[Fraction | float, int, _Node]] = []
+        self._order = itertools.count()
+        self._unsettled: Fraction | float = math.inf  # the least bound of the nodes that no engine could solve
+        # By direction and column: the rises of the bound for each unit moved, and their count.
+        self._rises, self._trials = np.zeros((2, 2, core.model.columns))
+
+    def run(self, until: float) -> None:
+        """Offer plans and raise the bound, until they meet or the total work reaches `until`."""
+        best, watch = self._best, self._watch
+        self._add(_Node(-math.inf))
+        while self._open and not best.is_settled and watch.work < until and not watch.expired():
+            node: _Node | None = heapq.heappop(self._open)[2]
+            while node and not best.is_closed_by(node.bound):
+                if watch.work >= until or watch.expired():
+                    self._add(node)
+                    break
+                node = self._visit(node)
+            least = self._open[0][0] if self._open else math.inf
+            best.raise_bound(min(least, self._unsettled), Proof.BRANCH_AND_BOUND)
+
+    def _add(self, node: _Node) -> None:
+        heapq.heappush(self._open, (node.bound, -next(self._order), node))
+
+    def _model_at(self, node: _Node) -> Model:
+        model = self._core.model
+        lower, upper = model.lower.copy(), model.capacity.copy()
+        while node.parent:
+            lower[node.column] = max(lower[node.column], node.lower)
+            upper[node.column] = min(upper[node.column], node.upper)
+            node = node.parent
+        return model._replace(lower=lower, capacity=upper)
+
+    def _visit(self, node: _Node) -> _Node | None:
+        """Solve a node and split it. Returns the child to dive into, if there is one."""
+        core, best, model = self._core, self._best, self._model_at(node)
+        self._watch.tally[WORK] += NODE_WORK + COLUMN_WORK * model.columns
+        if not (model.lower < model.capacity).any():
+            best.offer(core.plan(model.lower))
+            return None
+        answer = attempt_linear(model, node.start, self._watch)
+        node.start = None
+        if answer.status is not Status.OPTIMAL:
+            if not _is_surely_infeasible(model, answer):
+                self._unsettled = min(self._unsettled, node.bound)
+            return None
+        self._raise_bound(node, safe_bound(model, answer.potential, answer.price, answer.flow))
+        nearest = np.rint(answer.flow) + 0.0
+        is_fractional = np.abs(answer.flow - nearest) > WHOLE
+        if not is_fractional.any():
+            best.offer(core.plan(nearest))
+        if best.is_closed_by(node.bound):
+            return None
+        if is_fractional.any():
+            sides = self._split_fraction(answer.flow, is_fractional)
+        else:
+            sides = _split_whole(model, nearest)
+        start = replace(answer.partition, cold_work=0)
+        first, *others = (
+            _Node(node.bound, node, column, lower, upper, start, distance)
+            for column, lower, upper, distance in sides
+            if max(lower, model.lower[column]) <= min(upper, model.capacity[column])
+        )
+        for other in others:
+            self._add(other)
+        return first
+
+    def _raise_bound(self, node: _Node, linear_bound: float) -> None:
+        if not math.isfinite(linear_bound):
+            return
+        bound = self._core.bound(Fraction(linear_bound) * self._core.cost_scale)
+        if node.distance and node.bound > -math.inf:
+            direction = int(node.upper == math.inf)
+            self._rises[direction, node.column] += max(float(bound - node.bound), 0) / node.distance
+            self._trials[direction, node.column] += 1
+        node.bound = max(node.bound, bound)
+
+    def _split_fraction(self, flow: Array, is_fractional: Array) -> list[tuple[int, float, float, float]]:
+        """Down and up, on the column for which both have raised the bound most so far. The cheaper comes first."""
+        columns = np.flatnonzero(is_fractional)
+        average = self._rises.sum() / max(self._trials.sum(), 1) or 1.0
+        trials = self._trials[:, columns]
+        rate = np.where(trials > 0, self._rises[:, columns] / np.maximum(trials, 1), average) / average
+        fraction = flow[columns] % 1
+        rise = rate * np.array([fraction, 1 - fraction]) + 1e-6
+        place = int(np.argmax(rise[0] * rise[1]))
+        column, floor = int(columns[place]), math.floor(flow[columns[place]])
+        sides = [(column, -math.inf, floor, fraction[place]), (column, floor + 1, math.inf, 1 - fraction[place])]
+        return sides if rise[0, place] <= rise[1, place] else sides[::-1]
+
+
+def _is_surely_infeasible(model: Model, answer: Answer) -> bool:
+    free = model._replace(cost=np.zeros(model.columns))
+    return answer.status is Status.INFEASIBLE and safe_bound(free, answer.potential, answer.price, answer.flow) > 0
+
+
+def _split_whole(model: Model, flow: Array) -> list[tuple[int, float, float, float]]:
+    """For a flow that is whole only within the tolerance: one column at its value, below it and above it."""
+    is_free = model.lower < model.capacity
+    column = int(np.argmax(is_free * (1 + (flow > model.lower))))
+    value = float(flow[column])
+    return [(column, value, value, 0), (column, -math.inf, value - 1, 0), (column, value + 1, math.inf, 0)]

@@ -1,0 +1,1 @@
+"""Linear programs of a few dozen columns, in exact arithmetic."""
