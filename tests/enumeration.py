@@ -208,7 +208,8 @@ def check_answer(request, response, best, is_unbounded=False):
         return
     value = whole.value([int(amount) for amount in response["flow"] + response["hyperflow"]])
     need(value is not None, "the flow is not valid")
-    noise = 0 if "objectiveExact" in response else Fraction(1e-13) * dot(map(abs, whole.cost), map(abs, whole.upper))
+    widest = [max(abs(least), abs(min(most, 2**20))) for least, most in zip(whole.lower, whole.upper, strict=True)]
+    noise = 0 if "objectiveExact" in response else Fraction(1e-13) * dot(map(abs, whole.cost), widest)
     objective = Fraction(response.get("objectiveExact", response["objective"]))
     need(abs(objective - value[1]) <= noise, f"the flow costs {value[1]}, not {objective}")
     least = -math.inf if is_unbounded else float(best[1] + noise)
