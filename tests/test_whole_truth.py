@@ -19,6 +19,11 @@ def test_against_enumeration(kind):
         check_whole(seed, kind)
 
 
+def test_a_bound_at_a_limit_allows_for_its_own_rounding():
+    """Its terms are in the trillions, and their plain sum is one digit above the optimum."""
+    check_whole(1_000_560, enumeration.shifted)
+
+
 def test_larger_problems_against_a_dynamic_program():
     answers = [check_knapsack(seed) for seed in range(10)]
     assert {each["status"] for each in answers} == {"OPTIMAL"}

@@ -143,7 +143,7 @@ def best_bound(model: Model, potential: Array, price: Array) -> tuple[float, Arr
     for scale in (share, 0.0):
         if (other := dual_value(model, scale * mended, scale * price, nothing).bound) > bound:
             bound, potential, weight = other, scale * mended, scale
-    return bound, potential, weight * price
+    return min(bound, safe_bound(model, potential, weight * price, nothing)), potential, weight * price
 
 
 @step

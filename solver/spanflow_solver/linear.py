@@ -78,6 +78,6 @@ def failure(fault: str, model: Model, answer: Answer) -> SpanflowError:
     for name, values in kinds.items() if answer.exact is None else ():
         least, greatest = extremes(values)
         if greatest > WIDEST_RANGE * least or 0 < least < SMALLEST:
-            complaint = f"has {name} from {least:.3g} to {greatest:.3g}: too many orders of magnitude apart to be solved to 1e-9"
-            return OutOfRangeError(f"network {complaint}", "network")
+            found = f"network has {name} from {least:.3g} to {greatest:.3g}"
+            return OutOfRangeError(f"{found}: too many orders of magnitude apart to be solved to 1e-9", "network")
     return FailedProofError(f"the answer failed its own proof: {fault}")
