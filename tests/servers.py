@@ -23,6 +23,11 @@ UNLIMITED_MESSAGES = [("grpc.max_receive_message_length", -1), ("grpc.max_send_m
 COMMAND = [sys.executable, "-m", "spanflow_service"]
 
 
+def command_after(script):
+    """The `spanflow` command, in a process that runs `script` first."""
+    return [sys.executable, "-c", f"{script}\nfrom spanflow_service.cli import main\nmain()"]
+
+
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
@@ -47,9 +52,9 @@ def to_document(message):
 class Endpoint:
     """Calls that return the response, or the error, as a JSON document."""
 
-    def __init__(self, http_port, grpc_port):
+    def __init__(self, http_port, grpc_port, host="127.0.0.1"):
         self.http_port, self.grpc_port = http_port, grpc_port
-        self.url, self.address = f"http://127.0.0.1:{http_port}", f"127.0.0.1:{grpc_port}"
+        self.url, self.address = f"http://{host}:{http_port}", f"{host}:{grpc_port}"
         self.http = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
         self.channel = grpc.insecure_channel(self.address, [*UNLIMITED_MESSAGES, ("grpc.enable_http_proxy", 0)])
 
@@ -82,9 +87,9 @@ class Endpoint:
 
 
 class Server(Endpoint):
-    """Started on free ports, and ready."""
+    """Started on free ports, and ready unless `wait` is off."""
 
-    def __init__(self, *flags, command=COMMAND, **environment):
+    def __init__(self, *flags, command=COMMAND, wait=True, **environment):
         command = [*command, "serve", "--http-port", "0", "--grpc-port", "0", *map(str, flags)]
         self.process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | environment)
         self.log = []
@@ -92,7 +97,8 @@ class Server(Endpoint):
         try:
             listening = self.wait_for("listening")
             super().__init__(listening["httpPort"], listening["grpcPort"])
-            self.wait_for("ready", 600)
+            if wait:
+                self.wait_for("ready", 600)
         except BaseException:
             self.process.kill()
             raise

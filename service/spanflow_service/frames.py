@@ -21,6 +21,7 @@ class Job:
     gzipped: bool = False
     streams: bool = False
     trial: bool = False  # give it back unless it is quick
+    rehearsal: bool = False  # the server's own check of a new worker, to which callers' limits do not apply
 
 
 @dataclass

@@ -11,12 +11,14 @@ from spanflow_service import logs, metrics
 from spanflow_service.errors import DeadlineError, OverloadedError, TooLargeError, UnavailableError
 from spanflow_service.frames import SHORT_BODY, Deadline, Done, Job, Stop, TooSlow, Update
 from spanflow_service.process import WorkerProcess
-from spanflow_service.settings import Settings, cpu_quota
-from spanflow_solver import SpanflowError
+from spanflow_service.settings import Settings
+from spanflow_service.startup import start_worker
+from spanflow_solver import InternalError, SpanflowError
 
 SMALL_BODY = 2**18
 GUARD_SECONDS = 0.05
-RESPAWN_SECONDS = 1.0
+MOST_FAILURES = 3  # INTERNAL answers in a row, after which a worker is replaced
+RESPAWN_SECONDS, MOST_RESPAWN_SECONDS = 0.5, 10.0
 
 
 @dataclass(eq=False)
@@ -50,12 +52,42 @@ class Seat:
     body_sent: bool = False
     kill_at: float = 0.0
     cause: SpanflowError | None = None  # why we killed it
+    failures: int = 0  # this worker's INTERNAL answers since its last good one
+    back_off: float = 0.0  # the wait after the next worker that turns out broken
+    tried: asyncio.Event = field(default_factory=asyncio.Event)  # its first worker has started, or failed to
+
+    @property
+    def is_up(self) -> bool:
+        return self.worker is not None and self.cause is None
+
+    @property
+    def restart_reason(self) -> str:
+        if isinstance(self.cause, InternalError):
+            return "failing"
+        if isinstance(self.cause, TooLargeError):
+            return "memory"
+        return "overran" if self.cause else "crashed"
+
+    def note(self, done: Done) -> None:
+        """End a worker that keeps failing. A caller's own mistake says nothing about the worker."""
+        if done.error is None:
+            self.failures, self.back_off = 0, 0.0
+        elif isinstance(done.error, InternalError):
+            self.failures += 1
+            if self.failures >= MOST_FAILURES and self.worker:
+                self.cause = done.error
+                self.worker.kill()
+
+    async def wait_to_retry(self) -> None:
+        """No wait at first, then ever longer ones, until a worker gives a good answer."""
+        await asyncio.sleep(self.back_off)
+        self.back_off = min(max(2 * self.back_off, RESPAWN_SECONDS), MOST_RESPAWN_SECONDS)
 
 
 class Pool:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self.size = settings.workers or cpu_quota()
+        self.size = settings.sizes.workers
         self._seats = [Seat(express=False) for _ in range(self.size)] + [Seat(express=True)]
         self._queue: deque[Ticket] = deque()
         self._tasks: set[asyncio.Task[None]] = set()
@@ -63,20 +95,21 @@ class Pool:
         self._stopping = False
         metrics.QUEUED.set_function(lambda: len(self._queue))
         metrics.BUSY.set_function(lambda: sum(seat.ticket is not None for seat in self._seats))
-        metrics.WORKERS.set_function(lambda: sum(seat.worker is not None for seat in self._seats if not seat.express))
+        metrics.WORKERS.set_function(lambda: sum(seat.is_up for seat in self._seats if not seat.express))
 
     @property
     def is_ready(self) -> bool:
-        return self._started.is_set() and any(seat.worker for seat in self._seats)
+        """The express worker does not count: it cannot finish every job."""
+        return self._started.is_set() and any(seat.is_up for seat in self._seats if not seat.express)
 
     async def start(self) -> None:
-        """Returns once all workers are ready. One goes first, so that kernels are compiled only once."""
+        """Returns once each worker is ready or has failed once. One goes first, to compile the kernels for all."""
         self._spawn(self._guard())
         for seats in (self._seats[:1], self._seats[1:]):
-            workers = await asyncio.gather(*(self._new_worker() for _ in seats))
-            for seat, worker in zip(seats, workers, strict=True):
-                seat.worker = worker
-                self._spawn(self._keep(seat, worker))
+            for seat in seats:
+                self._spawn(self._keep(seat))
+            for seat in seats:
+                await seat.tried.wait()
         self._started.set()
         self._dispatch()
 
@@ -121,7 +154,7 @@ class Pool:
         task.add_done_callback(self._tasks.discard)
 
     def _free_seat(self, may_try: bool) -> Seat | None:
-        free = (seat for seat in self._seats if seat.worker and not seat.ticket and not seat.cause)
+        free = (seat for seat in self._seats if seat.is_up and not seat.ticket)
         return next((seat for seat in free if may_try or not seat.express), None)
 
     def _dispatch(self) -> None:
@@ -161,40 +194,38 @@ class Pool:
             if seat.body_sent:
                 seat.worker.send_now(Stop())
 
-    async def _new_worker(self) -> WorkerProcess:
-        worker = WorkerProcess(self._settings)
-        try:
-            await worker.receive()
-        except OSError:
-            raise UnavailableError(f"a worker {await worker.end()} while it started") from None
-        except asyncio.CancelledError:
-            await worker.end()
-            raise
-        return worker
-
-    async def _keep(self, seat: Seat, worker: WorkerProcess) -> None:
-        """Listen to a seat's worker, and replace it whenever it ends."""
+    async def _new_worker(self, seat: Seat) -> WorkerProcess:
+        """Try until a worker starts."""
         while True:
             try:
+                return await start_worker(self._settings)
+            except UnavailableError as error:
+                metrics.RESTARTS.labels("start").inc()
+                logs.write("error", "worker did not start", how=str(error), retrySeconds=seat.back_off)
+            finally:
+                seat.tried.set()
+            await seat.wait_to_retry()
+
+    async def _keep(self, seat: Seat) -> None:
+        """Give a seat a worker, listen to it, and replace it whenever it ends."""
+        while True:
+            worker = seat.worker = await self._new_worker(seat)
+            try:
+                self._dispatch()
                 with contextlib.suppress(OSError):
                     while True:
                         self._hear(seat, *await worker.receive())
             finally:
                 seat.worker = None
                 how = await worker.end()
-            reason = "crashed" if not seat.cause else "memory" if isinstance(seat.cause, TooLargeError) else "overran"
+            reason = seat.restart_reason
             metrics.RESTARTS.labels(reason).inc()
             logs.write("warning", "worker lost", reason=reason, how=how)
             if seat.ticket:
                 seat.ticket.finish(Done(seat.cause or UnavailableError(f"the worker {how} during this request")))
-            seat.ticket = seat.cause = None
-            while seat.worker is None:
-                try:
-                    worker = seat.worker = await self._new_worker()
-                except (UnavailableError, OSError) as error:
-                    logs.write("error", "worker did not start", how=str(error))
-                    await asyncio.sleep(RESPAWN_SECONDS)
-            self._dispatch()
+            seat.ticket, seat.cause, seat.failures = None, None, 0
+            if reason == "failing":
+                await seat.wait_to_retry()
 
     def _hear(self, seat: Seat, head: object, body: bytes) -> None:
         if (ticket := seat.ticket) is None:
@@ -208,6 +239,7 @@ class Pool:
             seat.ticket = None
             if isinstance(head, Done):
                 ticket.finish(head, body)
+                seat.note(head)
             elif isinstance(head, TooSlow) and not ticket.result.done():
                 self._requeue(ticket)
             self._dispatch()

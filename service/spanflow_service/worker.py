@@ -6,7 +6,6 @@ import gzip
 import io
 import os
 import pickle
-import select
 import signal
 import socket
 import sys
@@ -19,6 +18,7 @@ from typing import Any
 
 from spanflow_service import logs
 from spanflow_service.codec import json, protobuf
+from spanflow_service.codec.schema import NO_LIMITS
 from spanflow_service.errors import TooLargeError
 from spanflow_service.frames import PREFIX, Deadline, Done, Job, Ready, TooSlow, Update, frame
 from spanflow_service.operations import OPERATIONS, PROGRESS
@@ -55,7 +55,12 @@ class Channel:
 
     def has_news(self) -> bool:
         """During a job, all that can come is a Stop, or the end of the server."""
-        return bool(select.select([self._connection], [], [], 0)[0])
+        try:
+            # Not `select`, which fails on a descriptor above 1,023.
+            self._connection.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT)
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+        return True
 
 
 def _decompress(body: bytes, limit: int) -> bytes:
@@ -73,7 +78,7 @@ def _decompress(body: bytes, limit: int) -> bytes:
 def _answer(job: Job, body: bytes, settings: Settings, channel: Channel) -> tuple[object, bytes]:
     operation, codec = OPERATIONS[job.operation], json if job.is_json else protobuf
     body = _decompress(body, settings.max_body_bytes) if job.gzipped else body
-    request = codec.decode(body, operation.request, settings.entry_limits)
+    request = codec.decode(body, operation.request, NO_LIMITS if job.rehearsal else settings.entry_limits)
     options, deadline = validate_options(request.options), job.deadline
     if options.time_limit is not None and job.arrived + options.time_limit < deadline:
         deadline = job.arrived + options.time_limit
@@ -86,6 +91,8 @@ def _answer(job: Job, body: bytes, settings: Settings, channel: Channel) -> tupl
     def report(progress: Progress) -> None:
         channel.send(Update(), protobuf.encode(progress, PROGRESS))
 
+    if job.rehearsal:
+        channel.has_news()  # a solve this short may end before it asks
     response = operation.run(request, cancelled=channel.has_news, progress=report if job.streams else None)
     if on_trial and response.limit is Limit.TIME_LIMIT:
         return TooSlow(), b""
