@@ -2,19 +2,19 @@
 
 import asyncio
 import contextlib
+import functools
 import signal
-import socket
 from collections.abc import Generator
-from typing import Any
+from typing import Any, cast
 
 import uvicorn
 import uvloop
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from spanflow_service import logs
-from spanflow_service.errors import UnavailableError
+from spanflow_service import cgroups, logs
 from spanflow_service.gateway import Gateway
 from spanflow_service.grpc_front import GrpcFront
+from spanflow_service.http_protocol import HttpProtocol
+from spanflow_service.listening import grpc_address, listen, raise_descriptor_limit, usable_host
 from spanflow_service.pool import Pool
 from spanflow_service.rest_front import create_app
 from spanflow_service.security import grpc_credentials, http_context
@@ -31,58 +31,23 @@ class _HttpServer(uvicorn.Server):
         yield
 
 
-def _http_protocol(timeout: float) -> type[asyncio.Protocol]:
-    class Protocol(HttpToolsProtocol):
-        """Uvicorn alone would wait for a request's headers for ever, and would not tell of a client certificate."""
-
-        def connection_made(self, transport: Any) -> None:
-            super().connection_made(transport)
-            self.app_state = {"has_certificate": bool(transport.get_extra_info("peercert"))}
-            self._headers_due = self.loop.call_later(timeout, transport.close)
-
-        def on_message_begin(self) -> None:
-            super().on_message_begin()
-            self._headers_due.cancel()
-            self._headers_due = self.loop.call_later(timeout, self.transport.close)
-
-        def on_headers_complete(self) -> None:
-            self._headers_due.cancel()
-            super().on_headers_complete()
-
-        def connection_lost(self, exc: Exception | None) -> None:
-            self._headers_due.cancel()
-            super().connection_lost(exc)
-
-    return Protocol
-
-
-def _listen(host: str, port: int, flag: str) -> socket.socket:
-    try:
-        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-    except OSError as error:
-        reason = (error.strerror or str(error)).partition(" (while")[0]
-        raise UnavailableError(f"cannot listen on {host} port {port}: {reason}. Choose another {flag}.") from None
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return listener
-
-
 class Server:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._pool = settings, Pool(settings)
         self._gateway = Gateway(settings, self._pool)
         self._signals = 0
-        self._listener = _listen(settings.host, settings.http_port, "--http-port")
-        _listen(settings.host, settings.grpc_port, "--grpc-port").close()  # gRPC's own error does not say why
+        self._host = usable_host(settings.host)
+        self._listener = listen(self._host, settings.http_port, "--http-port")
+        listen(self._host, settings.grpc_port, "--grpc-port").close()  # gRPC's own error does not say why
         self._grpc = GrpcFront(self._gateway)
         context, credentials = http_context(settings), grpc_credentials(settings)
-        address, server = f"[{settings.host}]" if ":" in settings.host else settings.host, self._grpc.server
-        address += f":{settings.grpc_port}"
+        address, server = grpc_address(self._host, settings.grpc_port), self._grpc.server
         self._grpc_port = (
             server.add_secure_port(address, credentials) if credentials else server.add_insecure_port(address)
         )
         config = uvicorn.Config(
             create_app(self._gateway),
-            http=_http_protocol(settings.upload_timeout),
+            http=cast(Any, functools.partial(HttpProtocol, upload_timeout=settings.upload_timeout)),
             ws="none",
             lifespan="off",
             log_config=None,
@@ -103,7 +68,8 @@ class Server:
         await self._grpc.server.start()
         http = asyncio.create_task(self._http.serve([self._listener]))
         ports = {"httpPort": self._listener.getsockname()[1], "grpcPort": self._grpc_port}
-        logs.write("info", "listening", host=self._settings.host, **ports)
+        logs.write("info", "listening", host=self._host, **ports)
+        self._log_sizes()
         starting = asyncio.create_task(self._pool.start())
         try:
             await self._serve(starting)
@@ -115,6 +81,13 @@ class Server:
             await asyncio.gather(http, self._grpc.server.stop(LAST_ANSWERS_SECONDS), starting, return_exceptions=True)
             await self._pool.close()
         logs.write("info", "stopped")
+
+    def _log_sizes(self) -> None:
+        sizes, limit = self._settings.sizes, cgroups.memory_limit()
+        caps = {"maxQueueBytes": sizes.queue_bytes, "workerMemoryBytes": sizes.worker_bytes}
+        logs.write("info", "sized", workers=sizes.workers, **caps, memoryLimit=limit)
+        if limit is not None and sizes.total_bytes > limit:
+            logs.write("warning", "the memory caps exceed the limit", totalBytes=sizes.total_bytes, memoryLimit=limit)
 
     def _on_signal(self) -> None:
         self._signals += 1
@@ -145,4 +118,5 @@ def serve(settings: Settings) -> None:
         await Server(settings).run()
 
     logs.configure()
+    raise_descriptor_limit()
     uvloop.run(run())
