@@ -2,19 +2,23 @@
 
 import dataclasses
 import inspect
+import sys
 from typing import Annotated, Any
 
 import typer
 
 from spanflow_service.cli.terminal import reporting_errors
+from spanflow_service.errors import UnavailableError
 from spanflow_service.settings import Settings
 
 
 def serve(**flags: Any) -> None:
     """Run the gRPC and REST service."""
-    from spanflow_service import server
-
     with reporting_errors():
+        if sys.platform == "win32":  # the server needs uvloop, signals and descriptors that a child inherits
+            raise UnavailableError("the server does not run on Windows, so start it in a container or under WSL.")
+        from spanflow_service import server
+
         server.serve(Settings(**flags))
 
 
