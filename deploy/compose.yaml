@@ -14,7 +14,8 @@ services:
     restart: unless-stopped
     stop_grace_period: 35s
     cpus: 2
-    mem_limit: 6g
+    # 256 MiB + 6 x the queue + 3 workers, with the express one: 9.25 GiB.
+    mem_limit: 10g
     environment:
       SPANFLOW_WORKER_MEMORY_BYTES: 2147483648
       SPANFLOW_MAX_QUEUE_BYTES: 536870912

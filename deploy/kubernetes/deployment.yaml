@@ -15,6 +15,8 @@ spec:
       # Otherwise the Service's own SPANFLOW_* variables would appear among the settings.
       enableServiceLinks: false
       automountServiceAccountToken: false
+      # Gives the pod an init process, to reap the HiGHS child of a worker that was ended.
+      shareProcessNamespace: true
       # The pause below, the server's grace period, and time for the last answers.
       terminationGracePeriodSeconds: 40
       securityContext:
@@ -33,11 +35,13 @@ spec:
             - {name: http, containerPort: 8080}
             - {name: grpc, containerPort: 50051}
           env:
+            - {name: SPANFLOW_HOST, value: "::"}  # IPv4, IPv6 and dual-stack clusters alike
             - {name: SPANFLOW_WORKER_MEMORY_BYTES, value: "2147483648"}
             - {name: SPANFLOW_MAX_QUEUE_BYTES, value: "536870912"}
+          # 256 MiB + 6 x the queue + 3 workers, with the express one: 9.25 GiB.
           resources:
-            requests: {cpu: "2", memory: 6Gi}
-            limits: {cpu: "2", memory: 6Gi}
+            requests: {cpu: "2", memory: 10Gi}
+            limits: {cpu: "2", memory: 10Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
@@ -46,15 +50,18 @@ spec:
             preStop:
               # Until every balancer has heard that this replica is going.
               exec: {command: [sleep, "5"]}
+          # An httpGet probe has a fixed scheme. This command works with TLS on or off.
           startupProbe:
-            httpGet: {path: /readyz, port: http}
-            periodSeconds: 1
-            failureThreshold: 120
-          readinessProbe:
-            httpGet: {path: /readyz, port: http}
+            exec: {command: [/opt/spanflow/bin/python, -I, -m, spanflow_service.probe]}
             periodSeconds: 2
-            timeoutSeconds: 2
+            timeoutSeconds: 5
+            failureThreshold: 60
+          readinessProbe:
+            exec: {command: [/opt/spanflow/bin/python, -I, -m, spanflow_service.probe]}
+            periodSeconds: 5
+            timeoutSeconds: 5
+            failureThreshold: 2
           livenessProbe:
-            httpGet: {path: /healthz, port: http}
+            exec: {command: [/opt/spanflow/bin/python, -I, -m, spanflow_service.probe, --live]}
             periodSeconds: 10
             timeoutSeconds: 5
