@@ -72,8 +72,9 @@ def test_names_cannot_steer_the_terminal():
 
 def test_ctrl_c_stops_the_library(endless):
     script = """
-import json, sys
+import json, signal, sys
 from spanflow_solver import *
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell starts us with it ignored
 network = Network(**json.load(sys.stdin)["network"])
 solve(Problem(network), options=Options(pivot_rule="MAX_REVENUE"), progress=lambda _: print(flush=True))
 """
