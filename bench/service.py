@@ -5,7 +5,7 @@ import json
 import statistics
 import time
 
-from bench import instances
+from bench import instances, uploads
 from bench.measure import header, problem_of, row, same, seconds
 from spanflow.v1.flow_pb2 import OPTIMAL
 from spanflow_service.codec import protobuf
@@ -44,7 +44,7 @@ def callers(server, request):
     return grpc_caller(server, request), rest_caller(server, request)
 
 
-def run(_arguments):
+def run(arguments):
     header("median", "gRPC", "REST")
     with Server("--workers", 2) as server:
         rounds = [[call() for _ in range(500)] for call in callers(server, instances.zadeh(3))]
@@ -53,3 +53,4 @@ def run(_arguments):
         same(*(objective for calls in rounds for *_, objective in calls))
         added = (statistics.median(took - solving for took, solving, _ in calls) for calls in rounds)
         row("added to the solve, 1,048,576 arcs", *map(seconds, added))
+    uploads.run(arguments)

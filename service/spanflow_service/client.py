@@ -1,6 +1,7 @@
 """A gRPC client that takes and returns the library's own types. Importing it does not load numba."""
 
 import dataclasses
+import functools
 import json
 import random
 import time
@@ -10,10 +11,12 @@ from typing import Any, Self
 
 import grpc
 from google.rpc import error_details_pb2
+from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_status import rpc_status
 
 from spanflow_service import errors
 from spanflow_service.codec import protobuf
+from spanflow_service.keepalive import CAUTIOUS_SECONDS, HEALTH_NAME, SECONDS, ping_options
 from spanflow_service.operations import (
     ANSWER_FIELD,
     FRONTIER,
@@ -45,6 +48,8 @@ from spanflow_solver.formats.text import FileName, read_bytes
 from spanflow_solver.validation import validate_options
 
 POLL_SECONDS = 0.1
+ASK_SECONDS = 2.0  # for a server to say whether it accepts pings
+_BY_REASON = {reason: kind for kind, reason in errors.REASONS.items()}
 _ERRORS: dict[grpc.StatusCode, type[SpanflowError]] = {
     grpc.StatusCode.INVALID_ARGUMENT: InvalidArgumentError,
     grpc.StatusCode.OUT_OF_RANGE: OutOfRangeError,
@@ -69,6 +74,8 @@ class Client:
     `timeout` is the deadline of each call in seconds, retries included: the server answers with its best in time.
     Calls that find the server overloaded or unavailable are repeated up to `retries` times. Any of `tls`, `ca`
     (PEM authorities) and `cert` with `key` turns on TLS.
+
+    During a call, a server that is silent for `keepalive` seconds is pinged, and has as long again to answer.
     """
 
     def __init__(
@@ -82,17 +89,24 @@ class Client:
         key: FileName | None = None,
         timeout: float | None = None,
         retries: int = 4,
+        keepalive: float = SECONDS,
     ) -> None:
+        if not 1 <= keepalive <= 3600:
+            raise InvalidArgumentError("keepalive must be between 1 and 3600 seconds", "keepalive")
         self._address, self._timeout, self._retries = address, timeout, retries
         self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
-        options = list(_CHANNEL_OPTIONS.items())
+        connect: Callable[..., grpc.Channel] = functools.partial(grpc.insecure_channel, address)
         if tls or ca or cert:
             credentials = grpc.ssl_channel_credentials(
                 *(read_bytes(path) if path else None for path in (ca, key, cert))
             )
-            self._channel = grpc.secure_channel(address, credentials, options)
-        else:
-            self._channel = grpc.insecure_channel(address, options)
+            connect = functools.partial(grpc.secure_channel, address, credentials)
+        # A channel's pings are fixed when it is made, and it connects only when it is used.
+        self._channel, self._cautious_channel = (
+            connect(list((_CHANNEL_OPTIONS | ping_options(interval, keepalive)).items()))
+            for interval in (keepalive, max(keepalive, CAUTIOUS_SECONDS))
+        )
+        self._accepts_pings: bool | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -102,6 +116,7 @@ class Client:
 
     def close(self) -> None:
         self._channel.close()
+        self._cautious_channel.close()
 
     def solve(
         self,
@@ -163,7 +178,7 @@ class Client:
         deadline, attempt = None if self._timeout is None else time.monotonic() + self._timeout, 0
         while True:
             try:
-                return self._attempt(operation, body, deadline and deadline - time.monotonic(), cancelled, progress)
+                return self._attempt(operation, body, deadline, cancelled, progress)
             except (errors.OverloadedError, errors.UnavailableError) as error:
                 least = errors.RETRY_SECONDS if isinstance(error, errors.OverloadedError) else 0
                 pause, attempt = least + random.uniform(0.1, 0.2) * 2**attempt, attempt + 1
@@ -175,19 +190,33 @@ class Client:
                     raise
                 time.sleep(pause)
 
+    def _choose_channel(self, deadline: float | None) -> grpc.Channel:
+        """Ask the server once whether it accepts frequent pings. One that does not would hang up on a long solve."""
+        if self._accepts_pings is None:
+            timeout = ASK_SECONDS if deadline is None else min(ASK_SECONDS, (deadline - time.monotonic()) / 2)
+            question = health_pb2.HealthCheckRequest(service=HEALTH_NAME)
+            try:
+                health_pb2_grpc.HealthStub(self._channel).Check(question, timeout=timeout, metadata=self._metadata)
+                self._accepts_pings = True
+            except grpc.RpcError as error:
+                if error.code() not in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED):
+                    self._accepts_pings = False
+        return self._channel if self._accepts_pings else self._cautious_channel
+
     def _attempt(
         self,
         operation: Operation,
         body: bytes,
-        timeout: float | None,
+        deadline: float | None,
         cancelled: Callable[[], bool] | None,
         progress: Callable[[Progress], None] | None,
     ) -> Any:
         streams = bool(progress and operation.stream)
         # A plain call is read as a stream of one, on a thread, so that this one stays free to cancel.
-        method: Any = self._channel.unary_stream(
+        method: Any = self._choose_channel(deadline).unary_stream(
             f"/{SERVICE.full_name}/{operation.stream.name if streams else operation.name}"
         )
+        timeout = None if deadline is None else deadline - time.monotonic()
         call, reader = method(body, timeout=timeout, metadata=self._metadata), ThreadPoolExecutor(1)
         try:
             while True:
@@ -213,6 +242,8 @@ class Client:
                 field = violations.field_violations[0].field
             elif detail.Is(error_details_pb2.RetryInfo.DESCRIPTOR):
                 kind = errors.OverloadedError
+            elif detail.Unpack(info := error_details_pb2.ErrorInfo()) and info.domain == errors.DOMAIN:
+                kind = _BY_REASON.get(info.reason, kind)
         return kind(error.details() if status else f"{self._address}: {error.details()}", field)
 
 

@@ -9,12 +9,19 @@ from collections.abc import AsyncIterator, Callable, Iterator
 from dataclasses import dataclass
 
 from spanflow_service import logs, metrics
-from spanflow_service.errors import OverloadedError, SlowUploadError, TooLargeError, UnavailableError
+from spanflow_service.errors import (
+    OverloadedError,
+    ShuttingDownError,
+    SlowUploadError,
+    TooLargeError,
+    UnavailableError,
+    WorkerLostError,
+)
 from spanflow_service.frames import Done, Job
 from spanflow_service.pool import Pool
 from spanflow_service.security import Tokens
 from spanflow_service.settings import Settings
-from spanflow_solver import SpanflowError
+from spanflow_solver import InternalError, SpanflowError
 
 _SAFE_ID = re.compile(r"[\w.:-]{1,128}", re.ASCII)
 
@@ -22,6 +29,11 @@ _SAFE_ID = re.compile(r"[\w.:-]{1,128}", re.ASCII)
 def request_id(offered: str | None) -> str:
     """The caller's id for the request, if it is safe in a header and a log line."""
     return offered if offered and _SAFE_ID.fullmatch(offered) else os.urandom(16).hex()
+
+
+def release(error: BaseException) -> None:
+    """Drop an error's tracebacks. Their frames hold the request, in cycles that are collected only much later."""
+    error.__traceback__ = error.__context__ = error.__cause__ = None
 
 
 @dataclass(eq=False)
@@ -49,6 +61,14 @@ class Gateway:
     def is_idle(self) -> bool:
         return self._calls == 0
 
+    @property
+    def held_bytes(self) -> int:
+        return self._held_bytes
+
+    @property
+    def largest_request(self) -> int:
+        return min(self.settings.max_body_bytes, self.settings.max_queue_bytes)
+
     @contextlib.contextmanager
     def admit(self, call: Call, authorization: str | None) -> Iterator[None]:
         """Let a call in, and record how it ends."""
@@ -57,7 +77,7 @@ class Gateway:
         try:
             self._tokens.check(authorization)
             if self.draining:
-                raise UnavailableError("the server is shutting down")
+                raise ShuttingDownError("the server is shutting down")
             yield
             outcome = call.done.status if call.done else outcome
         except SpanflowError as error:
@@ -70,9 +90,8 @@ class Gateway:
 
     def check_size(self, call: Call, size: int) -> None:
         """Refuse at once a request of this size if there is no room for it."""
-        limit = min(self.settings.max_body_bytes, self.settings.max_queue_bytes)
-        if size > limit:
-            raise TooLargeError(f"the request is larger than {limit} bytes")
+        if size > self.largest_request:
+            raise TooLargeError(f"the request is larger than {self.largest_request} bytes")
         if self._held_bytes - call.held_bytes + size > self.settings.max_queue_bytes:
             raise OverloadedError("the requests that the server holds have reached its limit in bytes")
         self._pool.check_room(size)
@@ -106,7 +125,14 @@ class Gateway:
             margin = 0.15 + 0.01 * seconds_left + 1.5e-8 * len(body)
             seconds = min(seconds, max(seconds_left - margin, seconds_left / 2))
         job = Job(call.operation, call.transport == "rest", now, now + seconds, gzipped, on_update is not None)
-        call.done, response = await self._pool.run(job, body, on_update)
+        try:
+            call.done, response = await self._pool.run(job, body, on_update)
+        except SpanflowError:
+            raise
+        except Exception as error:
+            raise InternalError(f"the server failed with {type(error).__name__}") from error
+        if type(call.done.error) is UnavailableError:
+            raise (ShuttingDownError if self.draining else WorkerLostError)(call.done.error.message)
         if call.done.error:
             raise call.done.error
         return response

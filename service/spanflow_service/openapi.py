@@ -11,6 +11,7 @@ from google.protobuf import descriptor_pb2
 
 from spanflow_service.codec.json import DURATION_PATTERN, NUMBER_PATTERN
 from spanflow_service.codec.schema import DURATION
+from spanflow_service.errors import DOMAIN, REASONS
 from spanflow_service.operations import OPERATIONS, SERVICE, Operation
 
 Schema = dict[str, Any]
@@ -20,16 +21,30 @@ _ERRORS = {
     "401": "The server wants a bearer token or a client certificate.",
     "408": "The request did not arrive in time.",
     "413": "The request is beyond a limit of this server.",
+    "415": "The `Content-Encoding` is not one of those in `Accept-Encoding`.",
     "429": "The queue is full. Try again after `Retry-After` seconds.",
     "500": "A fault in Spanflow, such as an answer that failed its own proof.",
     "503": "The worker was lost, or the server is shutting down. Try again.",
     "504": "No worker became free within the server's time limit.",
 }
+_DETAIL = {
+    "type": "object",
+    "required": ["@type"],
+    "properties": {
+        "@type": {"type": "string"},
+        "reason": {"type": "string", "description": f"In ErrorInfo. One of {', '.join(REASONS.values())}."},
+        "domain": {"const": DOMAIN, "description": "In ErrorInfo."},
+    },
+}
 _ERROR_FIELDS = {
     "code": {"type": "integer", "description": "The HTTP status."},
     "status": {"type": "string", "description": "The gRPC code's name."},
     "message": {"type": "string"},
-    "details": {"type": "array", "items": {"type": "object"}, "description": "google.rpc.BadRequest or RetryInfo."},
+    "details": {
+        "type": "array",
+        "items": _DETAIL,
+        "description": "google.rpc.BadRequest or RetryInfo where they apply, and then always ErrorInfo.",
+    },
 }
 _SHARED: dict[str, Schema] = {
     "Quantity": {
@@ -162,18 +177,15 @@ def _monitoring() -> Schema:
         "/readyz": ("Whether the server takes requests.", {"200": health, "503": health}),
         "/metrics": ("Metrics in Prometheus's text format.", {"200": metrics}),
     }
-    return {
-        path: {
-            "get": {
-                "operationId": path[1:],
-                "tags": ["monitoring"],
-                "summary": summary,
-                "security": [],
-                "responses": responses,
-            }
+    paths: Schema = {}
+    for path, (summary, responses) in pages.items():
+        common = {"tags": ["monitoring"], "summary": summary, "security": []}
+        bodiless = {status: {"description": "As for GET, without the body."} for status in responses}
+        paths[path] = {
+            "get": {"operationId": path[1:], **common, "responses": responses},
+            "head": {"operationId": f"{path[1:]}Head", **common, "responses": bodiless},
         }
-        for path, (summary, responses) in pages.items()
-    }
+    return paths
 
 
 def document(needs_token: bool = False) -> Schema:
