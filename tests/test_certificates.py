@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from spanflow_solver import Budget, InternalError, Network, OutOfRangeError, Problem, Status, linear, solve
+from spanflow_solver import Budget, InternalError, Network, OutOfRangeError, Problem, Status, choice, solve
 from spanflow_solver.certificates import find_fault
 from spanflow_solver.model import Answer, Partition
 from spanflow_solver.validation import validate
@@ -41,7 +41,7 @@ def test_a_flow_that_saves_on_the_penalty_by_being_off_balance_fails():
     ("cost", "error", "text"), [(2**0.5, InternalError, "own proof"), (1e-30, OutOfRangeError, "costs from 1e-30 to 4")]
 )
 def test_a_failed_check_is_internal_unless_the_range_is_too_wide(monkeypatch, cost, error, text):
-    monkeypatch.setattr(linear, "find_fault", lambda *_: "a fault")
+    monkeypatch.setattr(choice, "find_fault", lambda *_: "a fault")
     with pytest.raises(error, match=text):
         solve(Problem(Network([1, -1], [0, 0], [1, 1], [cost, 4]), [Budget([1, 2], 9), Budget([2, 1], 9)]))
 
@@ -88,7 +88,7 @@ def test_the_exact_engine_against_highs(monkeypatch, balance):
     def give_up(*_):
         raise OutOfRangeError("too hard")
 
-    monkeypatch.setattr(linear, "_run_engine", give_up)
+    monkeypatch.setattr(choice, "choose_engine", give_up)
     statuses = set()
     for seed in range(100):
         request = generators.problem(np.random.default_rng(seed), 5, "decimal", balance, 2, seed % 2)

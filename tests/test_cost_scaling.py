@@ -15,12 +15,12 @@ def first_trees(monkeypatch):
     """For each solve that crosses over: whether its first tree was a basis as it stood, with a valid flow."""
     sound, cross_over = [], starts.cross_over
 
-    def spy(residual, watch):
-        sound.append(start := cross_over(residual, watch))
+    def spy(residual, context):
+        sound.append(start := cross_over(residual, context))
         return start
 
-    def plant(graph, start, watch, **arguments):
-        simplex = real(graph, start, watch, **arguments)
+    def plant(graph, start, context, **arguments):
+        simplex = real(graph, start, context, **arguments)
         if sound and sound[-1] is start:
             sound[-1] = simplex.is_feasible and not simplex.repairs and len(simplex.new_roots) == 0
         return simplex

@@ -140,11 +140,11 @@ def test_the_search_ends_where_waiting_costs_nothing():
 
 
 def test_a_network_that_is_refused_leaves_the_plan_to_the_full_search(monkeypatch):
-    def refuse(_model, tree, _watch):
-        return Answer(Status.STOPPED, tree)
+    def refuse(solver, _context):
+        return Answer(Status.STOPPED, solver.basis)
 
     timetable = shuttles(costs={"vehicle": 1000, "irregularTurn": 5})
     basis = plan(timetable)["basis"]
     timetable["trips"][3]["days"] = [0, 1, 4]
-    monkeypatch.setattr(relaxation, "attempt_linear", refuse)
+    monkeypatch.setattr(relaxation, "LinearSolver", type("Refusing", (relaxation.LinearSolver,), {"attempt": refuse}))
     check_against_cold(timetable, plan(timetable, basis=basis, options={"relativeGap": 0.01}), 0.01)

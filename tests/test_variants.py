@@ -1,6 +1,7 @@
 """Every pivot rule with every start."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,13 +9,14 @@ import pytest
 from bench import instances
 from bench.measure import problem_of
 from spanflow_solver import Options, PivotRule, Start
-from spanflow_solver.control import PIVOT_END, Outcome, Watch
+from spanflow_solver.context import Context
+from spanflow_solver.counters import Outcome
+from spanflow_solver.limits import Limits
 from spanflow_solver.network.costs import count_costs
 from spanflow_solver.network.crash import artificial_start
 from spanflow_solver.network.simplex import Simplex
 from spanflow_solver.network.tree import ROOT, renumber
 from spanflow_solver.network.units import candidate_units
-from spanflow_solver.solution import Limit
 from spanflow_solver.validation import validate
 from tests import generators
 from tests.helpers import CASES, answer, check_case
@@ -75,12 +77,14 @@ def test_the_tree_is_strongly_feasible_after_every_pivot(options, seed):
     request = generators.network(rng, 25, "whole") if seed % 2 else generators.assignment(rng, 8, 2)
     model = validate(problem_of({"network": request["network"]})).model
     graph, costs = next(candidate_units(model)).graph, count_costs(model.cost, model.nodes, model.capacity)
-    watch = Watch(Options(pivot_rule=options["pivotRule"]))
-    simplex, outcome = Simplex(graph, artificial_start(graph), watch), Outcome.STOPPED
+    context = Context.starting_now(Options(pivot_rule=options["pivotRule"]))
+    simplex, outcome = Simplex(graph, artificial_start(graph), context), Outcome.STOPPED
     while outcome is Outcome.STOPPED:
-        watch.tally[PIVOT_END], watch.limit = watch.pivots + 1, Limit.NO_LIMIT
+        simplex.context = context.fork(1)[0]
+        simplex.context = replace(simplex.context, limits=Limits(pivots=1))
         outcome = simplex.optimise(costs, Start.TWO_PHASE if simplex.phase == "TWO_PHASE" else Start(options["start"]))
+        context.join([simplex.context])
         check_tree(simplex)
-        if watch.pivots % 5 == 0:
+        if context.pivots % 5 == 0:
             renumber(simplex.arcs, simplex.tree)
-    assert watch.pivots > 0
+    assert context.pivots > 0

@@ -5,7 +5,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from spanflow_solver.problem import Start
-from spanflow_solver.solution import Array, Proof, Status, no_indices, no_numbers
+from spanflow_solver.reports import StartReport
+from spanflow_solver.solution import Array, Limit, Proof, Status, no_indices, no_numbers
 
 LOWER, BASIC, UPPER = 0, 1, 2
 NO_ANCHOR = -1
@@ -47,6 +48,10 @@ class Model(NamedTuple):
     def budgets(self) -> int:
         return len(self.limits)
 
+    @property
+    def is_plain(self) -> bool:
+        return not (self.hyperarcs or self.budgets)
+
     def without_hyperarcs(self) -> "Model":
         arcs = slice(self.arcs)
         by_arc = {"cost": self.cost[arcs], "lower": self.lower[arcs], "capacity": self.capacity[arcs]}
@@ -76,7 +81,12 @@ class Partition:
     prices: Array = field(default_factory=no_numbers)  # of the budgets, when last known
     resume: Start = Start.AUTO  # anything else: the solve was not finished, and was in this phase
     cold_work: float = 0.0
+    primal_only: bool = False  # a plain network is to go on from it by primal pivots alone
     guess: Guess | None = None  # a better start than the basis, unless that is still optimal
+
+    @property
+    def is_finished(self) -> bool:
+        return self.resume is Start.AUTO
 
 
 @dataclass(eq=False)
@@ -92,6 +102,8 @@ class Answer:
     exact: Fraction | None = None  # the objective, where the solve was exact
     bound: float | None = None  # where the multipliers alone do not give it
     proof: Proof = Proof.CERTIFICATE
+    start: StartReport = field(default_factory=StartReport)
+    limit: Limit = Limit.NO_LIMIT  # where a part of the solve met one that was its own
 
 
 def anchored(potential: Array, anchor: int) -> Array:

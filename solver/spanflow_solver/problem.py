@@ -117,6 +117,15 @@ class Basis:
     shipping: "Basis | None" = None
     estimate: Estimate | None = None
 
+    @property
+    def first_stage(self) -> "Basis | None":
+        """What `shipping` holds: the basis of the amount shipped under MAX_FLOW, or of a timetable's least fleet."""
+        return self.shipping
+
+    @first_stage.setter
+    def first_stage(self, basis: "Basis | None") -> None:
+        self.shipping = basis
+
 
 @dataclass(eq=False)
 class Plan:

@@ -1,25 +1,27 @@
 """The library call: validate, pick the engine, solve, check the proof, and answer."""
 
-import contextlib
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from spanflow_solver import columns
 from spanflow_solver.balances import Stage, costing_stage, shipping_stage, surplus_stage
-from spanflow_solver.bases import read_basis, read_plan, write_basis
+from spanflow_solver.bases import read_plan, write_basis
 from spanflow_solver.budget.frontier import trace_frontier
 from spanflow_solver.certificates import best_bound, safe_bound, usage
-from spanflow_solver.control import Watch
+from spanflow_solver.choice import certify, failure
+from spanflow_solver.context import Context
 from spanflow_solver.errors import invalid
 from spanflow_solver.explanations import explain
 from spanflow_solver.integer.engine import solve_integer
-from spanflow_solver.linear import certify, failure, solve_linear
+from spanflow_solver.interface import LinearSolver
 from spanflow_solver.model import Answer, Model, Partition
 from spanflow_solver.problem import Balance, Basis, Options, Plan, Problem
-from spanflow_solver.solution import Array, Frontier, Progress, Proof, Ray, ShippingProof, Solution, Status, WarmStart
+from spanflow_solver.results import Record
+from spanflow_solver.solution import Array, Frontier, Progress, Proof, Ray, ShippingProof, Solution, Status
 from spanflow_solver.validation import Instance, validate, validate_options
 
 DEFAULT_POINTS, MOST_POINTS = 100, 10_000
@@ -40,18 +42,19 @@ def solve(
     `cancelled` is asked every few milliseconds; once it says yes, the best result so far is returned.
     `progress` is called a few times a second. Bad input raises InvalidArgumentError.
     """
-    watch = Watch(validate_options(options), cancelled, progress)
+    context = Context.starting_now(validate_options(options), cancelled, progress)
+    record = Record(context)
     instance = validate(problem)
-    if previous is not None and not watch.options.integer:
+    if previous is not None and not context.options.integer:
         raise invalid("previous", "needs options.integer; a linear solve stays close through its basis")
     flow = None if previous is None else read_plan(instance, previous)
     if instance.balance is Balance.MAX_FLOW:
-        solution = _solve_max_flow(instance, basis, watch, flow)
+        solution = _solve_max_flow(instance, basis, context, record, flow)
     else:
         stage = _only_stage(instance)
-        start = start_from(instance, stage, basis, watch)
-        solution = _solution(instance, stage, _solve_stage(stage, start, watch, flow))
-    watch.sign_off(solution)
+        start = record.read_start(instance, stage, basis)
+        solution = _solution(instance, stage, record.add(_solve_stage(stage, start, context, flow)))
+    record.sign_off(solution)
     return solution
 
 
@@ -65,16 +68,17 @@ def frontier(
     progress: Callable[[Progress], None] | None = None,
 ) -> Frontier:
     """The least cost for every limit of a problem's one budget: all breakpoints, or `max_points` of them."""
-    watch = Watch(validate_options(options), cancelled, progress)
+    context = Context.starting_now(validate_options(options), cancelled, progress)
+    record = Record(context)
     instance = validate(problem)
     max_points = DEFAULT_POINTS if max_points is None else max_points
-    _check_frontier(instance, watch.options, max_points)
+    _check_frontier(instance, context.options, max_points)
     stage = _only_stage(instance)
-    result, first = trace_frontier(stage.model, start_from(instance, stage, basis, watch), watch, max_points)
-    certify(stage.model, first)
+    result, first = trace_frontier(stage.model, record.read_start(instance, stage, basis), context, max_points)
+    certify(stage.model, record.add(first))
     solution = _solution(instance, stage, first)
     result.basis, result.infeasibility = solution.basis, solution.infeasibility
-    watch.sign_off(result)
+    record.sign_off(result)
     return result
 
 
@@ -95,46 +99,35 @@ def _only_stage(instance: Instance) -> Stage:
     return Stage(instance.model) if instance.balance is Balance.EXACT else surplus_stage(instance.model)
 
 
-def start_from(
-    instance: Instance, stage: Stage, basis: Basis | None, watch: Watch, field: str = "basis"
-) -> Partition | None:
-    """Read a caller's basis, and note that there is one."""
-    start, gone = read_basis(instance, stage, basis, field) if basis else (None, 0)
-    if start and watch.warm_start is WarmStart.NONE:
-        watch.warm_start = WarmStart.USED
-    if gone:
-        watch.note_repair(f"entries that the problem no longer has were ignored: {gone}")
-    return start
-
-
 def _solve_stage(
     stage: Stage,
     start: Partition | None,
-    watch: Watch,
+    context: Context,
     previous: Array | None,
     shipped: Fraction | None = None,
     known: Array | None = None,
 ) -> Answer:
-    if not watch.options.integer:
-        return solve_linear(stage.model, start, watch, shipped)
-    return solve_integer(stage.model, start, watch, None if previous is None else stage.with_links(previous), known)
+    if not context.options.integer:
+        return LinearSolver(stage.model, start).solve(context, shipped)
+    return solve_integer(stage.model, start, context, None if previous is None else stage.with_links(previous), known)
 
 
-def _solve_max_flow(instance: Instance, basis: Basis | None, watch: Watch, previous: Array | None) -> Solution:
+def _solve_max_flow(
+    instance: Instance, basis: Basis | None, context: Context, record: Record, previous: Array | None
+) -> Solution:
     """Find the most that can be shipped, then the cheapest way to ship it. Each stage has its own basis."""
     first = shipping_stage(instance.model)
-    first_start = start_from(instance, first, basis.shipping if basis else None, watch, "basis.shipping")
-    with watch.preliminary():
-        most = _solve_stage(first, first_start, watch, None)
+    first_start = record.read_start(instance, first, basis.first_stage if basis else None, "basis.shipping")
+    most = record.add(_solve_stage(first, first_start, context.preliminary(), None))
     shipped = math.fsum(most.flow[first.model.cost < 0] if len(most.flow) else ())
     if most.exact is not None:
         shipped = float(-most.exact)
-    elif not watch.options.integer:  # rounded down, so that it can be shipped again
+    elif not context.options.integer:  # rounded down, so that it can be shipped again
         shipped *= 1 - 2**-51
     second = costing_stage(instance.model, shipped)
-    start = start_from(instance, second, basis, watch)
-    if most.status is Status.OPTIMAL or (most.status is Status.FEASIBLE and watch.options.integer):
-        least = _cheapest_shipment(second, start, watch, previous, most)
+    start = record.read_start(instance, second, basis)
+    if most.status is Status.OPTIMAL or (most.status is Status.FEASIBLE and context.options.integer):
+        least = record.add(_cheapest_shipment(second, start, context, previous, most))
         solution = _solution(instance, second, least)
         price = float(least.potential[-2] - least.potential[-1]) if len(least.potential) else 0.0
         solution.shipped = shipped
@@ -145,22 +138,23 @@ def _solve_max_flow(instance: Instance, basis: Basis | None, watch: Watch, previ
         )
         solution.basis = write_basis(instance, second, start) if start else Basis()
     assert solution.basis is not None
-    solution.basis.shipping = write_basis(instance, first, most.partition)
+    solution.basis.first_stage = write_basis(instance, first, most.partition)
     return solution
 
 
 def _cheapest_shipment(
-    stage: Stage, start: Partition | None, watch: Watch, previous: Array | None, most: Answer
+    stage: Stage, start: Partition | None, context: Context, previous: Array | None, most: Answer
 ) -> Answer:
     """The second stage: the cheapest flow that ships as much as that of the first."""
     model, is_most = stage.model, most.status is Status.OPTIMAL
     # Until the amount is proven, this stage's bound holds for that amount alone, and is not reported.
-    with contextlib.nullcontext() if is_most else watch.preliminary():
-        least = _solve_stage(stage, start, watch, previous, None if most.exact is None else -most.exact, most.flow)
+    context = context if is_most else context.preliminary()
+    least = _solve_stage(stage, start, context, previous, None if most.exact is None else -most.exact, most.flow)
     if least.status is Status.INFEASIBLE:
         raise failure("the amount that was shipped once could not be shipped again", model, most)
     if least.status is Status.STOPPED:
-        least = Answer(Status.FEASIBLE, least.partition, most.flow, np.zeros(model.nodes), np.zeros(model.budgets))
+        least.status, least.flow = Status.FEASIBLE, most.flow
+        least.potential, least.price = np.zeros(model.nodes), np.zeros(model.budgets)
     least.exact = None if most.exact is None else least.exact
     least.proof = max(least.proof, most.proof, key=list(Proof).index)
     return least if is_most else _for_any_amount(model, least, most)
@@ -175,7 +169,9 @@ def _for_any_amount(model: Model, least: Answer, most: Answer) -> Answer:
     demand = model.capacity[: model.arcs][model.head == model.nodes - 1].sum()
     more = model._replace(supply=np.r_[model.supply[:-2], demand, -demand])
     bound = min(safe_bound(each, potential, price, least.flow) for each in (model, more))
-    return Answer(Status.FEASIBLE, least.partition, least.flow, potential, price, exact=least.exact, bound=bound)
+    return replace(
+        least, status=Status.FEASIBLE, potential=potential, price=price, bound=bound, proof=Proof.CERTIFICATE
+    )
 
 
 def _solution(instance: Instance, stage: Stage, answer: Answer) -> Solution:

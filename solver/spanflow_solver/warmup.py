@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanflow_solver.control import Watch
+from spanflow_solver.context import Context
 from spanflow_solver.hyper.program import build_program
 from spanflow_solver.integer.neighbourhoods import Neighbourhoods
 from spanflow_solver.network.costs import count_costs
@@ -36,7 +36,7 @@ def _round_a_triangle() -> None:
 def _scale_costs() -> None:
     model = validate(Problem(_ring())).model
     graph, costs = next(candidate_units(model, None)).graph, count_costs(model.cost, model.nodes, model.capacity)
-    by_cost_scaling(graph, costs, Watch(Options()))
+    by_cost_scaling(graph, costs, Context.starting_now(Options()))
 
 
 def _plan_a_shuttle() -> None:

@@ -10,7 +10,8 @@ from spanflow_solver.budget.search import LARGE, PriceSearch, Probe, blend, firs
 from spanflow_solver.budget.simplex import BudgetSimplex
 from spanflow_solver.budget.terms import count_limit, count_terms, in_callers_terms, total
 from spanflow_solver.certificates import best_bound, flow_fault, usage
-from spanflow_solver.control import Outcome, Watch
+from spanflow_solver.context import Context
+from spanflow_solver.counters import Outcome
 from spanflow_solver.errors import InternalError
 from spanflow_solver.graphs import cycle_closers
 from spanflow_solver.model import BASIC, LOWER, Answer, Model, Partition
@@ -21,39 +22,44 @@ from spanflow_solver.network.starts import SMALL_WORK, WARM_SHARE
 from spanflow_solver.network.tree import NO_ARC
 from spanflow_solver.network.units import FlowOverflowError, Units
 from spanflow_solver.problem import Start
+from spanflow_solver.reports import StartReport
 from spanflow_solver.scaling import ROUNDING, exact_dot
 from spanflow_solver.solution import Array, Status, no_indices
 
 CORE_ATTEMPTS = 6
 
 
-def solve_budget(model: Model, start: Partition | None, watch: Watch, shipped: Fraction | None = None) -> Answer:
+def solve_budget(model: Model, start: Partition | None, context: Context, shipped: Fraction | None = None) -> Answer:
     """Solve a model that has one budget and no hyperarcs."""
-    return network.in_fitting_units(model, shipped, lambda units: _Solve(model, units, watch).run(start))
+    report = StartReport()
+    answer = network.in_fitting_units(model, shipped, lambda units: _Solve(model, units, context, report).run(start))
+    answer.start = report
+    return answer
 
 
 class _Solve:
-    def __init__(self, model: Model, units: Units, watch: Watch) -> None:
-        self.model, self.units, self.watch = model, units, watch
+    def __init__(self, model: Model, units: Units, context: Context, report: StartReport) -> None:
+        self.model, self.units, self.context = model, units, context
+        self.report = report
         self.terms = count_terms(model)
         self.limit = count_limit(model, self.terms, units)
         self.search: PriceSearch | None = None
         self.cold_work, self.until = 0.0, math.inf
 
     def run(self, start: Partition | None) -> Answer:
-        watch = self.watch
+        context = self.context
         if start is None:
-            work_before = watch.work
+            work_before = context.work
             answer = self._by_price(None, first_price(self.terms) if self._may_search else 0.0)
             assert answer is not None
-            answer.partition.cold_work = watch.work - work_before if answer.status is Status.OPTIMAL else 0
+            answer.partition.cold_work = context.work - work_before if answer.status is Status.OPTIMAL else 0
             return answer
         self.cold_work = start.cold_work
-        if start.cold_work and start.resume is Start.AUTO:
-            self.until = watch.work + max(WARM_SHARE * start.cold_work, SMALL_WORK)
+        if start.cold_work and start.is_finished:
+            self.until = context.work + max(WARM_SHARE * start.cold_work, SMALL_WORK)
         if answer := self._warm(*self._take_out_extra(start)):
             return answer
-        watch.note_discard("starting from it would have cost more than a cold solve")
+        self.report.note_discard("starting from it would have cost more than a cold solve")
         self.until = math.inf
         return self.run(None)
 
@@ -66,14 +72,14 @@ class _Solve:
             else cycle_closers(model.nodes, model.tail, model.head, start.state == BASIC)
         )
         if len(extras) > 1:
-            self.watch.note_repair(f"basic arcs that close a cycle were dropped: {len(extras) - 1}")
+            self.report.note_repair(f"basic arcs that close a cycle were dropped: {len(extras) - 1}")
         state = start.state.copy()
         state[extras] = LOWER
         return replace(start, state=state, extra=no_indices()), int(extras[0]) if len(extras) else NO_ARC
 
     @property
     def _may_search(self) -> bool:
-        return self.watch.options.start == Start.AUTO
+        return self.context.options.start == Start.AUTO
 
     def _warm(self, start: Partition, extra: int) -> Answer | None:
         """Go on with the two-cycle pivots if the basis is still feasible and they are quick, else by the price."""
@@ -83,7 +89,7 @@ class _Solve:
             if thetas and basis.fits_budget(thetas):
                 if basis.is_optimal():
                     return self._answer(basis, Outcome.DONE)
-                must_go_on = not self._may_search or self.watch.options.pivot_limit is not None
+                must_go_on = not self._may_search or self.context.options.pivot_limit is not None
                 if is_strong and (must_go_on or self.model.arcs < LARGE):
                     return self._finish(basis)
             if thetas and is_strong and basis.drop_extra(thetas):
@@ -95,25 +101,25 @@ class _Solve:
     def _plant(self, start: Partition, extra: int) -> BudgetSimplex | None:
         """The basis as it is, if it needs no repair."""
         try:
-            simplex = Simplex(self.units.graph, start, self.watch, make_feasible=False)
+            simplex = Simplex(self.units.graph, start, self.context, make_feasible=False)
         except FlowOverflowError:
             return None
         if simplex.repairs or len(simplex.new_roots) > (0 if len(start.roots) else 1):
             return None
         basis = BudgetSimplex(simplex, self.units, self.terms, self.limit, extra)
         if basis.extra_cycle()[2] == 0 or basis.binds != (extra != NO_ARC):
-            self.watch.note_repair("the extra arc is closed or its cycle has no fee, so the arc was dropped")
+            self.report.note_repair("the extra arc is closed or its cycle has no fee, so the arc was dropped")
         return basis
 
     def _by_price(self, start: Partition | None, price: float, simplex: Simplex | None = None) -> Answer | None:
         """Solve the network at one price, search for a better one, and finish with the two-cycle pivots."""
-        units, terms, watch = self.units, self.terms, self.watch
+        units, terms, context = self.units, self.terms, self.context
         # A solve that is resumed a few pivots at a time must not start its search again each time.
-        is_stepping = start is not None and start.resume is not Start.AUTO and watch.options.pivot_limit is not None
+        is_stepping = start is not None and not start.is_finished and context.options.pivot_limit is not None
         outcome = None
         if simplex is None:
             costs = blend(terms, price)
-            simplex, outcome = network.settle(units, costs, start, watch, to_optimum=not is_stepping)
+            simplex, outcome = network.settle(units, costs, start, context, self.report, to_optimum=not is_stepping)
             simplex.take_all_arcs(costs)
             if outcome is Outcome.INFEASIBLE or not simplex.is_feasible:
                 return self._without_flow(simplex, outcome, price)
@@ -135,7 +141,7 @@ class _Solve:
                 return self._answer(basis, outcome)
             simplex.focus(None)  # the core was too small
             if not basis.drop_extra(basis.standing()[0]):
-                simplex = Simplex(units.graph, simplex.partition(), watch)
+                simplex = Simplex(units.graph, simplex.partition(), context)
             price, outcome = search.price, None
         return self._finish(BudgetSimplex(simplex, units, terms, self.limit))
 

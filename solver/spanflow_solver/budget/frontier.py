@@ -8,13 +8,15 @@ import numpy as np
 
 from spanflow_solver.budget.pieces import Point, chord_error, chord_price, thinned
 from spanflow_solver.budget.terms import Terms, count_terms, in_callers_terms, total
-from spanflow_solver.control import Outcome, Watch
+from spanflow_solver.context import Context
+from spanflow_solver.counters import Outcome
 from spanflow_solver.model import Answer, Model, Partition
 from spanflow_solver.network import engine as network
 from spanflow_solver.network.costs import Costs, whole_costs
 from spanflow_solver.network.proofs import check_tree
 from spanflow_solver.network.simplex import Simplex
 from spanflow_solver.network.units import FlowOverflowError, Units
+from spanflow_solver.reports import StartReport
 from spanflow_solver.scaling import UNLIMITED, exact_dot
 from spanflow_solver.solution import Frontier, FrontierPoint, Status
 
@@ -23,8 +25,8 @@ PRODUCT_BITS = 98
 
 
 class _Tracer:
-    def __init__(self, model: Model, units: Units, terms: Terms, watch: Watch) -> None:
-        self.model, self.units, self.terms, self.watch = model, units, terms, watch
+    def __init__(self, model: Model, units: Units, terms: Terms, context: Context) -> None:
+        self.model, self.units, self.terms, self.context = model, units, terms, context
         self.points: list[Point] = []
         self.last_price = Fraction(0)  # beyond the last point
         self.first_price: Fraction | None = None  # before the first, if the fee has no least value
@@ -120,13 +122,14 @@ class _Tracer:
         return result
 
 
-def trace_frontier(model: Model, start: Partition | None, watch: Watch, most: int) -> tuple[Frontier, Answer]:
+def trace_frontier(model: Model, start: Partition | None, context: Context, most: int) -> tuple[Frontier, Answer]:
     """At most `most` points, and the answer of the first solve, which ignores the budget."""
     terms = count_terms(model).narrowed(PRODUCT_BITS)
+    report = StartReport()
 
     def trace(units: Units) -> tuple[Frontier, Answer]:
-        tracer = _Tracer(model, units, terms, watch)
-        tracer.simplex, outcome = network.settle(units, terms.costs, start, watch)
+        tracer = _Tracer(model, units, terms, context)
+        tracer.simplex, outcome = network.settle(units, terms.costs, start, context, report)
         tracer.simplex.take_all_arcs(terms.costs)
         if outcome is Outcome.INFEASIBLE:
             return Frontier(Status.INFEASIBLE), network.answer(model, units, terms.costs, tracer.simplex, outcome)
@@ -138,4 +141,6 @@ def trace_frontier(model: Model, start: Partition | None, watch: Watch, most: in
             outcome = tracer.fill_in(most + most // 4 + 4)
         return tracer.frontier(outcome, most), first
 
-    return network.in_fitting_units(model, None, trace)
+    frontier, first = network.in_fitting_units(model, None, trace)
+    first.start = report
+    return frontier, first

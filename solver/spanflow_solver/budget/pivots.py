@@ -23,7 +23,7 @@ from spanflow_solver.budget.ledger import (
     spend,
 )
 from spanflow_solver.compiler import kernel, routine, step
-from spanflow_solver.control import WORK, Outcome, count_pivot, has_work, out_of_pivots
+from spanflow_solver.counters import WORK, Outcome, count_pivot, has_work, out_of_pivots
 from spanflow_solver.network.pricing import Pricing
 from spanflow_solver.network.rules import BLOCK_SEARCH, textbook_rules
 from spanflow_solver.network.tree import (
@@ -62,7 +62,7 @@ class Block(NamedTuple):
 
 
 @routine
-def _mark(arcs: Arcs, tree: Tree, ledger: Ledger, arc: int, weight: int, tally: Array) -> int:
+def _mark(arcs: Arcs, tree: Tree, ledger: Ledger, arc: int, weight: int, counters: Array) -> int:
     """Add `weight` where an arc's cycle goes up, and take it off where it goes down. Returns any shared mark."""
     shared = 0
     if arc != NO_ARC:
@@ -74,7 +74,7 @@ def _mark(arcs: Arcs, tree: Tree, ledger: Ledger, arc: int, weight: int, tally: 
                 node, change, below_head = below_head, weight, tree.parent[below_head]
             ledger.mark[node] += change
             shared = abs(ledger.mark[node]) if abs(ledger.mark[node]) in (OPPOSED, ALIGNED) else shared
-            tally[WORK] += 2 * STEP_WORK
+            counters[WORK] += 2 * STEP_WORK
     return int(shared)
 
 
@@ -114,12 +114,12 @@ def _sign(value: int) -> int:
 
 
 @routine
-def ratio_test(arcs: Arcs, tree: Tree, ledger: Ledger, entering: int, tally: Array) -> tuple[Block, float]:
+def ratio_test(arcs: Arcs, tree: Tree, ledger: Ledger, entering: int, counters: Array) -> tuple[Block, float]:
     """The first bound that the pivot reaches, and roughly how many units t it sends. NO_ARC is the slack."""
     extra = ledger.numbers[EXTRA]
     fee, extra_fee = reduced_fee(arcs, ledger, entering), reduced_fee(arcs, ledger, extra)
-    _mark(arcs, tree, ledger, entering, ENTERING_ONLY, tally)
-    shared = _mark(arcs, tree, ledger, extra, EXTRA_ONLY, tally)
+    _mark(arcs, tree, ledger, entering, ENTERING_ONLY, counters)
+    shared = _mark(arcs, tree, ledger, extra, EXTRA_ONLY, counters)
     # As t rises, θ moves in the direction `turn`, and the shared path's flow t + align·θ in the direction `drift`.
     align = 1 if shared == ALIGNED else -1
     turn, drift = -_sign(fee) * _sign(extra_fee), _sign(extra_fee - align * fee) * _sign(extra_fee)
@@ -129,8 +129,8 @@ def ratio_test(arcs: Arcs, tree: Tree, ledger: Ledger, entering: int, tally: Arr
     else:
         other = _first_block(arcs, tree, ledger, extra, turn, EXTRA_ONLY)
     both = _first_block(arcs, tree, ledger, entering, drift, shared) if shared and drift else _loop_block(False)
-    _mark(arcs, tree, ledger, entering, -ENTERING_ONLY, tally)
-    _mark(arcs, tree, ledger, extra, -EXTRA_ONLY, tally)
+    _mark(arcs, tree, ledger, entering, -ENTERING_ONLY, counters)
+    _mark(arcs, tree, ledger, extra, -EXTRA_ONLY, counters)
 
     unspent = (
         (ledger.numbers[UNSPENT_HIGH] + (ledger.numbers[UNSPENT_LOW] < 0)) * 2.0**64 + ledger.numbers[UNSPENT_LOW] + 0.5
@@ -151,7 +151,7 @@ def ratio_test(arcs: Arcs, tree: Tree, ledger: Ledger, entering: int, tally: Arr
 
 
 @step
-def _pivot(arcs: Arcs, tree: Tree, ledger: Ledger, entering: int, block: Block, tally: Array) -> bool:
+def _pivot(arcs: Arcs, tree: Tree, ledger: Ledger, entering: int, block: Block, counters: Array) -> bool:
     """An ordinary pivot on the blocked cycle. The other cycle's arc is ē afterwards. False if a number overflows."""
     if block.arc != entering:
         ledger.numbers[EXTRA] = entering
@@ -164,7 +164,7 @@ def _pivot(arcs: Arcs, tree: Tree, ledger: Ledger, entering: int, block: Block, 
         top = exchange(arcs, tree, Cycle(block.arc, block.apex, block.amount, block.leaving, block.on_tail_side, 0))
         sign = 1 if block.on_tail_side else -1
         for potential, change in ((tree.potential, cost), (ledger.potential, fee)):
-            tally[WORK] += shift_subtree(tree, potential, top, sign * change)
+            counters[WORK] += shift_subtree(tree, potential, top, sign * change)
     elif block.amount != 0 or block.arc == entering:
         flip(arcs, block.arc)
     return fits
@@ -176,17 +176,17 @@ def _saving(arcs: Arcs, tree: Tree, ledger: Ledger, arc: int, _tally: Array) -> 
 
 
 @step
-def _room(arcs: Arcs, tree: Tree, ledger: Ledger, arc: int, tally: Array) -> float:
-    return max(ratio_test(arcs, tree, ledger, arc, tally)[1], 0.0)
+def _room(arcs: Arcs, tree: Tree, ledger: Ledger, arc: int, counters: Array) -> float:
+    return max(ratio_test(arcs, tree, ledger, arc, counters)[1], 0.0)
 
 
 _by_textbook_rule = textbook_rules(_saving, _room)
 
 
 @step
-def _price(arcs: Arcs, tree: Tree, ledger: Ledger, pricing: Pricing, tally: Array) -> int:
+def _price(arcs: Arcs, tree: Tree, ledger: Ledger, pricing: Pricing, counters: Array) -> int:
     if pricing.rule != BLOCK_SEARCH:
-        return _by_textbook_rule(arcs, tree, ledger, pricing.rule, pricing.cursor, tally)
+        return _by_textbook_rule(arcs, tree, ledger, pricing.rule, pricing.cursor, counters)
     count, start, seen, best, most = len(arcs.cost), pricing.cursor[0], 0, NO_ARC, 0.0
     while best == NO_ARC and seen < count:
         end = min(start + pricing.block, count)
@@ -196,31 +196,31 @@ def _price(arcs: Arcs, tree: Tree, ledger: Ledger, pricing: Pricing, tally: Arra
                 best, most = arc, each
         seen, start = seen + end - start, end if end < count else 0
     pricing.cursor[0] = start
-    tally[WORK] += PRICE_WORK * seen
+    counters[WORK] += PRICE_WORK * seen
     return best
 
 
 @kernel
-def run_budget(arcs: Arcs, tree: Tree, ledger: Ledger, pricing: Pricing, tally: Array) -> Outcome:
+def run_budget(arcs: Arcs, tree: Tree, ledger: Ledger, pricing: Pricing, counters: Array) -> Outcome:
     """Pivot until optimal or the slice is spent. Keeps `tree` strongly feasible.
 
     While GUIDED, the weights that the caller set stand in for those of a slack or overspent budget.
     """
     numbers = ledger.numbers
-    while has_work(tally):
+    while has_work(counters):
         if is_worn(arcs, tree):
             return Outcome.STALE
         slack_enters = numbers[FEE_WEIGHT] < 0
-        entering = NO_ARC if slack_enters else _price(arcs, tree, ledger, pricing, tally)
+        entering = NO_ARC if slack_enters else _price(arcs, tree, ledger, pricing, counters)
         block, units = _loop_block(False), 0.0
         if entering != NO_ARC or slack_enters:
-            block, units = ratio_test(arcs, tree, ledger, entering, tally)
+            block, units = ratio_test(arcs, tree, ledger, entering, counters)
         if block.is_finite:
-            if out_of_pivots(tally):
+            if out_of_pivots(counters):
                 return Outcome.STOPPED
-            if not _pivot(arcs, tree, ledger, entering, block, tally):
+            if not _pivot(arcs, tree, ledger, entering, block, counters):
                 return Outcome.OVERFLOW
-            count_pivot(tally, units == 0)
+            count_pivot(counters, units == 0)
         elif numbers[GUIDED]:
             numbers[GUIDED] = False
         elif entering != NO_ARC or slack_enters:

@@ -7,7 +7,7 @@ import numpy as np
 
 from spanflow_solver.budget.terms import Terms
 from spanflow_solver.compiler import kernel
-from spanflow_solver.control import Outcome
+from spanflow_solver.counters import Outcome
 from spanflow_solver.graphs import spread_sample
 from spanflow_solver.network.costs import Costs
 from spanflow_solver.network.simplex import Simplex
@@ -85,7 +85,7 @@ class PriceSearch:
 
         `is_near` says that the simplex has the costs of that price, and is optimal for them or nearly so.
         """
-        watch, pivots = self.simplex.watch, math.inf
+        context, pivots = self.simplex.context, math.inf
         outcome = self._solve_at(self.price, is_near, until) if outcome is None else outcome
         for _ in range(MAX_ROUNDS):
             if outcome not in (Outcome.DONE, Outcome.UNBOUNDED):
@@ -93,14 +93,14 @@ class PriceSearch:
             price = self._price_of_ray() if outcome is Outcome.UNBOUNDED else self._next_price(self._record(), pivots)
             if price is None:
                 break
-            before = watch.pivots
-            outcome, pivots = self._solve_at(price, outcome is Outcome.DONE, until), watch.pivots - before
+            before = context.pivots
+            outcome, pivots = self._solve_at(price, outcome is Outcome.DONE, until), context.pivots - before
         if self.over and self.within:  # aim across the budget
             self.price = self.over.price if self.price == self.within.price else self.within.price
         return outcome
 
     def _solve_at(self, price: float, may_focus: bool, until: float) -> Outcome:
-        graph, watch = self.simplex.graph, self.simplex.watch
+        graph, context = self.simplex.graph, self.simplex.context
         change = abs(price - self.price) / max(price, self.price, 1e-300)
         self.price = price
         if not may_focus or change > NEAR:
@@ -109,9 +109,9 @@ class PriceSearch:
             narrow(self.simplex)
         costs = blend(self._terms, price, self.simplex)
         far = FAR_WITH_SCALING if len(graph.supply) >= MANY_NODES else FAR
-        if change > far and len(graph.tail) > LARGE and watch.options.pivot_limit is None:
+        if change > far and len(graph.tail) > LARGE and context.options.pivot_limit is None:
             del self.simplex  # pivots from a valid flow that is far off cost more than a fresh start
-            self.simplex, outcome = cold_start(graph, costs, watch)
+            self.simplex, outcome = cold_start(graph, costs, context)
             self.simplex.take_all_arcs(costs)
             return outcome
         return self.simplex.optimise(costs, until=until)

@@ -20,7 +20,7 @@ from spanflow_solver.budget.ledger import (
 )
 from spanflow_solver.budget.pivots import run_budget
 from spanflow_solver.budget.terms import Allowance, Terms, total
-from spanflow_solver.control import Outcome
+from spanflow_solver.counters import Outcome
 from spanflow_solver.forests import ARTIFICIAL
 from spanflow_solver.model import BASIC, Partition, anchored
 from spanflow_solver.network.proofs import is_complementary
@@ -115,7 +115,7 @@ class BudgetSimplex:
             fee = self.extra_cycle()[2]
             self._numbers[[UNSPENT_HIGH, UNSPENT_LOW]] = wide.split(fee * (thetas[0] if fee > 0 else thetas[-1] + 1))
             self._numbers[FEE_WEIGHT] = -1
-            self.optimise(until=self.simplex.watch.work + 1)
+            self.optimise(until=self.simplex.context.work + 1)
         return not self.binds
 
     def ray(self) -> Array:

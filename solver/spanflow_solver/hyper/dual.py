@@ -6,7 +6,7 @@ Once the flow is valid, artificial arcs that are still basic are pivoted out too
 import numpy as np
 
 from spanflow_solver.compiler import kernel, step
-from spanflow_solver.control import WORK, Outcome, count_pivot, has_work, out_of_pivots
+from spanflow_solver.counters import WORK, Outcome, count_pivot, has_work, out_of_pivots
 from spanflow_solver.hyper.sparse import NONE
 from spanflow_solver.hyper.systems import Inverse, solve_primal
 from spanflow_solver.hyper.tableau import (
@@ -63,12 +63,12 @@ def _choose_entering(tableau: Tableau, side: float) -> int:
 
 
 @step
-def _update_weights(tableau: Tableau, inverse: Inverse, entering: int, place: int, tally: Array) -> None:
+def _update_weights(tableau: Tableau, inverse: Inverse, entering: int, place: int, counters: Array) -> None:
     """Forrest and Goldfarb's recurrence for the squared norms of the inverse's rows. Uses up `tableau.row`."""
     row, column, norm = tableau.row, tableau.column, 0.0
     for other in row.at[: row.length[0]]:
         norm += row.value[other] ** 2
-    solve_primal(inverse, row, tally)
+    solve_primal(inverse, row, counters)
     for other in column.at[: column.length[0]]:
         ratio, basic = column.value[other] / column.value[place], tableau.basic[other]
         tableau.weight[basic] = max(tableau.weight[basic] + ratio * (ratio * norm - 2 * row.value[other]), 1e-4)
@@ -76,15 +76,15 @@ def _update_weights(tableau: Tableau, inverse: Inverse, entering: int, place: in
 
 
 @kernel
-def run_dual(tableau: Tableau, inverse: Inverse, artificial: Array, tally: Array) -> Outcome:
+def run_dual(tableau: Tableau, inverse: Inverse, artificial: Array, counters: Array) -> Outcome:
     """Pivot until the flow is valid or the slice is spent. Reduced costs are raised where they would go wrong.
 
     `artificial` is a stack of the places to clear afterwards, with its size last.
     """
-    while has_work(tally):
+    while has_work(counters):
         if needs_refactor(tableau, inverse):
             return Outcome.STALE
-        place = _choose_leaving(tableau, tally)
+        place = _choose_leaving(tableau, counters)
         is_clearing = place == NONE
         if is_clearing:
             if artificial[-1] == 0:
@@ -94,7 +94,7 @@ def run_dual(tableau: Tableau, inverse: Inverse, artificial: Array, tally: Array
         leaving, excess = tableau.basic[place], _excess(tableau, place)
         if is_clearing and tableau.lower[leaving] < tableau.upper[leaving]:
             continue
-        compute_row(tableau, inverse, place, tally)
+        compute_row(tableau, inverse, place, counters)
         entering = _choose_entering(tableau, -1.0 if excess < 0 else 1.0)
         if is_clearing and entering == NONE:
             entering = _choose_entering(tableau, -1.0)
@@ -103,9 +103,9 @@ def run_dual(tableau: Tableau, inverse: Inverse, artificial: Array, tally: Array
         if entering == NONE:
             tableau.counts[CULPRIT] = place
             return Outcome.STALE if inverse.updates.length[0] else Outcome.INFEASIBLE
-        if out_of_pivots(tally):
+        if out_of_pivots(counters):
             return Outcome.STOPPED
-        compute_column(tableau, inverse, entering, tally)
+        compute_column(tableau, inverse, entering, counters)
         pivot = tableau.column.value[place]
         if inverse.updates.length[0] and not agree(pivot, tableau.alphas.value[entering]):
             return Outcome.STALE
@@ -115,13 +115,13 @@ def run_dual(tableau: Tableau, inverse: Inverse, artificial: Array, tally: Array
         is_degenerate = tableau.way[entering] * tableau.reduced[entering] <= tableau.settings[DUAL_TOLERANCE]
         if is_degenerate:
             tableau.reduced[entering] = tableau.way[entering] * tableau.settings[NUDGE] * scatter(entering)
-        _update_weights(tableau, inverse, entering, place, tally)
+        _update_weights(tableau, inverse, entering, place, counters)
         move(tableau, entering, (excess if excess else tableau.value[leaving] - tableau.lower[leaving]) / pivot)
         exchange(tableau, inverse, entering, place, excess > 0)
         for other in tableau.column.at[: tableau.column.length[0]]:
             if _excess(tableau, other) != 0:
                 add_candidate(tableau, other)
         tableau.counts[STALLED] = tableau.counts[STALLED] + 1 if is_degenerate else 0
-        tally[WORK] += 200 + 10 * tableau.column.length[0]
-        count_pivot(tally, is_degenerate or is_clearing)
+        counters[WORK] += 200 + 10 * tableau.column.length[0]
+        count_pivot(counters, is_degenerate or is_clearing)
     return Outcome.PAUSED

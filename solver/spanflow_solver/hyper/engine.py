@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
 from spanflow_solver.certificates import best_bound, dual_value, flow_fault, usage
-from spanflow_solver.control import Outcome, Watch
+from spanflow_solver.context import Context
+from spanflow_solver.counters import Outcome
 from spanflow_solver.graphs import connected_pieces, cycle_closers
 from spanflow_solver.hyper.gradient import Approach
 from spanflow_solver.hyper.program import ReducedCosts, build_program, states_of
@@ -14,6 +16,7 @@ from spanflow_solver.hyper.sifting import Sifting
 from spanflow_solver.model import BASIC, LOWER, UPPER, Answer, Guess, Model, Partition
 from spanflow_solver.network.engine import solve_network
 from spanflow_solver.problem import Start
+from spanflow_solver.reports import StartReport
 from spanflow_solver.solution import Array, Status
 
 LARGE = 400  # rows from which gradient steps pay
@@ -23,43 +26,48 @@ PIVOT_SHARE = 4
 WARM_SHARE, LEAST_ALLOWANCE = 0.45, 50_000_000
 
 
-def solve_hyper(model: Model, start: Partition | None, watch: Watch) -> Answer:
-    """Solve any model, to 1e-9."""
-    return HyperSolve(model, watch).run(start)
+def solve_hyper(model: Model, start: Partition | None, context: Context, shipped: Fraction | None = None) -> Answer:
+    """Solve any model, to 1e-9. At that precision, `shipped` says no more than the model's supplies do."""
+    solve = HyperSolve(model, context)
+    answer = solve.run(start)
+    answer.start = solve.report
+    return answer
 
 
 class HyperSolve:
-    def __init__(self, model: Model, watch: Watch) -> None:
-        self._model, self._watch = model, watch
+    def __init__(self, model: Model, context: Context) -> None:
+        self._model, self._context = model, context
         self._program, self._budget_scale = build_program(model)
         self._pieces = np.count_nonzero(connected_pieces(model.nodes, model.tail, model.head) == np.arange(model.nodes))
         self._flows: list[Array] = []  # valid ones, and duals, to answer with at a limit
         self._duals: list[Array] = []
+        self.report = StartReport()
 
     def run(self, start: Partition | None) -> Answer:
-        model, watch = self._model, self._watch
+        model, context = self._model, self._context
         if start and start.guess and model.nodes >= LARGE:
             return self._from_guess(start, start.guess)
         if start is None or self._is_for_the_network(start):
             return self._cold(start)
-        sifting = self._from_basis(start)
+        sifting = self._from_basis(start, self.report)
         # Under a pivot limit, giving up could undo all that earlier calls have done.
-        may_give_up = start.cold_work and watch.options.pivot_limit is None and model.nodes >= LARGE
+        may_give_up = start.cold_work and context.options.pivot_limit is None and model.nodes >= LARGE
         allowance = max(WARM_SHARE * start.cold_work, LEAST_ALLOWANCE) if may_give_up else math.inf
-        if (outcome := self._finish(sifting, watch.work + allowance)) is not Outcome.PAUSED:
+        if (outcome := self._finish(sifting, context.work + allowance)) is not Outcome.PAUSED:
             return self._answer(sifting, outcome, start.cold_work)
-        watch.note_discard("starting from it would have cost more than a cold solve")
+        self.report.note_discard("starting from it would have cost more than a cold solve")
         return self._cold(None)
 
     def _is_for_the_network(self, start: Partition) -> bool:
         """Whether a basis is best used for the plain network that a cold start solves first."""
         is_plain = not start.state[self._model.arcs :].any() and not len(start.extra) and not len(start.prices)
-        is_unfinished = start.resume is not Start.AUTO and not start.cold_work
+        is_unfinished = not start.is_finished and not start.cold_work
         return is_plain and (
-            is_unfinished or (self._model.nodes >= LARGE and not self._from_basis(start).is_nearly_optimal())
+            is_unfinished
+            or (self._model.nodes >= LARGE and not self._from_basis(start, self.report).is_nearly_optimal())
         )
 
-    def _from_basis(self, start: Partition) -> Sifting:
+    def _from_basis(self, start: Partition, report: StartReport) -> Sifting:
         """Test a basis by Theorem 2.2, and repair it if it fails."""
         model, program, state = self._model, self._program, states_of(start, self._program)
         unlimited = (state == UPPER) & (program.upper == np.inf)
@@ -67,7 +75,7 @@ class HyperSolve:
         unrooted = 0 if len(start.roots) else self._pieces
         if np.count_nonzero(state == BASIC) + unrooted < program.rows:
             state[model.columns + model.nodes + len(start.prices) :] = BASIC  # a budget that is new does not bind yet
-        sifting = Sifting(program, model.cost, ReducedCosts(program, model.cost), state, self._watch)
+        sifting = Sifting(program, model.cost, ReducedCosts(program, model.cost), state, self._context)
         simplex = sifting.load()
         sifting.update_duals()
         counts = {
@@ -76,12 +84,12 @@ class HyperSolve:
             "full arcs that have no capacity now were emptied": np.count_nonzero(unlimited),
         }
         if repairs := [f"{what}: {count}" for what, count in counts.items() if count]:
-            self._watch.note_repair("; ".join(repairs))
+            report.note_repair("; ".join(repairs))
         return sifting
 
     def _cold(self, start: Partition | None) -> Answer:
         """Solve the plain network, come close by gradient steps, and pivot from the columns that carry flow."""
-        model, program, watch, work_before = self._model, self._program, self._watch, self._watch.work
+        model, program, context, work_before = self._model, self._program, self._context, self._context.work
         plain, flow, reduced = self._solve_network(start), program.lower.copy(), ReducedCosts(program, model.cost)
         partition = plain.partition
         partition.state = np.r_[partition.state, np.zeros(model.hyperarcs, np.int8)]
@@ -91,52 +99,53 @@ class HyperSolve:
             self._flows.append(flow.copy())
         if plain.status is Status.OPTIMAL:
             reduced.move(np.r_[plain.potential, np.zeros(model.budgets)])
-        if model.nodes >= LARGE and watch.options.start == Start.AUTO:
-            return self._close_in(Approach(program, reduced, flow, watch), partition, work_before)
-        if watch.expired():
+        if model.nodes >= LARGE and context.options.start == Start.AUTO:
+            return self._close_in(Approach(program, reduced, flow, context), partition, work_before)
+        if context.expired():
             return self._unfinished(partition, reduced)
-        sifting = Sifting(program, model.cost, reduced, states_of(partition, program), watch)
+        sifting = Sifting(program, model.cost, reduced, states_of(partition, program), context)
         sifting.load()
-        return self._answer(sifting, self._finish(sifting, math.inf), watch.work - work_before)
+        return self._answer(sifting, self._finish(sifting, math.inf), context.work - work_before)
 
     def _from_guess(self, start: Partition, guess: Guess) -> Answer:
-        program, watch = self._program, self._watch
-        with watch.aside():
-            sifting = self._from_basis(start)
+        program, context = self._program, self._context
+        sifting = self._from_basis(start, StartReport())  # the guess is the start, so repairs are of no interest
         if sifting.is_feasible and sifting.is_nearly_optimal():
-            outcome = self._finish(sifting, watch.work + LEAST_ALLOWANCE)
+            outcome = self._finish(sifting, context.work + LEAST_ALLOWANCE)
             if outcome is not Outcome.PAUSED:
                 return self._answer(sifting, outcome, start.cold_work)
         reduced = ReducedCosts(program, self._model.cost)
         reduced.move(guess.duals)
-        approach = Approach(program, reduced, guess.flow.copy(), watch, guess.weight)
-        answer = self._close_in(approach, replace(start, guess=None), watch.work)
+        approach = Approach(program, reduced, guess.flow.copy(), context, guess.weight)
+        answer = self._close_in(approach, replace(start, guess=None), context.work)
         answer.partition.cold_work = max(answer.partition.cold_work, start.cold_work)
         return answer
 
     def _close_in(self, approach: Approach, partition: Partition, work_before: int) -> Answer:
         """Take gradient steps, and pivot from where they end. `partition` is the basis if a limit comes first."""
-        watch, work_of_steps = self._watch, 0
+        context, work_of_steps = self._context, 0
         for attempt in range(1, ATTEMPTS + 1):
-            work_of_steps -= watch.work
+            work_of_steps -= context.work
             approach.run(ACCURACY / 10 ** (attempt - 1))
-            work_of_steps += watch.work
-            if watch.expired():
+            work_of_steps += context.work
+            if context.expired():
                 break
             self._duals.append(approach.reduced.duals(self._program.rows))
             sifting = self._crash(approach)
             allowance = max(PIVOT_SHARE * work_of_steps, LEAST_ALLOWANCE) if attempt < ATTEMPTS else math.inf
-            if (outcome := self._finish(sifting, watch.work + allowance)) is not Outcome.PAUSED:
-                return self._answer(sifting, outcome, watch.work - work_before)
+            if (outcome := self._finish(sifting, context.work + allowance)) is not Outcome.PAUSED:
+                return self._answer(sifting, outcome, context.work - work_before)
         return self._unfinished(partition, approach.reduced)
 
     def _unfinished(self, partition: Partition, reduced: ReducedCosts) -> Answer:
-        partition.resume = Start.BIG_M if partition.resume is Start.AUTO else partition.resume
+        partition.resume = Start.BIG_M if partition.is_finished else partition.resume
         return self._at_limit(partition, reduced.duals(self._program.rows))
 
     def _solve_network(self, start: Partition | None) -> Answer:
         own = start and Partition(start.state[: self._model.arcs], start.roots, resume=start.resume)
-        return solve_network(self._model.plain(), own, self._watch)
+        answer = solve_network(self._model.plain(), own, self._context)
+        self.report.add(answer.start)
+        return answer
 
     def _crash(self, approach: Approach) -> Sifting:
         """A basis of the columns that are well between their bounds, with artificial arcs for the rest."""
@@ -146,7 +155,7 @@ class HyperSolve:
         state = np.where(is_deep, BASIC, np.where(program.upper - flow < flow - program.lower, UPPER, LOWER)).astype(
             np.int8
         )
-        sifting = Sifting(program, self._model.cost, approach.reduced.copy(), state, self._watch)
+        sifting = Sifting(program, self._model.cost, approach.reduced.copy(), state, self._context)
         sifting.load(merit=depth)
         return sifting
 

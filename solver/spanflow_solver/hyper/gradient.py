@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.compiler import kernel, step
-from spanflow_solver.control import WORK, Outcome, Watch, has_work
+from spanflow_solver.context import Context
+from spanflow_solver.counters import WORK, Outcome, has_work
 from spanflow_solver.hyper.program import Program, ReducedCosts
 from spanflow_solver.hyper.sparse import take_lines
 from spanflow_solver.scaling import typical
@@ -84,16 +85,16 @@ def _ship(incidence: Incidence, flow: Array, gradient: Array) -> None:
 
 
 @kernel
-def _iterate(incidence: Incidence, flow: Side, dual: Side, steps: Array, tally: Array) -> Outcome:
+def _iterate(incidence: Incidence, flow: Side, dual: Side, steps: Array, counters: Array) -> Outcome:
     """Take steps until `steps[0]` reaches `steps[1]`."""
-    while steps[0] < steps[1] and has_work(tally):
+    while steps[0] < steps[1] and has_work(counters):
         steps[0] += 1
         keep = np.float32(steps[0] / (steps[0] + 1))
         _price(incidence, dual.change, flow.gradient)
         _advance(flow, keep)
         _ship(incidence, flow.reflected, dual.gradient)
         _advance(dual, keep)
-        tally[WORK] += len(incidence.tail) + incidence.fees.size // 2 + len(flow.change) // 2
+        counters[WORK] += len(incidence.tail) + incidence.fees.size // 2 + len(flow.change) // 2
     return Outcome.DONE if steps[0] == steps[1] else Outcome.PAUSED
 
 
@@ -114,9 +115,11 @@ def _side(gradient: Array, steps: Array, lower: Array, upper: Array) -> Side:
 class Approach:
     """A flow and reduced costs on their way to the optimum. Neither need be feasible."""
 
-    def __init__(self, program: Program, reduced: ReducedCosts, flow: Array, watch: Watch, weight: float = 0) -> None:
+    def __init__(
+        self, program: Program, reduced: ReducedCosts, flow: Array, context: Context, weight: float = 0
+    ) -> None:
         """`weight` is the first ratio of dual steps to primal ones, if it is known."""
-        self._program, self.reduced, self.flow, self._watch = program, reduced, flow, watch
+        self._program, self.reduced, self.flow, self._context = program, reduced, flow, context
         in_nodes = np.r_[0, np.cumsum(program.matrix.at < program.nodes)]
         self._pairs = np.diff(in_nodes[program.matrix.first[: program.columns + 1]]) // 2
         self.weight, self._steps = weight, FIRST_STEPS
@@ -128,7 +131,7 @@ class Approach:
             self.advance(int(self._steps))
             self._steps *= GROWTH
             allowed = accuracy * typical(self.flow - program.lower)
-            if self._watch.expired() or np.abs(program.residual(self.flow)).sum() <= allowed:
+            if self._context.expired() or np.abs(program.residual(self.flow)).sum() <= allowed:
                 break
 
     def advance(self, steps: int) -> None:
@@ -153,9 +156,9 @@ class Approach:
             ) / (size or 1)
         primal = _side(reduced, 0.99 / (self.weight * column_sum), lower - flow, upper - flow)
         dual = _side(-residual, 0.99 * self.weight / row_sum, *np.full((2, program.rows), [[-np.inf], [np.inf]]))
-        self._watch.run(_iterate, incidence, primal, dual, np.array([0, steps]))
+        self._context.run(_iterate, incidence, primal, dual, np.array([0, steps]))
         before = primal.change.astype(float), dual.change.astype(float)
-        if self._watch.run(_iterate, incidence, primal, dual, np.array([0, 1])) is not Outcome.DONE:
+        if self._context.run(_iterate, incidence, primal, dual, np.array([0, 1])) is not Outcome.DONE:
             return
         # Halfway to the reflection lies the plain step's result, which is within the bounds.
         flow_change, dual_change = (before[0] + primal.reflected) / 2, (before[1] + dual.reflected) / 2

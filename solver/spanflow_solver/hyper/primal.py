@@ -3,7 +3,7 @@
 import numpy as np
 
 from spanflow_solver.compiler import kernel, step
-from spanflow_solver.control import WORK, Outcome, count_pivot, has_work, out_of_pivots
+from spanflow_solver.counters import WORK, Outcome, count_pivot, has_work, out_of_pivots
 from spanflow_solver.hyper.sparse import NONE
 from spanflow_solver.hyper.systems import Inverse
 from spanflow_solver.hyper.tableau import (
@@ -87,26 +87,26 @@ def widen_basic_bounds(tableau: Tableau) -> None:
 
 
 @kernel
-def run_primal(tableau: Tableau, inverse: Inverse, tally: Array) -> Outcome:
+def run_primal(tableau: Tableau, inverse: Inverse, counters: Array) -> Outcome:
     """Pivot until no column is eligible or the slice is spent."""
-    while has_work(tally):
+    while has_work(counters):
         if needs_refactor(tableau, inverse):
             return Outcome.STALE
-        entering = _choose_entering(tableau, tally)
+        entering = _choose_entering(tableau, counters)
         if entering == NONE:
             return Outcome.DONE
-        compute_column(tableau, inverse, entering, tally)
+        compute_column(tableau, inverse, entering, counters)
         (place, amount), way, alphas = _choose_leaving(tableau, entering), tableau.way[entering], tableau.alphas
         if amount == np.inf:
             tableau.counts[CULPRIT] = entering
             return Outcome.STALE if inverse.updates.length[0] else Outcome.UNBOUNDED
-        if out_of_pivots(tally):
+        if out_of_pivots(counters):
             return Outcome.STOPPED
         if place == NONE:
             move(tableau, entering, way * amount)
             put_at_bound(tableau, entering, way > 0)
         else:
-            compute_row(tableau, inverse, place, tally)
+            compute_row(tableau, inverse, place, counters)
             pivot, leaving = tableau.column.value[place], tableau.basic[place]
             if inverse.updates.length[0] and not agree(pivot, alphas.value[entering]):
                 return Outcome.STALE
@@ -125,6 +125,6 @@ def run_primal(tableau: Tableau, inverse: Inverse, tally: Array) -> Outcome:
             tableau.weight[leaving] = max(reference, 1.0)
         is_degenerate = amount <= 1e3 * tableau.settings[NUDGE] + tableau.settings[PRIMAL_TOLERANCE]
         tableau.counts[STALLED] = tableau.counts[STALLED] + 1 if amount == 0 else 0
-        tally[WORK] += 200 + 10 * tableau.column.length[0] + 4 * alphas.length[0]
-        count_pivot(tally, is_degenerate)
+        counters[WORK] += 200 + 10 * tableau.column.length[0] + 4 * alphas.length[0]
+        count_pivot(counters, is_degenerate)
     return Outcome.PAUSED

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from spanflow_solver.control import Outcome, Watch
+from spanflow_solver.context import Context
+from spanflow_solver.counters import Outcome
 from spanflow_solver.errors import OutOfRangeError
 from spanflow_solver.hyper.program import Program, ReducedCosts
 from spanflow_solver.hyper.simplex import NOISE, HyperSimplex
@@ -27,8 +28,8 @@ PATIENCE = 10**6
 class Sifting:
     """`state` and `reduced` are changed in place. Artificial arcs keep whatever duals `reduced` gives them."""
 
-    def __init__(self, program: Program, cost: Array, reduced: ReducedCosts, state: Array, watch: Watch) -> None:
-        self.program, self._cost, self.reduced, self.state, self._watch = program, cost, reduced, state, watch
+    def __init__(self, program: Program, cost: Array, reduced: ReducedCosts, state: Array, context: Context) -> None:
+        self.program, self._cost, self.reduced, self.state, self._context = program, cost, reduced, state, context
         self._typical_cost = typical(cost)
         self._working = (np.arange(program.columns) >= len(cost)) | (len(cost) <= WHOLE_SET * program.rows)
         self._tolerances, self._typical_flow, self._dual_share = (0.0, 0.0), 0.0, DUAL_SHARE
@@ -42,7 +43,7 @@ class Sifting:
         self._working |= self.state == BASIC
         self._kept = kept = np.flatnonzero(self._working)
         part = self.program.restricted(kept, self.state)
-        self._simplex = HyperSimplex(part, self.state[kept], self._watch, None if merit is None else merit[kept])
+        self._simplex = HyperSimplex(part, self.state[kept], self._context, None if merit is None else merit[kept])
         self._read_flow()
         return self._simplex
 
@@ -138,7 +139,7 @@ class Sifting:
         return self.run(math.inf)
 
     def _pivot(self, boldness: float, until: float) -> Outcome:
-        end = self._watch.work + PATIENCE * (1000 + len(self._simplex.program.matrix.at))
+        end = self._context.work + PATIENCE * (1000 + len(self._simplex.program.matrix.at))
         if self.is_feasible:
             nudge = boldness * PRIMAL_NUDGE * self._typical_flow
             outcome = self._simplex.optimise(self._working_costs(), self._tolerances, nudge, min(until, end))

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spanflow_solver.control import WORK, Outcome, Watch
+from spanflow_solver.context import Context
+from spanflow_solver.counters import Outcome
 from spanflow_solver.hyper.basis import factorise
 from spanflow_solver.hyper.dual import run_dual
 from spanflow_solver.hyper.primal import run_primal, widen_basic_bounds
@@ -32,8 +33,8 @@ NOISE = 2e-14
 class HyperSimplex:
     """`program` must end in all its rows' logicals. `state` is repaired if it is no basis."""
 
-    def __init__(self, program: Program, state: Array, watch: Watch, merit: Array | None = None) -> None:
-        self.program, self._watch, rows, columns = program, watch, program.rows, program.columns
+    def __init__(self, program: Program, state: Array, context: Context, merit: Array | None = None) -> None:
+        self.program, self._context, rows, columns = program, context, program.rows, program.columns
         self._logical, self._updates = np.arange(columns - rows, columns), empty_updates(rows)
         lower, upper, way, value, reduced = np.zeros((5, columns))
         lower[:], upper[:] = program.lower, program.upper
@@ -73,7 +74,7 @@ class HyperSimplex:
         self.inverse = fresh_inverse(found.forest, found.roots, self._updates)
         self.dropped, self.added = self.dropped + found.dropped, self.added + found.added
         tableau.basic[:], tableau.settings[REFACTOR_WORK] = found.forest.column, found.work + 10 * len(tableau.state)
-        self._watch.tally[WORK] += int(tableau.settings[REFACTOR_WORK])
+        self._context.charge(int(tableau.settings[REFACTOR_WORK]))
         self._compute_flow()
 
     def _compute_flow(self) -> None:
@@ -94,7 +95,7 @@ class HyperSimplex:
             return right_side
         scale, index = 2.0 ** (20 - math.frexp(largest)[1]), np.arange(len(right_side) + 1, dtype=np.uint32)
         vector = Vector(right_side * scale, index, np.array([len(right_side)]))
-        system(self.inverse, vector, self._watch.tally)
+        system(self.inverse, vector, self._context.counters)
         return np.asarray(vector.value / scale)
 
     def duals(self, cost: Array) -> Array:
@@ -132,7 +133,9 @@ class HyperSimplex:
         while True:
             self._set_candidates(self.violations(primal_tolerance))
             artificial = np.flatnonzero(clear & (tableau.lower == tableau.upper)[tableau.basic])
-            outcome = self._watch.run(run_dual, tableau, self.inverse, np.r_[artificial, len(artificial)], until=until)
+            outcome = self._context.run(
+                run_dual, tableau, self.inverse, np.r_[artificial, len(artificial)], until=until
+            )
             if outcome is not Outcome.STALE:
                 return outcome
             self.refactor()
@@ -147,7 +150,7 @@ class HyperSimplex:
             add_product(tableau.rows, duals, -1.0, tableau.reduced)
             tableau.settings[DUAL_TOLERANCE] = least = max(tolerance, NOISE * np.abs(duals).max(initial=0))
             self._set_candidates(np.flatnonzero(tableau.way * tableau.reduced < -least))
-            if (outcome := self._watch.run(run_primal, tableau, self.inverse, until=until)) is not Outcome.STALE:
+            if (outcome := self._context.run(run_primal, tableau, self.inverse, until=until)) is not Outcome.STALE:
                 break
             self.refactor()
             if tableau.weight.max() > 1e6:

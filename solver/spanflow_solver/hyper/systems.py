@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.compiler import kernel, routine, step
-from spanflow_solver.control import WORK
+from spanflow_solver.counters import WORK
 from spanflow_solver.hyper.basis import Forest, Roots, add_to_roots
 from spanflow_solver.hyper.lu import solve_triangles
 from spanflow_solver.hyper.sparse import (
@@ -107,7 +107,7 @@ def _flow(forest: Forest, vector: Vector, touched: Array) -> int:
 
 
 @kernel
-def solve_primal(inverse: Inverse, vector: Vector, tally: Array) -> None:
+def solve_primal(inverse: Inverse, vector: Vector, counters: Array) -> None:
     """Replace a right-hand side by the amounts of the basic columns that add up to it."""
     forest, roots, updates, factors = inverse.forest, inverse.roots, inverse.updates, inverse.roots.factors
     values, by_root, work = vector.value, inverse.by_root, 4 * vector.length[0] + len(inverse.touched)
@@ -142,7 +142,7 @@ def solve_primal(inverse: Inverse, vector: Vector, tally: Array) -> None:
             spent += subtract_line(updates.columns, number, values[place], values, inverse.touched)
     collect(inverse.touched, vector)
     updates.spent[0] += spent
-    tally[WORK] += work + spent + 2 * vector.length[0]
+    counters[WORK] += work + spent + 2 * vector.length[0]
 
 
 @step
@@ -202,7 +202,7 @@ def _potential(inverse: Inverse, vector: Vector) -> int:
 
 
 @kernel
-def solve_dual(inverse: Inverse, vector: Vector, tally: Array) -> None:
+def solve_dual(inverse: Inverse, vector: Vector, counters: Array) -> None:
     """Replace the costs of the basic columns by the duals under which each has a reduced cost of 0."""
     forest, factors, values, by_root = inverse.forest, inverse.roots.factors, vector.value, inverse.by_root
     work = _undo_updates(inverse.updates, vector, inverse.touched) + _potential(inverse, vector)
@@ -224,4 +224,4 @@ def solve_dual(inverse: Inverse, vector: Vector, tally: Array) -> None:
                 touch(inverse.touched, node)
         row = take_lowest(inverse.pending, row)
     collect(inverse.touched, vector)
-    tally[WORK] += work + 2 * len(inverse.touched) + 5 * vector.length[0]
+    counters[WORK] += work + 2 * len(inverse.touched) + 5 * vector.length[0]

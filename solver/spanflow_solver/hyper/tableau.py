@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from spanflow_solver.compiler import routine, step
-from spanflow_solver.control import WORK, random_below
+from spanflow_solver.counters import WORK, random_below
 from spanflow_solver.graphs import slots
 from spanflow_solver.hyper.sparse import NONE, TINY, Matrix, Vector, append, clear, collect, touch
 from spanflow_solver.hyper.systems import Inverse, add_update, is_full, solve_dual, solve_primal
@@ -62,7 +62,7 @@ def steepest_candidate(violation: Measure, weight: Measure) -> Callable[[Tableau
     """Build the choice of the candidate whose squared violation is greatest for its weight. Those with none go."""
 
     @step
-    def choose(tableau: Tableau, tally: Array) -> int:
+    def choose(tableau: Tableau, counters: Array) -> int:
         best, top_score, kept = NONE, 0.0, 0
         for candidate in tableau.candidates[: tableau.counts[CANDIDATES]]:
             amount = violation(tableau, candidate)
@@ -72,11 +72,11 @@ def steepest_candidate(violation: Measure, weight: Measure) -> Callable[[Tableau
             tableau.candidates[kept], kept = candidate, kept + 1
             score = amount * amount / weight(tableau, candidate)
             if tableau.counts[STALLED] > STALL_LIMIT:
-                score = 1.0 + random_below(tally, 2**20)
+                score = 1.0 + random_below(counters, 2**20)
             if score > top_score:
                 best, top_score = candidate, score
         tableau.counts[CANDIDATES] = kept
-        tally[WORK] += 5 * kept
+        counters[WORK] += 5 * kept
         return best
 
     return choose
@@ -89,15 +89,15 @@ def scatter(key: int) -> float:
 
 
 @routine
-def compute_column(tableau: Tableau, inverse: Inverse, entering: int, tally: Array) -> None:
+def compute_column(tableau: Tableau, inverse: Inverse, entering: int, counters: Array) -> None:
     clear(tableau.column)
     for slot in slots(tableau.columns.first, entering):
         append(tableau.column, inverse.forest.place[tableau.columns.at[slot]], tableau.columns.value[slot])
-    solve_primal(inverse, tableau.column, tally)
+    solve_primal(inverse, tableau.column, counters)
 
 
 @step
-def _row_by_columns(tableau: Tableau, inverse: Inverse, tally: Array) -> None:
+def _row_by_columns(tableau: Tableau, inverse: Inverse, counters: Array) -> None:
     columns, alphas, count = tableau.columns, tableau.alphas, 0
     for row in range(len(tableau.by_row)):
         tableau.by_row[row] = tableau.row.value[inverse.forest.place[row]]
@@ -109,18 +109,18 @@ def _row_by_columns(tableau: Tableau, inverse: Inverse, tally: Array) -> None:
         alphas.at[count], alphas.value[column] = column, total if is_kept else 0.0
         count += is_kept
     alphas.length[0] = count
-    tally[WORK] += len(columns.at) + 6 * count
+    counters[WORK] += len(columns.at) + 6 * count
 
 
 @routine
-def compute_row(tableau: Tableau, inverse: Inverse, place: int, tally: Array) -> None:
+def compute_row(tableau: Tableau, inverse: Inverse, place: int, counters: Array) -> None:
     row, rows, alphas, work = tableau.row, tableau.rows, tableau.alphas, 0
     clear(row)
     clear(alphas)
     append(row, place, 1.0)
-    solve_dual(inverse, row, tally)
+    solve_dual(inverse, row, counters)
     if DENSE * row.length[0] > len(row.value):
-        _row_by_columns(tableau, inverse, tally)
+        _row_by_columns(tableau, inverse, counters)
         return
     for other in row.at[: row.length[0]]:
         line = inverse.forest.row[other]
@@ -129,7 +129,7 @@ def compute_row(tableau: Tableau, inverse: Inverse, place: int, tally: Array) ->
             touch(tableau.touched, rows.at[slot])
         work += 6 + 2 * (rows.first[line + 1] - rows.first[line])
     collect(tableau.touched, alphas)
-    tally[WORK] += work + len(tableau.touched) + 6 * alphas.length[0]
+    counters[WORK] += work + len(tableau.touched) + 6 * alphas.length[0]
 
 
 @step

@@ -6,17 +6,17 @@ A node is closed only by multipliers that were checked, so the bound holds where
 import heapq
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from spanflow_solver.certificates import safe_bound
-from spanflow_solver.control import WORK, Watch
+from spanflow_solver.context import Context
 from spanflow_solver.integer.core import Core
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.rounding import WHOLE
-from spanflow_solver.linear import attempt_linear
+from spanflow_solver.interface import LinearSolver
 from spanflow_solver.model import Answer, Model, Partition
 from spanflow_solver.solution import Array, Proof, Status
 
@@ -40,8 +40,8 @@ class _Node:
 class BranchAndBound:
     """Takes the open node of least bound, and dives from it. Branches by pseudocosts."""
 
-    def __init__(self, core: Core, best: Incumbent, watch: Watch) -> None:
-        self._core, self._best, self._watch = core, best, watch
+    def __init__(self, core: Core, best: Incumbent, context: Context) -> None:
+        self._core, self._best, self._context = core, best, context
         self._open: list[tuple[Fraction | float, int, _Node]] = []
         self._order = itertools.count()
         self._unsettled: Fraction | float = math.inf  # the least bound of the nodes that no engine could solve
@@ -50,12 +50,12 @@ class BranchAndBound:
 
     def run(self, until: float) -> None:
         """Offer plans and raise the bound, until they meet or the total work reaches `until`."""
-        best, watch = self._best, self._watch
+        best, context = self._best, self._context
         self._add(_Node(-math.inf))
-        while self._open and not best.is_settled and watch.work < until and not watch.expired():
+        while self._open and not best.is_settled and context.work < until and not context.expired():
             node: _Node | None = heapq.heappop(self._open)[2]
             while node and not best.is_closed_by(node.bound):
-                if watch.work >= until or watch.expired():
+                if context.work >= until or context.expired():
                     self._add(node)
                     break
                 node = self._visit(node)
@@ -77,11 +77,11 @@ class BranchAndBound:
     def _visit(self, node: _Node) -> _Node | None:
         """Solve a node and split it. Returns the child to dive into, if there is one."""
         core, best, model = self._core, self._best, self._model_at(node)
-        self._watch.tally[WORK] += NODE_WORK + COLUMN_WORK * model.columns
+        self._context.charge(NODE_WORK + COLUMN_WORK * model.columns)
         if not (model.lower < model.capacity).any():
             best.offer(core.plan(model.lower))
             return None
-        answer = attempt_linear(model, node.start, self._watch)
+        answer = LinearSolver(model, node.start, persist=True).attempt(self._context)
         node.start = None
         if answer.status is not Status.OPTIMAL:
             if not _is_surely_infeasible(model, answer):
@@ -98,9 +98,8 @@ class BranchAndBound:
             sides = self._split_fraction(answer.flow, is_fractional)
         else:
             sides = _split_whole(model, nearest)
-        start = replace(answer.partition, cold_work=0)
         first, *others = (
-            _Node(node.bound, node, column, lower, upper, start, distance)
+            _Node(node.bound, node, column, lower, upper, answer.partition, distance)
             for column, lower, upper, distance in sides
             if max(lower, model.lower[column]) <= min(upper, model.capacity[column])
         )

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from spanflow_solver.control import Watch
+from spanflow_solver.context import Context
 from spanflow_solver.hyper.program import build_program
 from spanflow_solver.hyper.sparse import take_lines
 from spanflow_solver.integer.core import Core, largest
@@ -93,7 +93,7 @@ def is_within_tolerances(core: Core, resolution: Fraction) -> bool:
 
 
 def branch(
-    core: Core, resolution: Fraction, start: Array | None, watch: Watch, **options: Any
+    core: Core, resolution: Fraction, start: Array | None, context: Context, **options: Any
 ) -> Iterator[Array | Fraction | float]:
     """Minimise over a core's plans, as far as savings of `resolution`. `start` is one of them.
 
@@ -109,9 +109,11 @@ def branch(
     problem = _as_problem(core) | {
         "cost": (core.cost / scale).astype(float),
         "start": None if start is None else core.step(start),
-        "options": _OPTIONS | {"random_seed": watch.options.seed % 2**31, "mip_abs_gap": float(50 * margin)} | options,
+        "options": _OPTIONS
+        | {"random_seed": context.options.seed % 2**31, "mip_abs_gap": float(50 * margin)}
+        | options,
     }
-    for kind, content in _exchange(problem, watch):
+    for kind, content in _exchange(problem, context):
         if kind == "plan":
             yield core.plan(np.rint(content) + 0.0)
         elif kind == "bound" and math.isfinite(content):
@@ -141,14 +143,14 @@ def _as_problem(core: Core) -> dict[str, Any]:
     }
 
 
-def _exchange(problem: dict[str, Any], watch: Watch) -> Iterator[tuple[str, Any]]:
+def _exchange(problem: dict[str, Any], context: Context) -> Iterator[tuple[str, Any]]:
     try:
         process, kind = _take_process(), ""
     except OSError:
         return
     try:
         process.problems.put(problem)
-        while kind != "end" and not watch.expired():
+        while kind != "end" and not context.expired():
             with contextlib.suppress(queue.Empty):
                 kind, content = process.messages.get(timeout=POLL_SECONDS)
                 yield kind, content

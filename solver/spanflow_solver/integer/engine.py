@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from spanflow_solver.certificates import usage
-from spanflow_solver.control import Watch
+from spanflow_solver.context import Context
 from spanflow_solver.errors import OutOfRangeError
 from spanflow_solver.integer.core import EXACT_DOUBLES
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.proving import settle_near_miss
 from spanflow_solver.integer.search import Search
 from spanflow_solver.integer.staying import stay_close
-from spanflow_solver.linear import solve_linear
+from spanflow_solver.interface import LinearSolver
 from spanflow_solver.model import Answer, Model, Partition
 from spanflow_solver.solution import Array, Proof, Status
 
@@ -20,7 +20,7 @@ RESERVED_SHARE = 0.05  # of the time limit, for staying close to a previous plan
 
 
 def solve_integer(
-    model: Model, start: Partition | None, watch: Watch, previous: Array | None = None, known: Array | None = None
+    model: Model, start: Partition | None, context: Context, previous: Array | None = None, known: Array | None = None
 ) -> Answer:
     """The best plan. Its basis and multipliers are those of the linear problem, with the bounds rounded inward.
 
@@ -28,46 +28,57 @@ def solve_integer(
     """
     whole = model._replace(lower=np.ceil(model.lower) + 0.0, capacity=np.floor(model.capacity))
     if (whole.lower > whole.capacity).any() or (model.supply != np.rint(model.supply)).any():
-        return _no_plan(solve_linear(model, start, watch))
-    relaxed = solve_linear(whole, start, watch)
-    is_network = not (model.hyperarcs or model.budgets)
-    with watch.aside():
-        if relaxed.status is Status.INFEASIBLE:
-            if not is_network and (answer := settle_near_miss(whole, relaxed, watch)):
-                return answer
-            is_rounded = (whole.lower != model.lower).any() or (whole.capacity != model.capacity).any()
-            return _no_plan(solve_linear(model, relaxed.partition, watch) if is_rounded else relaxed)
-        if len(relaxed.flow):
-            _check_range(whole, relaxed.flow)
-        if relaxed.status is Status.UNBOUNDED and not is_network:
-            return _unbounded(whole, relaxed, watch)
-        best = None
-        if known is not None and not is_network:
-            best = Incumbent(whole, watch)
-            best.offer(known)
-        return make_whole(whole, relaxed, watch, previous, best)
+        return _no_plan(LinearSolver(model, start).solve(context))
+    relaxed = LinearSolver(whole, start).solve(context)
+    if relaxed.status is Status.INFEASIBLE:
+        answer = _infeasible(model, whole, relaxed, context)
+    else:
+        answer = _from_linear_flow(whole, relaxed, context, previous, known)
+    return replace(answer, start=relaxed.start)  # every later solve started from a basis of our own
+
+
+def _infeasible(model: Model, whole: Model, relaxed: Answer, context: Context) -> Answer:
+    """`relaxed` is the answer to `whole`. Its multipliers prove nothing about `model` if bounds were rounded."""
+    if not model.is_plain and (answer := settle_near_miss(whole, relaxed, context)):
+        return answer
+    is_rounded = (whole.lower != model.lower).any() or (whole.capacity != model.capacity).any()
+    return _no_plan(LinearSolver(model, relaxed.partition).solve(context) if is_rounded else relaxed)
+
+
+def _from_linear_flow(
+    model: Model, relaxed: Answer, context: Context, previous: Array | None, known: Array | None
+) -> Answer:
+    if len(relaxed.flow):
+        _check_range(model, relaxed.flow)
+    if model.is_plain:
+        return make_whole(model, relaxed, context, previous)
+    if relaxed.status is Status.UNBOUNDED:
+        return _unbounded(model, relaxed, context)
+    best = Incumbent(model, context)
+    best.offer(known)
+    return make_whole(model, relaxed, context, previous, best)
 
 
 def make_whole(
-    model: Model, relaxed: Answer, watch: Watch, previous: Array | None, best: Incumbent | None = None
+    model: Model, relaxed: Answer, context: Context, previous: Array | None, best: Incumbent | None = None
 ) -> Answer:
     """Go on from the linear solve of a model whose bounds are whole. `best` holds a plan that is already known."""
-    if not (model.hyperarcs or model.budgets) and (previous is None or relaxed.status is not Status.OPTIMAL):
+    if model.is_plain and (previous is None or relaxed.status is not Status.OPTIMAL):
         return relaxed
-    best = best or Incumbent(model, watch)
+    best = best or Incumbent(model, context)
     if relaxed.status is not Status.OPTIMAL:
         return _at_limit(model, best, relaxed, previous)
-    search = Search(model, relaxed, best, watch)
-    with watch.reserving(0 if previous is None else RESERVED_SHARE):
-        search.run(previous)
+    searching = context.reserving(0 if previous is None else RESERVED_SHARE)
+    search = Search(model, relaxed, best, searching)
+    search.run(previous)
+    limit = searching.limit
     if previous is not None:
-        stay_close(model, best, previous, search.box(), watch)
-    return best.answer(relaxed, best.is_good_enough)
+        stay_close(model, best, previous, search.box(), search.arcs_alone.basis, context)
+    return replace(best.answer(relaxed, best.is_good_enough), limit=limit)
 
 
 def _check_range(model: Model, flow: Array) -> None:
-    is_network = not (model.hyperarcs or model.budgets)
-    passing = flow if is_network else np.r_[flow, usage(model, flow).gross[: model.nodes]]
+    passing = flow if model.is_plain else np.r_[flow, usage(model, flow).gross[: model.nodes]]
     if np.abs(passing).max(initial=0) >= EXACT_DOUBLES:
         complaint = "has 2^53 units or more on an arc, or in and out of a node: too many to count in whole numbers"
         raise OutOfRangeError(f"network {complaint}", "network")
@@ -77,7 +88,7 @@ def _no_plan(relaxed: Answer) -> Answer:
     """Infeasible in whole numbers. Only if the linear problem is too are there multipliers to show it."""
     if relaxed.status is Status.INFEASIBLE:
         return relaxed
-    return Answer(Status.INFEASIBLE, relaxed.partition, proof=Proof.BRANCH_AND_BOUND)
+    return Answer(Status.INFEASIBLE, relaxed.partition, proof=Proof.BRANCH_AND_BOUND, start=relaxed.start)
 
 
 def _at_limit(model: Model, best: Incumbent, relaxed: Answer, previous: Array | None) -> Answer:
@@ -88,10 +99,9 @@ def _at_limit(model: Model, best: Incumbent, relaxed: Answer, previous: Array | 
     return best.answer(relaxed, False)
 
 
-def _unbounded(model: Model, relaxed: Answer, watch: Watch) -> Answer:
+def _unbounded(model: Model, relaxed: Answer, context: Context) -> Answer:
     """With rational data, the problem in whole numbers is unbounded too, if it has any plan."""
-    with watch.preliminary():
-        any_plan = solve_integer(model._replace(cost=np.zeros(model.columns)), None, watch)
+    any_plan = solve_integer(model._replace(cost=np.zeros(model.columns)), None, context.preliminary())
     if any_plan.status in (Status.OPTIMAL, Status.FEASIBLE):
         return replace(relaxed, flow=any_plan.flow, exact=None)
     return replace(any_plan, partition=relaxed.partition)

@@ -10,7 +10,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from spanflow_solver.control import WORK, Outcome, Watch
+from spanflow_solver.context import Context
+from spanflow_solver.counters import Outcome
 from spanflow_solver.integer.core import EXACT_DOUBLES, Core
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.lattice import Lattice
@@ -28,12 +29,12 @@ class _InterruptedError(Exception):
     """The work allowed is spent, or a limit is reached, or a plan is too large for doubles."""
 
 
-def search_exactly(core: Core, best: Incumbent, watch: Watch, until: float) -> bool:
+def search_exactly(core: Core, best: Incumbent, context: Context, until: float) -> bool:
     """Offer ever better plans until the total work reaches `until`. Returns whether the core has no better one."""
     if core.free_columns > MOST_COLUMNS:
         return False
     try:
-        _ExactSearch(core, best, watch, until).run()
+        _ExactSearch(core, best, context, until).run()
     except _InterruptedError:
         return False
     return True
@@ -46,8 +47,8 @@ class _ExactSearch:
     the cost's row is bounded by the best one's.
     """
 
-    def __init__(self, core: Core, best: Incumbent, watch: Watch, until: float) -> None:
-        self._core, self._best, self._watch, self._until = core, best, watch, until
+    def __init__(self, core: Core, best: Incumbent, context: Context, until: float) -> None:
+        self._core, self._best, self._context, self._until = core, best, context, until
         model = core.model
         self._free = free = np.flatnonzero(model.lower < model.capacity)
         cost = core.cost[free]
@@ -94,13 +95,13 @@ class _ExactSearch:
         return RationalTableau(rows, lower + [None] * dimension, upper + [None] * dimension), divisor
 
     def _spend(self, operations: int) -> None:
-        self._watch.tally[WORK] += PIVOT_WORK + ENTRY_WORK * operations
-        if self._watch.work >= self._until or self._watch.expired():
+        self._context.charge(PIVOT_WORK + ENTRY_WORK * operations)
+        if self._context.work >= self._until or self._context.expired():
             raise _InterruptedError
 
     def _is_feasible(self, tableau: RationalTableau) -> bool:
         """Solve the linear problem."""
-        outcome = self._watch.run(tableau.optimise, until=self._until)
+        outcome = self._context.run(tableau.optimise, until=self._until)
         if outcome not in (Outcome.DONE, Outcome.INFEASIBLE):
             raise _InterruptedError
         return outcome is Outcome.DONE

@@ -7,10 +7,10 @@ from fractions import Fraction
 import numpy as np
 
 from spanflow_solver.certificates import NOISE, TOLERANCE, ordinary_cost, safe_bound, usage
-from spanflow_solver.control import Watch
+from spanflow_solver.context import Context
 from spanflow_solver.integer.core import EXACT_DOUBLES, Box, Core
 from spanflow_solver.integer.prices import Prices, whole_budget
-from spanflow_solver.model import Answer, Model, Partition
+from spanflow_solver.model import Answer, Model
 from spanflow_solver.scaling import ROUNDING
 from spanflow_solver.solution import Array, Proof, Status, no_numbers
 
@@ -18,8 +18,8 @@ from spanflow_solver.solution import Array, Proof, Status, no_numbers
 class Incumbent:
     """Objectives and bounds are exact fractions, or infinite. A bound of infinity says that there is no plan."""
 
-    def __init__(self, model: Model, watch: Watch) -> None:
-        self._model, self._watch = model, watch
+    def __init__(self, model: Model, context: Context) -> None:
+        self._model, self._context = model, context
         self.costs = Prices(model.cost)
         self.budgets = [whole_budget(model, budget) for budget in range(model.budgets)]
         self._ordinary_cost = ordinary_cost(model.cost)
@@ -27,7 +27,6 @@ class Incumbent:
         self.objective: Fraction | float = math.inf
         self._tolerance = Fraction(0)  # by which objectives may differ and still count as equal
         self._bounds: dict[Proof, Fraction | float] = {Proof.CERTIFICATE: -math.inf}
-        self.network_basis: Partition | None = None  # of the last solve with the hyperflows fixed
 
     def is_valid(self, flow: Array) -> bool:
         model, used = self._model, usage(self._model, flow)
@@ -51,7 +50,8 @@ class Incumbent:
         if objective + self._tolerance < self._bounds.get(Proof.BRANCH_AND_CUT, -math.inf):
             del self._bounds[Proof.BRANCH_AND_CUT]  # this plan shows that HiGHS was wrong
         if is_better:
-            self._watch.report(float(objective), float(self.bound))
+            self._note_standing()
+            self._context.reporter.send(self._context.pivots)
         return is_better
 
     def resolution(self, flow: Array) -> Fraction:
@@ -71,7 +71,10 @@ class Incumbent:
         """Take a bound on all plans that are better than the best. It must allow for its own rounding errors."""
         bound = min(self._rounded_up(bound), self.objective)
         self._bounds[proof] = max(self._bounds.get(proof, -math.inf), bound)
-        self._watch.standing = (None if self.flow is None else float(self.objective)), float(self.bound)
+        self._note_standing()
+
+    def _note_standing(self) -> None:
+        self._context.reporter.note(None if self.flow is None else float(self.objective), float(self.bound))
 
     def bound_by(self, model: Model, relaxed: Answer) -> None:
         """Take the bound that an answer to the linear problem proves, whether or not its solve got to the end."""
@@ -115,7 +118,7 @@ class Incumbent:
     def is_good_enough(self) -> bool:
         if self.flow is None:
             return False
-        share = self._watch.options.relative_gap
+        share = self._context.options.relative_gap
         return self.is_closed_by(self.bound) or 0 < self.gap <= share * abs(float(self.objective))
 
     @property

@@ -1,16 +1,13 @@
 """From fractional flows to plans. Once the hyperflows are whole, the rest is a network, whose optimum is whole."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from spanflow_solver.compiler import kernel
-from spanflow_solver.control import Watch
+from spanflow_solver.context import Context
 from spanflow_solver.graphs import slots
 from spanflow_solver.hyper.program import Program
 from spanflow_solver.hyper.sparse import Matrix, take_lines
-from spanflow_solver.integer.incumbent import Incumbent
-from spanflow_solver.linear import attempt_linear
+from spanflow_solver.interface import LinearSolver
 from spanflow_solver.model import Answer, Model
 from spanflow_solver.solution import Array, Status
 
@@ -18,16 +15,13 @@ WHOLE = 1e-6
 DIVE_SHARE, DIVE_ROUNDS = 0.25, 30
 
 
-def complete(model: Model, program: Program, hyperflow: Array, best: Incumbent, watch: Watch) -> Array | None:
-    """The best whole arc flows for some hyperflows, or good ones under budgets."""
+def complete(model: Model, program: Program, hyperflow: Array, arcs: LinearSolver, context: Context) -> Array | None:
+    """The best whole arc flows for some hyperflows, or good ones under budgets. `arcs` has the model without those."""
     left = program.residual(np.r_[np.zeros(model.arcs), hyperflow])[: model.nodes]
-    rest = model.without_hyperarcs()._replace(
-        supply=left, limits=model.limits - model.fees[:, model.arcs :] @ hyperflow
-    )
-    answer = attempt_linear(rest, best.network_basis, watch)
+    arcs.set_right_side(left, model.limits - model.fees[:, model.arcs :] @ hyperflow)
+    answer, rest = arcs.attempt(context), arcs.model
     if answer.status is not Status.OPTIMAL:
         return None
-    best.network_basis = answer.partition
     flow = np.rint(answer.flow)
     if np.abs(flow - answer.flow).max(initial=0) > WHOLE:
         # Among the roundings of each arc, the least fee is no more than that of their average.
@@ -35,11 +29,11 @@ def complete(model: Model, program: Program, hyperflow: Array, best: Incumbent, 
         box = rest.plain()._replace(
             cost=fee, lower=np.floor(answer.flow + WHOLE), capacity=np.ceil(answer.flow - WHOLE)
         )
-        flow = attempt_linear(box, None, watch).flow
+        flow = LinearSolver(box).attempt(context).flow
     return np.r_[flow, hyperflow] if len(flow) == model.arcs else None
 
 
-def worth_keeping(model: Model, hyperflow: Array, watch: Watch) -> Array:
+def worth_keeping(model: Model, hyperflow: Array, context: Context) -> Array:
     """Some hyperflows, without those that a network gives up when each member earns the hyperarc's whole saving.
 
     One rounding that fits badly can cost far more than it saves, and fixing the hyperflows would not show which.
@@ -50,7 +44,7 @@ def worth_keeping(model: Model, hyperflow: Array, watch: Watch) -> Array:
     discount = np.zeros(model.arcs)
     np.maximum.at(discount, model.members, np.repeat(np.round(saving, 6) * (hyperflow > 0), size))
     cost = np.round(network.cost - discount, 6)
-    answer = attempt_linear(network._replace(cost=cost, capacity=network.capacity + room), None, watch)
+    answer = LinearSolver(network._replace(cost=cost, capacity=network.capacity + room)).attempt(context)
     if answer.status is not Status.OPTIMAL:
         return hyperflow
     return np.clip(np.minimum.reduceat(answer.flow[model.members], starts), model.lower[model.arcs :], hyperflow)
@@ -123,27 +117,30 @@ def _make_room(matrix: Matrix, is_end: Array, columns: Array, lower: Array, left
             left[matrix.at[slot]] += excess * matrix.value[slot]
 
 
-def dive(model: Model, rounder: Rounder, relaxed: Answer, watch: Watch, until: float) -> Array:
+def dive(model: Model, rounder: Rounder, relaxed: Answer, context: Context, until: float) -> Array:
     """Round up the most nearly whole hyperflows, and re-solve from the last basis, until none is left or work is.
 
     Where that leaves no valid flow, round the first of them down instead. Returns the last flow.
     """
     hyperarcs = slice(model.arcs, model.columns)
+    solver = LinearSolver(model, relaxed.partition, persist=True)
     for _ in range(DIVE_ROUNDS):
+        lower, capacity = solver.model.lower, solver.model.capacity
         with_logicals = rounder.floor(relaxed.flow)
         floor = with_logicals[: model.columns]
         fraction = (relaxed.flow - floor)[hyperarcs]
-        if watch.work > until or not (fraction > WHOLE).any():
+        if context.work > until or not (fraction > WHOLE).any():
             break
-        start, first = replace(relaxed.partition, cold_work=0), model.arcs + int(fraction.argmax())
+        first = model.arcs + int(fraction.argmax())
         count = max(1, int(DIVE_SHARE * np.count_nonzero(fraction > WHOLE)))
         raised = rounder.round_up(with_logicals, relaxed.flow, WHOLE, count)[: model.columns]
-        up = model._replace(lower=np.where(raised > floor, np.minimum(raised, model.capacity), model.lower))
-        down = model._replace(capacity=np.where(np.arange(model.columns) == first, floor, model.capacity))
-        for tighter in (up, down):
-            if (answer := attempt_linear(tighter, start, watch)).status is Status.OPTIMAL:
+        up = np.where(raised > floor, np.minimum(raised, capacity), lower), capacity
+        down = lower, np.where(np.arange(model.columns) == first, floor, capacity)
+        for bounds in (up, down):
+            solver.set_bounds(*bounds)
+            if (answer := solver.attempt(context)).status is Status.OPTIMAL:
                 break
         else:
             break
-        model, relaxed = tighter, answer
+        relaxed = answer
     return relaxed.flow

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from spanflow_solver.certificates import NOISE
-from spanflow_solver.control import Watch
+from spanflow_solver.context import Context
 from spanflow_solver.hyper.program import build_program
 from spanflow_solver.integer.branching import branch
 from spanflow_solver.integer.core import Box
@@ -13,6 +13,7 @@ from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.neighbourhoods import Neighbourhoods
 from spanflow_solver.integer.proving import is_small, prove
 from spanflow_solver.integer.rounding import WHOLE, Rounder, complete, dive, worth_keeping
+from spanflow_solver.interface import LinearSolver
 from spanflow_solver.model import Answer, Model
 from spanflow_solver.scaling import typical
 from spanflow_solver.solution import Array
@@ -26,10 +27,11 @@ DIVE_WORK = 100_000_000
 
 
 class Search:
-    def __init__(self, model: Model, relaxed: Answer, best: Incumbent, watch: Watch) -> None:
-        self.model, self._watch, self.best = model, watch, best
+    def __init__(self, model: Model, relaxed: Answer, best: Incumbent, context: Context) -> None:
+        self.model, self._context, self.best = model, context, best
         self._answer = relaxed
         self.program = build_program(model)[0]
+        self.arcs_alone = LinearSolver(model.without_hyperarcs())  # completes a choice of hyperflows
         self._rounder = Rounder(model, self.program)
         self._relaxed = np.r_[
             relaxed.flow, np.zeros(model.nodes), np.maximum(self.program.residual(relaxed.flow)[model.nodes :], 0)
@@ -40,7 +42,7 @@ class Search:
 
     @property
     def _is_over(self) -> bool:
-        return self.best.is_settled or self._watch.expired()
+        return self.best.is_settled or self._context.expired()
 
     def run(self, previous: Array | None) -> None:
         model, best = self.model, self.best
@@ -58,14 +60,14 @@ class Search:
             self._dive()
             self._improve()
         if not self._is_over:
-            prove(model, self._answer, best, self.box, self._watch)
+            prove(model, self._answer, best, self.box, self._context)
 
     def _dive(self) -> None:
         has_plan = self.best.flow is not None
         is_worth_it = not has_plan or self._answer.partition.cold_work < DIVE_WORK
         if self.model.hyperarcs and is_worth_it and not self._is_over:
-            until = self._watch.work + DIVE_WORK * (1 if has_plan else 30)
-            self._round(dive(self.model, self._rounder, self._answer, self._watch, until))
+            until = self._context.work + DIVE_WORK * (1 if has_plan else 30)
+            self._round(dive(self.model, self._rounder, self._answer, self._context, until))
 
     def _round(self, flow: Array) -> None:
         model, floor = self.model, self._rounder.floor(flow)
@@ -75,7 +77,7 @@ class Search:
                 return
             bold = self._rounder.round_up(kept, wanted, 0.1)
             kept = bold.copy()
-            kept[hyperarcs] = worth_keeping(model, bold[hyperarcs], self._watch)
+            kept[hyperarcs] = worth_keeping(model, bold[hyperarcs], self._context)
             self._complete(kept)
             if not len(given_up := np.flatnonzero(kept < bold)):
                 break
@@ -86,7 +88,9 @@ class Search:
     def _complete(self, flow: Array) -> None:
         if not self._is_over:
             self.best.offer(
-                complete(self.model, self.program, flow[self.model.arcs : self.model.columns], self.best, self._watch)
+                complete(
+                    self.model, self.program, flow[self.model.arcs : self.model.columns], self.arcs_alone, self._context
+                )
             )
 
     def box(self) -> Box:
@@ -108,7 +112,7 @@ class Search:
     def _solve_part(self, box: Box, plan: Array) -> None:
         best = self.best
         core = best.core(box, plan, self._answer.potential)
-        for found in branch(core, best.resolution(plan), plan, self._watch, mip_max_nodes=NODE_LIMIT):
+        for found in branch(core, best.resolution(plan), plan, self._context, mip_max_nodes=NODE_LIMIT):
             if isinstance(found, np.ndarray) and best.offer(found) and best.is_good_enough:
                 return
 
@@ -118,7 +122,7 @@ class Search:
         reduced = self._reduced
         if self._is_over:
             return
-        neighbourhoods = Neighbourhoods(self.program, model.columns, self._watch.options.seed)
+        neighbourhoods = Neighbourhoods(self.program, model.columns, self._context.options.seed)
         while best.flow is not None and nodes < model.nodes / 2 and not (self._is_over or self._has_small_core()):
             before = best.objective
             for _ in range(math.ceil(model.nodes / nodes)):

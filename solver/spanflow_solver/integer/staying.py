@@ -6,28 +6,30 @@ from fractions import Fraction
 import numpy as np
 
 from spanflow_solver.certificates import usage
-from spanflow_solver.control import Watch
+from spanflow_solver.context import Context
 from spanflow_solver.graphs import connected_pieces
 from spanflow_solver.integer.branching import branch
-from spanflow_solver.integer.core import Core
+from spanflow_solver.integer.core import Box, Core
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.prices import Prices, WholeBudget
-from spanflow_solver.linear import attempt_linear
-from spanflow_solver.model import Model
+from spanflow_solver.interface import LinearSolver
+from spanflow_solver.model import Model, Partition
 from spanflow_solver.solution import Array, Status, no_numbers
 
 MOST_CHANGES = 3000  # that branch-and-cut is asked to sort out
 NODE_LIMIT = 100
 
 
-def stay_close(model: Model, best: Incumbent, previous: Array, box: tuple[Array, Array], watch: Watch) -> None:
-    """`box` holds every plan that is as good as the best."""
+def stay_close(
+    model: Model, best: Incumbent, previous: Array, box: Box, tree: Partition | None, context: Context
+) -> None:
+    """`box` holds every plan that is as good as the best. `tree` is a basis of the arcs alone, if one is known."""
     previous = np.clip(np.rint(previous), model.lower, model.capacity)
     if best.flow is not None and (best.flow != previous).any():
         undo_pieces(model, best, best.flow, previous)
-    for undo in (_undo_arcs, functools.partial(_undo_exactly, box=box)):
-        if best.flow is not None and (best.flow != previous).any() and not watch.expired():
-            undo(model, best, best.flow, previous, watch)
+    for undo in (functools.partial(_undo_arcs, tree=tree), functools.partial(_undo_exactly, box=box)):
+        if best.flow is not None and (best.flow != previous).any() and not context.expired():
+            undo(model, best, best.flow, previous, context)
 
 
 def undo_pieces(model: Model, best: Incumbent, flow: Array, previous: Array) -> None:
@@ -48,11 +50,13 @@ def undo_pieces(model: Model, best: Incumbent, flow: Array, previous: Array) -> 
     best.offer(np.where(is_needed[of_column], flow, previous), accept_equal=True)
 
 
-def _undo_arcs(model: Model, best: Incumbent, flow: Array, previous: Array, watch: Watch) -> None:
+def _undo_arcs(
+    model: Model, best: Incumbent, flow: Array, previous: Array, context: Context, tree: Partition | None
+) -> None:
     """With the hyperflows as they are, take the closest of the cheapest arc flows."""
     plain = model.plain()
     plain = plain._replace(supply=usage(plain, flow[: model.arcs]).net)
-    if (cheapest := attempt_linear(plain, best.network_basis, watch)).status is not Status.OPTIMAL:
+    if (cheapest := LinearSolver(plain, tree).attempt(context)).status is not Status.OPTIMAL:
         return
     ends = cheapest.potential[plain.tail], cheapest.potential[plain.head]
     is_tie = np.abs(plain.cost - ends[0] + ends[1]) <= 1e-15 * (np.abs(plain.cost) + np.abs(ends[0]) + np.abs(ends[1]))
@@ -64,15 +68,14 @@ def _undo_arcs(model: Model, best: Incumbent, flow: Array, previous: Array, watc
     changes = plain._replace(
         supply=plain.supply - usage(plain, base).net, tail=tail, head=head, fees=np.empty((0, count))
     )
-    closest = attempt_linear(changes._replace(cost=np.ones(count), lower=np.zeros(count), capacity=room), None, watch)
+    changes = changes._replace(cost=np.ones(count), lower=np.zeros(count), capacity=room)
+    closest = LinearSolver(changes).attempt(context)
     if closest.status is Status.OPTIMAL:
         base[ties] += closest.flow[: len(ties)] - closest.flow[len(ties) :]
         best.offer(np.r_[base, flow[model.arcs :]], accept_equal=True)
 
 
-def _undo_exactly(
-    model: Model, best: Incumbent, flow: Array, previous: Array, watch: Watch, box: tuple[Array, Array]
-) -> None:
+def _undo_exactly(model: Model, best: Incumbent, flow: Array, previous: Array, context: Context, box: Box) -> None:
     """Each column stays on one side of its old flow, where the distance from that is linear."""
     rises = (flow > previous) | ((flow == previous) & (previous <= box[0]))
     wide = np.where(rises, previous, np.minimum(box[0], flow)), np.where(rises, np.maximum(box[1], flow), previous)
@@ -80,7 +83,7 @@ def _undo_exactly(
         if (model.hyperarcs or model.budgets) and np.count_nonzero(lower < upper) <= MOST_CHANGES:
             no_dearer = WholeBudget(best.costs, best.costs.count(flow), True)
             core = Core(model, Prices(2.0 * rises - 1), [*best.budgets, no_dearer], (lower, upper), flow, no_numbers())
-            for found in branch(core, Fraction(1), flow, watch, mip_max_nodes=NODE_LIMIT):
+            for found in branch(core, Fraction(1), flow, context, mip_max_nodes=NODE_LIMIT):
                 if isinstance(found, np.ndarray):
                     best.offer(found, accept_equal=True)
             return

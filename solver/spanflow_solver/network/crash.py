@@ -3,7 +3,8 @@
 import numpy as np
 
 from spanflow_solver.compiler import kernel
-from spanflow_solver.control import WORK, Outcome, Watch, has_work
+from spanflow_solver.context import Context
+from spanflow_solver.counters import WORK, Outcome, has_work
 from spanflow_solver.graphs import Groups, Heap, drop_least, empty_heap, enqueue, group_by, slots
 from spanflow_solver.model import BASIC, Partition
 from spanflow_solver.network.units import Graph
@@ -18,7 +19,7 @@ def artificial_start(graph: Graph) -> Partition:
     return Partition(np.zeros(len(graph.tail), np.int8), np.arange(len(graph.supply), dtype=np.uint32))
 
 
-def shortest_path_start(graph: Graph, cost: Array, watch: Watch) -> Partition:
+def shortest_path_start(graph: Graph, cost: Array, context: Context) -> Partition:
     """Spare the simplex the degenerate pivots that would build these paths one arc at a time."""
     nodes, start = len(graph.supply), artificial_start(graph)
     sinks = np.flatnonzero(graph.supply < 0)
@@ -27,7 +28,7 @@ def shortest_path_start(graph: Graph, cost: Array, watch: Watch) -> Partition:
     heap, size = empty_heap(nodes), np.array([len(sinks)])
     heap.key[: len(sinks)], heap.node[: len(sinks)], heap.place[sinks] = 0, sinks, np.arange(len(sinks))
     distance, via = np.where(graph.supply == 0, UNLIMITED, 0), np.full(nodes, -1)
-    watch.run(_settle, graph, cost, group_by(graph.head, nodes), heap, size, distance, via)
+    context.run(_settle, graph, cost, group_by(graph.head, nodes), heap, size, distance, via)
     start.state[via[via >= 0]] = BASIC
     start.roots = start.roots[via < 0]
     return start
@@ -35,10 +36,10 @@ def shortest_path_start(graph: Graph, cost: Array, watch: Watch) -> Partition:
 
 @kernel
 def _settle(
-    graph: Graph, cost: Array, incoming: Groups, heap: Heap, size: Array, distance: Array, via: Array, tally: Array
+    graph: Graph, cost: Array, incoming: Groups, heap: Heap, size: Array, distance: Array, via: Array, counters: Array
 ) -> Outcome:
     """Dijkstra's method, against the arcs, with negative costs counted as 0."""
-    while size[0] > 0 and has_work(tally):
+    while size[0] > 0 and has_work(counters):
         node, reached = heap.node[0], heap.key[0]
         size[0] = drop_least(heap, size[0])
         for slot in slots(incoming.first, node):
@@ -47,5 +48,5 @@ def _settle(
             if length < distance[tail] and graph.capacity[arc] > 0:
                 distance[tail], via[tail] = length, arc
                 size[0] = enqueue(heap, size[0], tail, length)
-        tally[WORK] += SETTLE_WORK + 4 * (incoming.first[node + 1] - incoming.first[node])
+        counters[WORK] += SETTLE_WORK + 4 * (incoming.first[node + 1] - incoming.first[node])
     return Outcome.PAUSED if size[0] > 0 else Outcome.DONE

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.compiler import kernel, routine, step
-from spanflow_solver.control import WORK
+from spanflow_solver.counters import WORK
 from spanflow_solver.forests import ARTIFICIAL
 from spanflow_solver.graphs import sample_reduced_costs, slots
 from spanflow_solver.network.tree import NO_ARC, Arcs, Tree, capacity_of, is_basic, reduced_cost
@@ -94,7 +94,7 @@ def note_released(arcs: Arcs, cuts: Cuts, arc: int) -> None:
 
 
 @routine
-def _renew_hot_list(arcs: Arcs, tree: Tree, cuts: Cuts, tally: Array) -> None:
+def _renew_hot_list(arcs: Arcs, tree: Tree, cuts: Cuts, counters: Array) -> None:
     threshold = cuts.counts[THRESHOLD]
     cuts.counts[HOT], cuts.counts[FLOOR] = 0, threshold
     for arc in range(len(arcs.cost)):
@@ -103,7 +103,7 @@ def _renew_hot_list(arcs: Arcs, tree: Tree, cuts: Cuts, tally: Array) -> None:
             _make_hot(arcs, cuts, arc)
     if cuts.counts[HOT] > len(cuts.hot) // 2:  # too many ties for the list to be of use
         cuts.counts[THRESHOLD] = 0
-    tally[WORK] += 3 * len(arcs.cost)
+    counters[WORK] += 3 * len(arcs.cost)
 
 
 @step
@@ -146,7 +146,7 @@ def _search_side(arcs: Arcs, tree: Tree, cuts: Cuts, leaving: int, outward: bool
 
 
 @step
-def cheapest_crossing(arcs: Arcs, tree: Tree, cuts: Cuts, top: int, exports: bool, tally: Array) -> int:
+def cheapest_crossing(arcs: Arcs, tree: Tree, cuts: Cuts, top: int, exports: bool, counters: Array) -> int:
     """The arc to enter for the one above `top`, out of its subtree or into it. The first of equals."""
     front, back, count, outward = np.uint32(top), tree.last[top], np.int64(tree.size[top]), exports
     if 2 * count > len(tree.size):
@@ -156,14 +156,14 @@ def cheapest_crossing(arcs: Arcs, tree: Tree, cuts: Cuts, top: int, exports: boo
     for _ in range((count + 1) >> 1):
         cuts.stamp[front] = cuts.stamp[back] = stamp
         front, back = tree.following[front], tree.preceding[back]
-    tally[WORK] += count
+    counters[WORK] += count
     entries = count * (2 + len(cuts.arc) // len(tree.size))
     if entries > len(cuts.hot) and cuts.counts[THRESHOLD] > 0:
         if 8 * cuts.counts[FLOOR] < cuts.counts[THRESHOLD]:
-            _renew_hot_list(arcs, tree, cuts, tally)
-        tally[WORK] += 3 * cuts.counts[HOT]
+            _renew_hot_list(arcs, tree, cuts, counters)
+        counters[WORK] += 3 * cuts.counts[HOT]
         entering = _search_hot(arcs, tree, cuts, tree.arc[top], outward) if cuts.counts[FLOOR] > 0 else NO_ARC
         if entering != NO_ARC:
             return entering
-    tally[WORK] += entries
+    counters[WORK] += entries
     return _search_side(arcs, tree, cuts, tree.arc[top], outward, int(start), int(count))

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from spanflow_solver.compiler import kernel, step
-from spanflow_solver.control import WORK, Outcome, Watch, has_work
+from spanflow_solver.context import Context
+from spanflow_solver.counters import WORK, Outcome, has_work
 from spanflow_solver.graphs import Heap, drop_least, empty_heap, enqueue, slots
 from spanflow_solver.model import BASIC, LOWER, UPPER, Partition
 from spanflow_solver.network.pushing import Residual, send
@@ -17,18 +18,18 @@ AT_ONCE, SETTLED = -1, -2  # in place of distances
 STEP_WORK, HANG_WORK = 8, 50
 
 
-def cross_over(residual: Residual, watch: Watch) -> Partition | None:
+def cross_over(residual: Residual, context: Context) -> Partition | None:
     """None if a limit comes first."""
     nodes, arcs = len(residual.excess), len(residual.forward)
     via, state = np.full(nodes, NO_SLOT), np.empty(arcs, np.int8)
-    if watch.run(_cancel_cycles, residual, np.zeros(1, np.int64), via) is not Outcome.DONE:
+    if context.run(_cancel_cycles, residual, np.zeros(1, np.int64), via) is not Outcome.DONE:
         return None
     via.fill(NO_SLOT)
     # Flow runs towards low potentials, so most nodes can reach the lowest.
     seeds = np.argsort(residual.potential, kind="stable")
     _hang_on_shortest_paths(residual, seeds, empty_heap(nodes), np.full(nodes, UNLIMITED), via)
     _read_states(residual, via, state)
-    watch.tally[WORK] += HANG_WORK * arcs
+    context.charge(HANG_WORK * arcs)
     return Partition(state, np.flatnonzero(via == NO_SLOT).astype(np.uint32))
 
 
@@ -38,9 +39,9 @@ def _is_free(residual: Residual, slot: int) -> bool:
 
 
 @kernel
-def _cancel_cycles(residual: Residual, done: Array, via: Array, tally: Array) -> Outcome:
+def _cancel_cycles(residual: Residual, done: Array, via: Array, counters: Array) -> Outcome:
     """Add the free arcs to a forest. Around one that closes a cycle, send flow the cheaper way until an arc is full."""
-    while done[0] < len(residual.forward) and has_work(tally):
+    while done[0] < len(residual.forward) and has_work(counters):
         added: Any = np.int64(residual.forward[done[0]])
         done[0] += 1
         if not _is_free(residual, added):
@@ -50,14 +51,14 @@ def _cancel_cycles(residual: Residual, done: Array, via: Array, tally: Array) ->
         while via[node] != NO_SLOT:  # the tail becomes its tree's root, and then hangs on the new arc
             onward = via[node]
             via[node], turned, node = turned, np.int64(residual.mate[onward]), residual.head[onward]
-            tally[WORK] += STEP_WORK
+            counters[WORK] += STEP_WORK
         via[node] = turned
         node, cost, along, against = tail, 0, UNLIMITED, UNLIMITED
         while via[node] != NO_SLOT:
             slot = via[node]
             along, against = min(along, residual.room[slot]), min(against, residual.room[residual.mate[slot]])
             node, cost = residual.head[slot], cost + residual.cost[slot]
-            tally[WORK] += STEP_WORK
+            counters[WORK] += STEP_WORK
             if node == tail:
                 _drain_cycle(residual, via, tail, along if cost < 0 else -against)
                 break

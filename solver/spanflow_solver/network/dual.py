@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.compiler import kernel, routine, step
-from spanflow_solver.control import WORK, Outcome, count_pivot, has_work, out_of_pivots
+from spanflow_solver.counters import WORK, Outcome, count_pivot, has_work, out_of_pivots
 from spanflow_solver.forests import ARTIFICIAL
 from spanflow_solver.network.crossings import Cuts, cheapest_crossing, index_cuts, note_released
 from spanflow_solver.network.tree import (
@@ -103,15 +103,15 @@ def _suspect_all(tree: Tree, dual: Dual) -> None:
 
 
 @routine
-def _suspect_path(tree: Tree, dual: Dual, node: int, apex: int, tally: Array) -> None:
+def _suspect_path(tree: Tree, dual: Dual, node: int, apex: int, counters: Array) -> None:
     while node != apex:
         _suspect(tree, dual, node)
         node = tree.parent[node]
-        tally[WORK] += 3 * STEP_WORK
+        counters[WORK] += 3 * STEP_WORK
 
 
 @step
-def _choose_leaving(tree: Tree, dual: Dual, tally: Array) -> int:
+def _choose_leaving(tree: Tree, dual: Dual, counters: Array) -> int:
     """The greatest violation for each node on the cut's smaller side, whose size is what the pivot will cost."""
     best, top_score, kept = NO_NODE, -np.inf, 0
     for node in dual.suspects[: dual.counts[SUSPECTS]]:
@@ -128,7 +128,7 @@ def _choose_leaving(tree: Tree, dual: Dual, tally: Array) -> int:
         if score > top_score:
             best, top_score = node, score
     dual.counts[SUSPECTS] = kept
-    tally[WORK] += STEP_WORK * kept
+    counters[WORK] += STEP_WORK * kept
     return best
 
 
@@ -154,10 +154,10 @@ def _detach(arcs: Arcs, tree: Tree, node: int) -> None:
 
 
 @kernel
-def run_dual(arcs: Arcs, tree: Tree, dual: Dual, cuts: Cuts, tally: Array) -> Outcome:
+def run_dual(arcs: Arcs, tree: Tree, dual: Dual, cuts: Cuts, counters: Array) -> Outcome:
     """Pivot until the tree is strongly feasible or the slice is spent. Keeps every reduced cost at 0 or more."""
-    while has_work(tally):
-        leaving = _choose_leaving(tree, dual, tally)
+    while has_work(counters):
+        leaving = _choose_leaving(tree, dual, counters)
         if leaving == NO_NODE:
             if dual.counts[STRICT]:
                 return Outcome.DONE
@@ -165,23 +165,23 @@ def run_dual(arcs: Arcs, tree: Tree, dual: Dual, cuts: Cuts, tally: Array) -> Ou
             _suspect_all(tree, dual)
             continue
         exports, above, released = tree.down[leaving] >= 0, tree.parent[leaving], tree.arc[leaving]
-        entering = cheapest_crossing(arcs, tree, cuts, leaving, exports, tally)
+        entering = cheapest_crossing(arcs, tree, cuts, leaving, exports, counters)
         if entering == NO_ARC:
             if not dual.counts[STRICT]:
                 return Outcome.INFEASIBLE
             _detach(arcs, tree, leaving)
             note_released(arcs, cuts, released)
             continue
-        if out_of_pivots(tally):
+        if out_of_pivots(counters):
             return Outcome.STOPPED
         stalled = reduced_cost(arcs, tree, entering) == 0
         apex = find_apex(tree, arcs.tail[entering], arcs.head[entering])
         if not swap(arcs, tree, leaving, entering, exports, apex):
             return Outcome.OVERFLOW
         note_released(arcs, cuts, released)
-        _suspect_path(tree, dual, leaving, apex, tally)
-        _suspect_path(tree, dual, above, apex, tally)
+        _suspect_path(tree, dual, leaving, apex, counters)
+        _suspect_path(tree, dual, above, apex, counters)
         dual.counts[STALLED] = dual.counts[STALLED] + 1 if stalled else 0
-        tally[WORK] += PIVOT_WORK
-        count_pivot(tally, stalled)
+        counters[WORK] += PIVOT_WORK
+        count_pivot(counters, stalled)
     return Outcome.PAUSED

@@ -6,7 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from spanflow_solver.control import Outcome, Watch
+from spanflow_solver.context import Context
+from spanflow_solver.counters import Outcome
 from spanflow_solver.errors import InternalError, OutOfRangeError
 from spanflow_solver.model import UPPER, Answer, Model, Partition
 from spanflow_solver.network.costs import Costs, count_costs
@@ -17,18 +18,24 @@ from spanflow_solver.network.rounding import absorb_rounding, caller_flow
 from spanflow_solver.network.simplex import Simplex
 from spanflow_solver.network.starts import optimise_from
 from spanflow_solver.network.units import FlowOverflowError, Graph, Units, candidate_units
+from spanflow_solver.reports import StartReport
 from spanflow_solver.scaling import exact_dot
 from spanflow_solver.solution import Array, Status
 
 Result = TypeVar("Result")
 
 
-def solve_network(model: Model, start: Partition | None, watch: Watch, shipped: Fraction | None = None) -> Answer:
+def solve_network(model: Model, start: Partition | None, context: Context, shipped: Fraction | None = None) -> Answer:
     """Solve a model that has no hyperarcs, leaving aside any budgets."""
     costs = count_costs(model.cost, model.nodes, model.capacity)
-    return in_fitting_units(
-        model, shipped, lambda units: answer(model, units, costs, *settle(units, costs, start, watch))
-    )
+    report = StartReport()
+
+    def solve(units: Units) -> Answer:
+        return answer(model, units, costs, *settle(units, costs, start, context, report))
+
+    result = in_fitting_units(model, shipped, solve)
+    result.start = report
+    return result
 
 
 def in_fitting_units(model: Model, shipped: Fraction | None, solve: Callable[[Units], Result]) -> Result:
@@ -42,7 +49,7 @@ def in_fitting_units(model: Model, shipped: Fraction | None, solve: Callable[[Un
 
 
 def settle(
-    units: Units, costs: Costs, start: Partition | None, watch: Watch, to_optimum: bool = True
+    units: Units, costs: Costs, start: Partition | None, context: Context, report: StartReport, to_optimum: bool = True
 ) -> tuple[Simplex, Outcome]:
     """Optimise, and do so again if only rounding stood in the way of a valid flow.
 
@@ -51,18 +58,18 @@ def settle(
     graph = units.graph
     if start and not units.scale.exact and not units.can_count(start.state == UPPER):
         raise FlowOverflowError
-    if start and not to_optimum and (simplex := Simplex(graph, start, watch)).is_feasible:
+    if start and not to_optimum and (simplex := Simplex(graph, start, context)).is_feasible:
         return simplex, Outcome.DONE
     if _imbalance(graph) == 0:
-        simplex, outcome = optimise_from(graph, costs, start, watch)
+        simplex, outcome = optimise_from(graph, costs, start, context, report)
     else:
-        simplex, outcome = Simplex(graph, start or artificial_start(graph), watch), Outcome.INFEASIBLE
+        simplex, outcome = Simplex(graph, start or artificial_start(graph), context), Outcome.INFEASIBLE
     tolerance = units.tolerance
     if outcome is Outcome.INFEASIBLE and tolerance is not None and _infeasibility(simplex)[1] <= tolerance.sum():
         stuck = simplex.partition(finished=False)
-        outcome = absorb_rounding(units, stuck, watch)
+        outcome = absorb_rounding(units, stuck, context)
         if outcome is Outcome.DONE:
-            simplex = Simplex(graph, stuck, watch)
+            simplex = Simplex(graph, stuck, context)
             outcome = simplex.optimise(costs)
     if outcome is Outcome.UNBOUNDED and simplex.ray[units.loosened].any():
         raise FlowOverflowError

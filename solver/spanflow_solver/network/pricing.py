@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.compiler import step
-from spanflow_solver.control import WORK
+from spanflow_solver.counters import WORK
 from spanflow_solver.network.rules import BLOCK_SEARCH, RULE_NUMBERS, textbook_rules
 from spanflow_solver.network.tree import NO_ARC, STEP_WORK, Arcs, Tree, find_cycle, reduced_cost
 from spanflow_solver.problem import PivotRule
@@ -43,7 +43,7 @@ def best_in_block(arcs: Arcs, tree: Tree, headroom: int, start: int, end: int) -
 
 
 @step
-def block_search(arcs: Arcs, tree: Tree, pricing: Pricing, tally: Array) -> int:
+def block_search(arcs: Arcs, tree: Tree, pricing: Pricing, counters: Array) -> int:
     """The best arc of the next block that has an eligible one."""
     count, start, seen, entering = len(arcs.cost), pricing.cursor[0], 0, NO_ARC
     while entering == NO_ARC and seen < count:
@@ -52,7 +52,7 @@ def block_search(arcs: Arcs, tree: Tree, pricing: Pricing, tally: Array) -> int:
         seen += end - start
         start = end if end < count else 0
     pricing.cursor[0] = start
-    tally[WORK] += seen
+    counters[WORK] += seen
     return entering
 
 
@@ -62,9 +62,9 @@ def _saving(arcs: Arcs, tree: Tree, _state: int, arc: int, _tally: Array) -> flo
 
 
 @step
-def _room(arcs: Arcs, tree: Tree, _state: int, arc: int, tally: Array) -> float:
+def _room(arcs: Arcs, tree: Tree, _state: int, arc: int, counters: Array) -> float:
     cycle = find_cycle(arcs, tree, arc)
-    tally[WORK] += STEP_WORK * cycle.length
+    counters[WORK] += STEP_WORK * cycle.length
     return float(cycle.room)
 
 
@@ -72,8 +72,8 @@ _by_textbook_rule = textbook_rules(_saving, _room)
 
 
 @step
-def price(arcs: Arcs, tree: Tree, pricing: Pricing, tally: Array) -> int:
+def price(arcs: Arcs, tree: Tree, pricing: Pricing, counters: Array) -> int:
     """An arc whose reduced cost is negative, or NO_ARC if there is none."""
     if pricing.rule == BLOCK_SEARCH:
-        return block_search(arcs, tree, pricing, tally)
-    return _by_textbook_rule(arcs, tree, 0, pricing.rule, pricing.cursor, tally)
+        return block_search(arcs, tree, pricing, counters)
+    return _by_textbook_rule(arcs, tree, 0, pricing.rule, pricing.cursor, counters)

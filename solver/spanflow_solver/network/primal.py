@@ -1,7 +1,7 @@
 """The primal network simplex method."""
 
 from spanflow_solver.compiler import kernel
-from spanflow_solver.control import WORK, Outcome, count_pivot, has_work, out_of_pivots
+from spanflow_solver.counters import WORK, Outcome, count_pivot, has_work, out_of_pivots
 from spanflow_solver.network.pricing import Pricing, price
 from spanflow_solver.network.tree import (
     NO_ARC,
@@ -25,19 +25,19 @@ PIVOT_WORK = 60
 
 
 @kernel
-def run_primal(arcs: Arcs, tree: Tree, pricing: Pricing, tally: Array) -> Outcome:
+def run_primal(arcs: Arcs, tree: Tree, pricing: Pricing, counters: Array) -> Outcome:
     """Pivot until optimal or the slice is spent. Keeps `tree` strongly feasible."""
-    while has_work(tally):
+    while has_work(counters):
         if is_worn(arcs, tree):
             return Outcome.STALE
-        entering = price(arcs, tree, pricing, tally)
+        entering = price(arcs, tree, pricing, counters)
         if entering == NO_ARC:
             return Outcome.DONE
         cycle = find_cycle(arcs, tree, entering)
         if cycle.room >= FLOW_LIMIT:
             pricing.cursor[0] = entering
             return Outcome.UNBOUNDED
-        if out_of_pivots(tally):
+        if out_of_pivots(counters):
             return Outcome.STOPPED
         if cycle.room > 0 and not push(arcs, tree, entering, cycle.apex, cycle.room):
             return Outcome.OVERFLOW
@@ -47,7 +47,7 @@ def run_primal(arcs: Arcs, tree: Tree, pricing: Pricing, tally: Array) -> Outcom
             gain = reduced_cost(arcs, tree, entering)
             release(arcs, tree, cycle.leaving, cycle.on_tail_side)
             top = exchange(arcs, tree, cycle)
-            tally[WORK] += shift_subtree(tree, tree.potential, top, gain if cycle.on_tail_side else -gain)
-        tally[WORK] += PIVOT_WORK + STEP_WORK * cycle.length
-        count_pivot(tally, cycle.room == 0)
+            counters[WORK] += shift_subtree(tree, tree.potential, top, gain if cycle.on_tail_side else -gain)
+        counters[WORK] += PIVOT_WORK + STEP_WORK * cycle.length
+        count_pivot(counters, cycle.room == 0)
     return Outcome.PAUSED

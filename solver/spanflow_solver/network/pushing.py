@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.compiler import kernel, step
-from spanflow_solver.control import WORK, Outcome, Watch, has_work
+from spanflow_solver.context import Context
+from spanflow_solver.counters import WORK, Outcome, has_work
 from spanflow_solver.graphs import slots, spread_sample
 from spanflow_solver.network.buckets import Buckets, clear_buckets, empty_buckets, file_under, take_nearest
 from spanflow_solver.network.tree import NO_NODE
@@ -50,7 +51,7 @@ class Agenda(NamedTuple):
     listed: Array  # bool, by node
 
 
-def nearly_cheapest_flow(graph: Graph, cost: Array, watch: Watch) -> Residual | None:
+def nearly_cheapest_flow(graph: Graph, cost: Array, context: Context) -> Residual | None:
     """None if there may be no valid flow, or the amounts are too large, or the method takes too long."""
     nodes, arcs = len(graph.supply), len(cost)
     # Twice what can ever be on its way, and so a capacity that binds no cheapest flow.
@@ -62,14 +63,14 @@ def nearly_cheapest_flow(graph: Graph, cost: Array, watch: Watch) -> Residual | 
     agenda = Agenda(queue, np.zeros(2, np.int64), np.empty(nodes, np.uint32), path, listed)
     buckets = empty_buckets(nodes, 2 * arcs)
     _saturate(residual, agenda)
-    watch.tally[WORK] += FILL_WORK * arcs
+    context.charge(FILL_WORK * arcs)
     for lifts in range(MOST_LIFTS + 2 * math.isqrt(nodes)):
         # Where the flow is slow to settle, a coarser ε saves more here than it costs the simplex.
         epsilon = int(FIRST_EPSILON * min(max(1, lifts / 4), 12))
-        if watch.expired() or not _lift(residual, agenda, epsilon, buckets):
+        if context.expired() or not _lift(residual, agenda, epsilon, buckets):
             break
-        watch.tally[WORK] += LIFT_WORK * arcs
-        outcome = watch.run(_discharge, residual, agenda, epsilon, until=watch.work + PUSH_WORK * arcs)
+        context.charge(LIFT_WORK * arcs)
+        outcome = context.run(_discharge, residual, agenda, epsilon, until=context.work + PUSH_WORK * arcs)
         if outcome is not Outcome.PAUSED:
             return residual if outcome is Outcome.DONE else None
     return None
@@ -175,20 +176,20 @@ def _offer(residual: Residual, slot: int) -> int:
 
 
 @step
-def _advance(residual: Residual, agenda: Agenda, node: int, tally: Array) -> int:
+def _advance(residual: Residual, agenda: Agenda, node: int, counters: Array) -> int:
     """Move `current` to an admissible slot. Returns its offer, or else the least offer of all."""
     own, least, begin = residual.potential[node], UNLIMITED, agenda.current[node]
     for slot in range(begin, residual.first[node + 1]):
         offer = _offer(residual, slot)
         if offer < own:
             agenda.current[node] = slot
-            tally[WORK] += VISIT_WORK + np.int64(slot - begin)
+            counters[WORK] += VISIT_WORK + np.int64(slot - begin)
             return offer
         least = min(least, offer)
     for slot in range(residual.first[node], begin):
         least = min(least, _offer(residual, slot))
     agenda.current[node] = residual.first[node]
-    tally[WORK] += VISIT_WORK + np.int64(residual.first[node + 1] - residual.first[node])
+    counters[WORK] += VISIT_WORK + np.int64(residual.first[node + 1] - residual.first[node])
     return least
 
 
@@ -207,14 +208,14 @@ def _push_along(residual: Residual, agenda: Agenda, source: int, length: int) ->
 
 
 @kernel
-def _discharge(residual: Residual, agenda: Agenda, epsilon: int, tally: Array) -> Outcome:
+def _discharge(residual: Residual, agenda: Agenda, epsilon: int, counters: Array) -> Outcome:
     """Push and relabel until no node has an excess."""
     excess, potential = residual.excess, residual.potential
-    while agenda.ends[1] > 0 and has_work(tally):
+    while agenda.ends[1] > 0 and has_work(counters):
         source = tip = agenda.queue[agenda.ends[0]]
         length = 0
-        while length < PATH and excess[tip] >= 0 and excess[source] > 0 and has_work(tally):
-            offer = _advance(residual, agenda, tip, tally)
+        while length < PATH and excess[tip] >= 0 and excess[source] > 0 and has_work(counters):
+            offer = _advance(residual, agenda, tip, counters)
             if offer < potential[tip]:
                 agenda.path[length], length = agenda.current[tip], length + 1
                 tip = residual.head[agenda.current[tip]]

@@ -3,7 +3,8 @@
 import numpy as np
 
 from spanflow_solver.compiler import kernel
-from spanflow_solver.control import Outcome, Watch
+from spanflow_solver.context import Context
+from spanflow_solver.counters import Outcome
 from spanflow_solver.forests import ARTIFICIAL
 from spanflow_solver.graphs import largest_of_each
 from spanflow_solver.model import Model, Partition
@@ -14,7 +15,7 @@ from spanflow_solver.network.units import Graph, Units
 from spanflow_solver.solution import Array
 
 
-def absorb_rounding(units: Units, start: Partition, watch: Watch) -> Outcome:
+def absorb_rounding(units: Units, start: Partition, context: Context) -> Outcome:
     """Move the supplies, each within its tolerance and as little as will do, so that there is a valid flow."""
     assert units.tolerance is not None
     graph, movable = units.graph, np.flatnonzero(units.tolerance).astype(np.uint32)
@@ -25,7 +26,7 @@ def absorb_rounding(units: Units, start: Partition, watch: Watch) -> Outcome:
         np.r_[graph.head, hub, movable],
         np.r_[graph.capacity, units.tolerance[movable], units.tolerance[movable]],
     )
-    simplex = Simplex(widened, Partition(np.r_[start.state, np.zeros(2 * len(hub), np.int8)], start.roots), watch)
+    simplex = Simplex(widened, Partition(np.r_[start.state, np.zeros(2 * len(hub), np.int8)], start.roots), context)
     outcome = simplex.optimise(whole_costs(np.repeat([0, 1], [arcs, 2 * len(hub)]), len(widened.supply)))
     if outcome is Outcome.DONE:
         given, taken = simplex.flow()[arcs:].reshape(2, -1)

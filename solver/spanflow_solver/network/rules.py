@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from spanflow_solver.compiler import routine, step
-from spanflow_solver.control import WORK, random_below
+from spanflow_solver.counters import WORK, random_below
 from spanflow_solver.network.tree import NO_ARC, Arcs, Tree
 from spanflow_solver.problem import PivotRule
 from spanflow_solver.solution import Array
@@ -30,52 +30,52 @@ def textbook_rules(saving: Measure, room: Measure) -> Rule:
     """
 
     @step
-    def first_eligible(arcs: Arcs, tree: Tree, state: Any, cursor: Array, tally: Array) -> int:
+    def first_eligible(arcs: Arcs, tree: Tree, state: Any, cursor: Array, counters: Array) -> int:
         for _ in range(len(arcs.cost)):
             arc = cursor[0]
             cursor[0] = arc + 1 if arc + 1 < len(arcs.cost) else 0
-            tally[WORK] += 1
-            if saving(arcs, tree, state, arc, tally) > 0:
+            counters[WORK] += 1
+            if saving(arcs, tree, state, arc, counters) > 0:
                 return int(arc)
         return NO_ARC
 
     @step
-    def dantzig(arcs: Arcs, tree: Tree, state: Any, tally: Array) -> int:
+    def dantzig(arcs: Arcs, tree: Tree, state: Any, counters: Array) -> int:
         best, most = NO_ARC, 0.0
         for arc in range(len(arcs.cost)):
-            each = saving(arcs, tree, state, arc, tally)
+            each = saving(arcs, tree, state, arc, counters)
             if each > most:
                 best, most = arc, each
         return best
 
     @step
-    def max_revenue(arcs: Arcs, tree: Tree, state: Any, tally: Array) -> int:
+    def max_revenue(arcs: Arcs, tree: Tree, state: Any, counters: Array) -> int:
         """Among pivots that are all degenerate, this is Dantzig's rule."""
         best, most, most_each = NO_ARC, 0.0, 0.0
         for arc in range(len(arcs.cost)):
-            each = saving(arcs, tree, state, arc, tally)
+            each = saving(arcs, tree, state, arc, counters)
             if each > 0:
-                revenue = each * room(arcs, tree, state, arc, tally)
+                revenue = each * room(arcs, tree, state, arc, counters)
                 if revenue > most or (revenue == most and each > most_each):
                     best, most, most_each = arc, revenue, each
         return best
 
     @step
-    def random(arcs: Arcs, tree: Tree, state: Any, tally: Array) -> int:
+    def random(arcs: Arcs, tree: Tree, state: Any, counters: Array) -> int:
         chosen, eligible = NO_ARC, 0
         for arc in range(len(arcs.cost)):
-            if saving(arcs, tree, state, arc, tally) > 0:
+            if saving(arcs, tree, state, arc, counters) > 0:
                 eligible += 1
-                chosen = arc if random_below(tally, eligible) == 0 else chosen
+                chosen = arc if random_below(counters, eligible) == 0 else chosen
         return chosen
 
     @routine
-    def choose(arcs: Arcs, tree: Tree, state: Any, rule: int, cursor: Array, tally: Array) -> int:
+    def choose(arcs: Arcs, tree: Tree, state: Any, rule: int, cursor: Array, counters: Array) -> int:
         if rule == FIRST_ELIGIBLE:
-            return first_eligible(arcs, tree, state, cursor, tally)
-        tally[WORK] += len(arcs.cost)
+            return first_eligible(arcs, tree, state, cursor, counters)
+        counters[WORK] += len(arcs.cost)
         if rule == MAX_REVENUE:
-            return max_revenue(arcs, tree, state, tally)
-        return random(arcs, tree, state, tally) if rule == RANDOM else dantzig(arcs, tree, state, tally)
+            return max_revenue(arcs, tree, state, counters)
+        return random(arcs, tree, state, counters) if rule == RANDOM else dantzig(arcs, tree, state, counters)
 
     return choose

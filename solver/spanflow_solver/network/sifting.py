@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.compiler import kernel, step
-from spanflow_solver.control import WORK, Outcome, Watch
+from spanflow_solver.context import Context
+from spanflow_solver.counters import Outcome
 from spanflow_solver.graphs import sample_reduced_costs, slots
 from spanflow_solver.model import LOWER, Partition
 from spanflow_solver.network.costs import Costs
@@ -51,10 +52,10 @@ def is_dense(graph: Graph, start: Partition | None = None) -> bool:
 
 
 def sift(
-    graph: Graph, costs: Costs, start: Partition | None, watch: Watch, solve_first: FirstSolve
+    graph: Graph, costs: Costs, start: Partition | None, context: Context, solve_first: FirstSolve
 ) -> tuple[Simplex, Outcome]:
     """Where the outcome is DONE, the simplex may hold only some arcs. It is PAUSED if `solve_first` was."""
-    sieve = _Sieve(graph, costs, watch)
+    sieve = _Sieve(graph, costs, context)
     if start is None:
         sieve.pick(np.zeros(len(graph.supply), np.int64), FIRST_QUOTA)
     else:
@@ -73,17 +74,17 @@ def sift(
         start = simplex.partition()
         del simplex
         part, part_costs = sieve.part()
-        simplex = Simplex(part, sieve.narrowed(start), watch)
+        simplex = Simplex(part, sieve.narrowed(start), context)
         outcome = simplex.optimise(part_costs)
     if simplex.graph is not graph:
         simplex.embed(graph, sieve.arcs)
-    whole = Simplex(graph, simplex.partition(), watch)
+    whole = Simplex(graph, simplex.partition(), context)
     return whole, whole.optimise(costs)
 
 
 class _Sieve:
-    def __init__(self, graph: Graph, costs: Costs, watch: Watch) -> None:
-        self._graph, self._costs, self._watch = graph, costs, watch
+    def __init__(self, graph: Graph, costs: Costs, context: Context) -> None:
+        self._graph, self._costs, self._context = graph, costs, context
         self._is_chosen, self.arcs = np.zeros(len(graph.tail), np.bool_), np.empty(0, np.uint32)
         amounts = np.maximum(np.r_[graph.supply, -graph.supply], 0)
         self._need = amounts / (2 * amounts.mean() or 1)
@@ -92,7 +93,7 @@ class _Sieve:
         """Choose the arcs that a basis uses."""
         self._is_chosen = start.state != LOWER
         part, costs = self.part()
-        simplex = Simplex(part, self.narrowed(start), self._watch, make_feasible=False)
+        simplex = Simplex(part, self.narrowed(start), self._context, make_feasible=False)
         simplex.set_costs(costs, penalised=False)
         return simplex.potential_units()
 
@@ -104,7 +105,7 @@ class _Sieve:
         _pick(self._graph, self._costs.units, potential, bar, self._is_chosen, picks)
         keys = picks.key[picks.key < np.inf]
         self._is_chosen[(keys.view(np.int64) & mask) * UNSCRAMBLE & mask] = True
-        self._watch.tally[WORK] += SCAN_WORK * len(self._is_chosen) + PICK_WORK * len(keys)
+        self._context.charge(SCAN_WORK * len(self._is_chosen) + PICK_WORK * len(keys))
         return bool((keys < 0).any())
 
     def pick_near(self, potential: Array, quota: int) -> bool:

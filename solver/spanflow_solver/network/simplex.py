@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from spanflow_solver.control import WORK, Outcome, Watch
+from spanflow_solver.context import Context
+from spanflow_solver.counters import Outcome
 from spanflow_solver.errors import OutOfRangeError
 from spanflow_solver.forests import ARTIFICIAL
 from spanflow_solver.model import Partition, anchored
@@ -38,8 +39,8 @@ PASS_WORK = 4  # for each arc, in a pass that reads or writes them out of order
 class Simplex:
     """The tree of a partition, repaired as far as it must be. `repairs` says how."""
 
-    def __init__(self, graph: Graph, start: Partition, watch: Watch, make_feasible: bool = True) -> None:
-        self.graph, self.watch = graph, watch
+    def __init__(self, graph: Graph, start: Partition, context: Context, make_feasible: bool = True) -> None:
+        self.graph, self.context = graph, context
         self.phase = Start.BIG_M
         self.cold_work = start.cold_work
         self.ray = np.empty(0)
@@ -50,8 +51,8 @@ class Simplex:
         graph = self.graph
         self.arcs, self.tree, (cyclic, unlimited, dropped, self.new_roots) = plant(graph, start, make_feasible)
         self.priced, self._is_embedded = self.arcs, False  # all are priced, or a core
-        self.pricing = new_pricing(self.watch.options.pivot_rule, len(graph.supply), len(self.arcs.cost))
-        self.watch.tally[WORK] += PASS_WORK * len(graph.tail)
+        self.pricing = new_pricing(self.context.options.pivot_rule, len(graph.supply), len(self.arcs.cost))
+        self.context.charge(PASS_WORK * len(graph.tail))
         counts = {
             "basic arcs that close a cycle were dropped": cyclic,
             "full arcs that have no capacity now were emptied": unlimited,
@@ -86,7 +87,7 @@ class Simplex:
     def set_costs(self, costs: Costs, penalised: bool = True) -> None:
         """Load costs and compute potentials. Artificial arcs from the root cost big-M if `penalised`."""
         load_costs(self.priced, costs.units)
-        self.watch.tally[WORK] += PASS_WORK * len(self.priced.cost)
+        self.context.charge(PASS_WORK * len(self.priced.cost))
         self._set_potentials(costs.path, penalised)
 
     def _set_potentials(self, path: int, penalised: bool = True) -> None:
@@ -101,9 +102,9 @@ class Simplex:
     def focus(self, wanted: int | None) -> None:
         """Price and load costs for a core of so many arcs only, or again for all. Costs must not be wide."""
         self.priced = self.arcs if wanted is None else gather_core(self.arcs, self.tree, wanted)
-        fresh = new_pricing(self.watch.options.pivot_rule, len(self.graph.supply), len(self.priced.cost))
+        fresh = new_pricing(self.context.options.pivot_rule, len(self.graph.supply), len(self.priced.cost))
         self.pricing = fresh._replace(headroom=self.pricing.headroom)
-        self.watch.tally[WORK] += 0 if wanted is None else 2 * len(self.arcs.cost)
+        self.context.charge(0 if wanted is None else 2 * len(self.arcs.cost))
 
     def optimise(self, costs: Costs, start: Start = Start.BIG_M, until: float = math.inf) -> Outcome:
         """Run the primal simplex from a strongly feasible tree to a verdict, or until a limit is reached."""
@@ -154,7 +155,7 @@ class Simplex:
         renumbered: Callable[[], None] | None = None,
     ) -> Outcome:
         """Drive a kernel that pivots on this tree, and renumber the nodes whenever it asks."""
-        while (outcome := self.watch.run(kernel, self.priced, self.tree, *arguments, until=until)) is Outcome.STALE:
+        while (outcome := self.context.run(kernel, self.priced, self.tree, *arguments, until=until)) is Outcome.STALE:
             renumber(self.arcs, self.tree)
             if renumbered:
                 renumbered()

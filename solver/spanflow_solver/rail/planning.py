@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanflow_solver.control import Watch
+from spanflow_solver.context import Context
 from spanflow_solver.model import Answer
 from spanflow_solver.problem import Basis, Options
 from spanflow_solver.rail import obstacles
@@ -15,6 +15,7 @@ from spanflow_solver.rail.rules import Rules
 from spanflow_solver.rail.schedule import NO_RUN, Schedule
 from spanflow_solver.rail.search import Search
 from spanflow_solver.rail.timetable import Rotation, RotationPlan, Timetable
+from spanflow_solver.results import Record
 from spanflow_solver.solution import Array, Infeasibility, Progress, Status
 from spanflow_solver.validation import validate_options
 
@@ -30,12 +31,13 @@ def plan_rotations(
     progress: Callable[[Progress], None] | None = None,
 ) -> RotationPlan:
     """Plan rotations in whole vehicles. The `basis` and the rotations of a `previous` plan warm-start it."""
-    watch = Watch(replace(validate_options(options), integer=True), cancelled, progress)
+    context = Context.starting_now(replace(validate_options(options), integer=True), cancelled, progress)
+    record = Record(context)
     schedule, turns, plan = Schedule(timetable), turns_of(previous), RotationPlan()
     rules, most = Rules(schedule, timetable), schedule.max_vehicles
     graph = Hypergraph(schedule, rules, _as_runs(schedule, turns))
     problem = graph.problem()
-    search = Search(graph, trusted(problem), basis or Basis(), watch)
+    search = Search(graph, trusted(problem), basis or Basis(), context, record)
     fleet, answer = search.fleet, None
     plan.vehicle_bound = round(fleet.exact or 0) if fleet.status is Status.OPTIMAL else 0
     if fleet.status is Status.INFEASIBLE:
@@ -49,7 +51,7 @@ def plan_rotations(
         plan.proof = (answer or fleet).proof
     plan.basis, plan.model = search.basis(answer), problem if export_model else None
     plan.changed_turns = changed_turns(turns, turns_of(plan.rotations)) if turns else []
-    watch.sign_off(plan)
+    record.sign_off(plan)
     return plan
 
 

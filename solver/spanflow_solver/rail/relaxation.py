@@ -5,17 +5,15 @@ from its tree.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from spanflow_solver.certificates import NOISE
-from spanflow_solver.control import Watch
+from spanflow_solver.context import Context
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.staying import undo_pieces
-from spanflow_solver.linear import attempt_linear
+from spanflow_solver.interface import LinearSolver
 from spanflow_solver.model import BASIC, Answer, Model, Partition
-from spanflow_solver.problem import Start
 from spanflow_solver.rail.drawing import tidy
 from spanflow_solver.rail.hypergraph import Hypergraph
 from spanflow_solver.solution import Array, Status
@@ -27,14 +25,14 @@ LEAST_FLOW = 0.1  # from which a hyperflow is rounded up, if there is room
 class Relaxation:
     """Plans and bounds go to `best`. If there is a cap on vehicles, `prices` takes its place."""
 
-    def __init__(self, graph: Hypergraph, model: Model, watch: Watch) -> None:
-        self._graph, self._model, self._watch = graph, model, watch
+    def __init__(self, graph: Hypergraph, model: Model, context: Context) -> None:
+        self._graph, self._model, self._context = graph, model, context
         self._network = model.plain()
         self._parts = 10.0 ** max(0, DIGITS - math.ceil(math.log10(graph.saving.max() or 1)))
         capacity = model.capacity.copy()
         capacity[graph.members] = np.inf  # a bundle's turn can be made alone too, at the cost of its arc
         self.opened = model._replace(capacity=capacity)
-        self.best, self.prices = Incumbent(self.opened, watch), np.zeros(model.budgets)
+        self.best, self.prices = Incumbent(self.opened, context), np.zeros(model.budgets)
         self.plan_tree = Partition(np.empty(0, np.int8))
         self._bound_tree: Partition | None = None
 
@@ -106,7 +104,6 @@ class Relaxation:
         return self._network._replace(cost=tidy(cost - most, np.abs(cost) + most), capacity=capacity)
 
     def _solve(self, network: Model, tree: Partition) -> Answer:
-        # Dual pivots are slow on timelines, whose subtrees are large. A tree that is resumed takes primal ones.
-        # Discounts can leave costs that are too far apart. The full search needs none.
-        with self._watch.aside():
-            return attempt_linear(network, replace(tree, resume=Start.BIG_M), self._watch)
+        # Dual pivots are slow on timelines, whose subtrees are large.
+        # Discounts can leave costs that are too far apart, and then the full search does without.
+        return LinearSolver(network, tree, primal_only=True).attempt(self._context)

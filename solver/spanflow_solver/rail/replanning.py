@@ -9,10 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from spanflow_solver import columns
-from spanflow_solver.control import Watch
-from spanflow_solver.hyper.gradient import Approach
-from spanflow_solver.hyper.program import ReducedCosts, build_program
+from spanflow_solver.context import Context
 from spanflow_solver.integer.staying import undo_pieces
+from spanflow_solver.interface import Approximation
 from spanflow_solver.model import Answer, Guess, Partition
 from spanflow_solver.problem import Estimate
 from spanflow_solver.rail.hypergraph import Hypergraph
@@ -54,12 +53,12 @@ class Replanning:
     """Mends the earlier plan at once, and bounds it. Unless the bound's `network` is optimal, no more can be done."""
 
     def __init__(
-        self, graph: Hypergraph, instance: Instance, estimate: Estimate, start: Partition, watch: Watch
+        self, graph: Hypergraph, instance: Instance, estimate: Estimate, start: Partition, context: Context
     ) -> None:
-        self._graph, self._model, self._watch = graph, instance.model, watch
+        self._graph, self._model, self._context = graph, instance.model, context
         (potential, hyperflow), previous = _read_estimate(instance, estimate), graph.previous_plan
         self._earlier = hyperflow if previous is None else previous[instance.model.arcs :]
-        self.relaxation = Relaxation(graph, instance.model, watch)
+        self.relaxation = Relaxation(graph, instance.model, context)
         self.relaxation.start_from(start)
         self.relaxation.best.offer(previous)
         self._mended = self.relaxation.round(self._earlier)
@@ -68,7 +67,7 @@ class Replanning:
 
     @property
     def _is_over(self) -> bool:
-        return self.relaxation.best.is_good_enough or self._watch.expired()
+        return self.relaxation.best.is_good_enough or self._context.expired()
 
     def answer(self) -> Answer:
         """Its basis is the last plan's tree, from which the next re-plan takes fewest pivots."""
@@ -83,19 +82,16 @@ class Replanning:
         model, relaxation, flow = self._model, self.relaxation, self._mended
         if flow is None or self._is_over:
             return
-        program, scale = build_program(model)
-        reduced, flow = ReducedCosts(program, model.cost), np.minimum(flow, model.capacity)
-        reduced.move(np.r_[self.network.potential, -relaxation.prices / scale])
         weight = FIRST_WEIGHT * typical(self._graph.saving / self._graph.size)
-        approach = Approach(program, reduced, np.pad(flow, (0, program.rows)), self._watch, weight)
+        flow = np.minimum(flow, model.capacity)
+        near = Approximation(model, flow, self.network.potential, relaxation.prices, weight, self._context)
         for _ in range(ROUNDS):
             for _ in range(RESTARTS):
-                approach.advance(STEPS)
-            self.guess = Guess(approach.flow, reduced.duals(program.rows), approach.weight)
-            relaxation.prices = np.maximum(-self.guess.duals[model.nodes :] * scale, 0)
-            if (network := relaxation.bound(self.guess.duals)).status is Status.OPTIMAL:
+                near.advance(STEPS)
+            self.guess, relaxation.prices = near.guess(), near.price
+            if (network := relaxation.bound(near.potential)).status is Status.OPTIMAL:
                 self.network = network
             if not self._is_over:
-                relaxation.round(approach.flow[model.arcs : model.columns] + LOYALTY * np.minimum(self._earlier, 1))
+                relaxation.round(near.flow[model.arcs :] + LOYALTY * np.minimum(self._earlier, 1))
             if self._is_over:
                 break

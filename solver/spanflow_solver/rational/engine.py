@@ -5,7 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from spanflow_solver.control import Outcome, Watch
+from spanflow_solver.context import Context
+from spanflow_solver.counters import Outcome
 from spanflow_solver.model import Answer, Model, Partition
 from spanflow_solver.rational.simplex import RationalTableau
 from spanflow_solver.scaling import as_typed, decimal_scale
@@ -22,11 +23,11 @@ def fits(model: Model) -> bool:
     return all(map(decimal_scale, (model.supply, model.lower, model.capacity, model.fees.ravel(), model.limits)))
 
 
-def solve_rational(model: Model, partition: Partition, watch: Watch) -> Answer:
+def solve_rational(model: Model, partition: Partition, context: Context) -> Answer:
     """Solve from scratch. The answer hands on `partition`, a basis that another engine has reached."""
     program = _Program(model)
     tableau = program.tableau(program.cost)
-    outcome = watch.run(tableau.optimise)
+    outcome = context.run(tableau.optimise)
     if outcome is Outcome.INFEASIBLE:
         potential, price = program.multipliers(tableau, tableau.contradiction())
         scale = max(np.abs(potential).max(initial=0), price.max(initial=0)) or 1
@@ -39,7 +40,7 @@ def solve_rational(model: Model, partition: Partition, watch: Watch) -> Answer:
         exact = program.cost_unit * (program.cost @ flow) if decimal_scale(model.cost) else None
         return Answer(Status.OPTIMAL, partition, flow.astype(float), potential, price, exact=exact)
     least = program.tableau(np.zeros(model.columns, object))
-    if watch.run(least.optimise) is not Outcome.DONE:
+    if context.run(least.optimise) is not Outcome.DONE:
         return Answer(Status.STOPPED, partition)
     ray = (flow * (flow > math.isqrt(FAR)) / flow.max()).astype(float)
     return Answer(Status.UNBOUNDED, partition, program.flow(least).astype(float), ray=ray)

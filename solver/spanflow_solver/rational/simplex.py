@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from spanflow_solver.control import PIVOT_END, PIVOTS, WORK, WORK_END, Outcome
+from spanflow_solver.counters import PIVOT_END, PIVOTS, WORK, WORK_END, Outcome
 from spanflow_solver.solution import Array
 
 ENTRY_WORK = 60  # one operation on Python's integers, in units of work
@@ -50,12 +50,12 @@ class RationalTableau:
         self._goal = row
         self._at_upper = np.asarray(sign * self.entries[row] < 0)
 
-    def optimise(self, tally: Array) -> Outcome:
+    def optimise(self, counters: Array) -> Outcome:
         """Dual pivots until every row is within its bounds. Counts and pauses as a kernel does."""
         if (self.lower > self.upper).any():
             return Outcome.INFEASIBLE
-        while tally[WORK] < tally[WORK_END]:
-            tally[WORK] += PIVOT_WORK + ENTRY_WORK * self.entries.size
+        while counters[WORK] < counters[WORK_END]:
+            counters[WORK] += PIVOT_WORK + ENTRY_WORK * self.entries.size
             sides = np.where(self._at_upper, self.upper[self._nonbasic], self.lower[self._nonbasic])
             self.values = self.entries @ sides
             excess = self.values - self.upper * self.denominator
@@ -68,13 +68,13 @@ class RationalTableau:
             if (place := self._ratio_test(row, must_fall)) is None:
                 self._stuck = row, 1 if must_fall else -1
                 return Outcome.INFEASIBLE
-            if tally[PIVOTS] >= tally[PIVOT_END]:
+            if counters[PIVOTS] >= counters[PIVOT_END]:
                 return Outcome.STOPPED
             self._pivot(row, place)
             self._at_upper[place] = must_fall
             self._pivots += 1
-            tally[PIVOTS] += 1
-            tally[WORK] += 3 * ENTRY_WORK * self.entries.size
+            counters[PIVOTS] += 1
+            counters[WORK] += 3 * ENTRY_WORK * self.entries.size
         return Outcome.PAUSED
 
     def multipliers(self, row: int) -> Array:

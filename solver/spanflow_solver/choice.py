@@ -1,12 +1,14 @@
 """Picks the engine for a model's linear problem, and lets no answer through that fails its proof."""
 
+from dataclasses import replace
 from fractions import Fraction
+from typing import Protocol
 
 import numpy as np
 
 from spanflow_solver.budget.engine import solve_budget
 from spanflow_solver.certificates import find_fault
-from spanflow_solver.control import Watch
+from spanflow_solver.context import Context
 from spanflow_solver.errors import InternalError, OutOfRangeError, SpanflowError
 from spanflow_solver.hyper.engine import solve_hyper
 from spanflow_solver.model import Answer, Model, Partition
@@ -25,41 +27,44 @@ class FailedProofError(InternalError):
     """An answer did not pass its check."""
 
 
-def solve_linear(model: Model, start: Partition | None, watch: Watch, shipped: Fraction | None = None) -> Answer:
-    """An answer that has passed its check. Raises OutOfRangeError or FailedProofError if there is none."""
-    partition = Partition(np.zeros(model.columns, np.int8), resume=Start.BIG_M)
+class Engine(Protocol):
+    """Solves a model's linear problem, from `start` if there is one. That need not be a true basis.
+
+    It changes neither, ends at the context's limits, and says in the answer what became of the start.
+    """
+
+    def __call__(self, model: Model, start: Partition | None, context: Context, shipped: Fraction | None) -> Answer: ...
+
+
+def choose_engine(model: Model) -> Engine:
+    if model.hyperarcs or model.budgets > 1:
+        return solve_hyper
+    return _solve_one_budget if model.budgets else solve_network
+
+
+def solve_checked(model: Model, start: Partition | None, context: Context, shipped: Fraction | None) -> Answer:
+    """Run the model's engine and check its answer. A small problem that defeats doubles is solved in fractions."""
+    answer = None
     try:
-        answer = _run_engine(model, start, watch, shipped)
-        partition = answer.partition
+        answer = choose_engine(model)(model, start, context, shipped)
         certify(model, answer)
     except (OutOfRangeError, FailedProofError):
-        if not (model.hyperarcs or model.budgets) or (shipped or 0) % 1 or not rational.fits(model):
+        if model.is_plain or (shipped or 0) % 1 or not rational.fits(model):
             raise
-        answer = rational.solve_rational(model, partition, watch)
+        reached = answer.partition if answer else Partition(np.zeros(model.columns, np.int8), resume=Start.BIG_M)
+        answer = rational.solve_rational(model, reached, context)
+        answer.start.note_discard("the problem had to be solved in fractions")
         certify(model, answer)
     return answer
 
 
-def attempt_linear(model: Model, start: Partition | None, watch: Watch) -> Answer:
-    """For a search, which can do without one solve: where doubles cannot settle it, it is STOPPED."""
-    try:
-        return solve_linear(model, start, watch)
-    except (OutOfRangeError, FailedProofError):
-        return Answer(Status.STOPPED, start or Partition(np.zeros(model.columns, np.int8)))
-
-
-def _run_engine(model: Model, start: Partition | None, watch: Watch, shipped: Fraction | None) -> Answer:
-    if model.hyperarcs or model.budgets > 1:
-        return solve_hyper(model, start, watch)
-    if not model.budgets:
-        return solve_network(model, start, watch, shipped)
-    answer = solve_budget(model, start, watch, shipped)
+def _solve_one_budget(model: Model, start: Partition | None, context: Context, shipped: Fraction | None) -> Answer:
+    answer = solve_budget(model, start, context, shipped)
     if answer.exact is None and (answer.status is Status.OPTIMAL or find_fault(model, answer)):
         # The budget engine had to round the data, so its basis is finished off with the true numbers.
-        with watch.aside():
-            finished = solve_hyper(model, answer.partition, watch)
+        finished = solve_hyper(model, answer.partition, context)
         if find_fault(model, answer) or (finished.status is Status.OPTIMAL and not find_fault(model, finished)):
-            return finished
+            return replace(finished, start=answer.start)
     return answer
 
 
