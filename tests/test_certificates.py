@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from spanflow_solver import Budget, InternalError, Network, OutOfRangeError, Problem, Status, choice, solve
-from spanflow_solver.certificates import find_fault
-from spanflow_solver.model import Answer, Partition
-from spanflow_solver.validation import validate
+from spanflow_solver import Budget, InternalError, Network, OutOfRangeError, Problem, Status, solve
+from spanflow_solver.api.validation import validate
+from spanflow_solver.core.certificates import find_fault
+from spanflow_solver.core.model import Answer, Partition
+from spanflow_solver.engines import choice
 from tests import enumeration, generators
 from tests.helpers import answer
 from tests.oracle import agrees_with_highs, highs, verify

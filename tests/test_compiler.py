@@ -9,12 +9,12 @@ from tests.helpers import ROOT
 
 USE_A_KERNEL = """
 import numpy as np
-from spanflow_solver.graphs import connected_pieces
+from spanflow_solver.kernels.graphs import connected_pieces
 print(connected_pieces(3, np.array([1], np.uint32), np.array([2], np.uint32)).tolist())
 """
 FIND_COLD_KERNELS = """
 import importlib, pkgutil, spanflow_solver
-from spanflow_solver.compiler import KERNELS
+from spanflow_solver.kernels.compiler import KERNELS
 from spanflow_solver.warmup import warm_up
 for module in pkgutil.walk_packages(spanflow_solver.__path__, "spanflow_solver."):
     importlib.import_module(module.name)

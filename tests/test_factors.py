@@ -8,12 +8,12 @@ import scipy.sparse as sp
 from bench.instances import to_json
 from spanflow_service.codec import json as json_codec
 from spanflow_service.operations import SOLVE
-from spanflow_solver.hyper.basis import factorise
-from spanflow_solver.hyper.lu import eliminate
-from spanflow_solver.hyper.program import build_program
-from spanflow_solver.hyper.sparse import Matrix, empty_vector
-from spanflow_solver.hyper.systems import add_update, empty_updates, fresh_inverse, solve_dual, solve_primal
-from spanflow_solver.validation import validate
+from spanflow_solver.api.validation import validate
+from spanflow_solver.core.program import build_program
+from spanflow_solver.engines.hyper.basis import factorise
+from spanflow_solver.engines.hyper.systems import add_update, empty_updates, fresh_inverse, solve_dual, solve_primal
+from spanflow_solver.kernels.lu import eliminate
+from spanflow_solver.kernels.sparse import Matrix, empty_vector
 from tests import generators
 
 

@@ -11,7 +11,7 @@ from bench import instances
 from bench.measure import problem_of
 from spanflow.v1 import service_pb2_grpc
 from spanflow_solver import Options, solve
-from spanflow_solver.integer import branching
+from spanflow_solver.integer import branch_and_cut
 from tests import generators
 from tests.edits import EDITS, with_ids
 from tests.helpers import answer, public_file
@@ -77,7 +77,7 @@ def test_the_best_plan_survives_a_branch_and_cut_that_hangs():
     reports, frozen_at = [], []
 
     def cancelled():
-        is_branching = not branching._idle  # a process that is frozen while idle would hang the next test
+        is_branching = not branch_and_cut._idle  # a process that is frozen while idle would hang the next test
         for child in psutil.Process().children():
             if "highs_process" in " ".join(child.cmdline()) and is_branching and reports and not frozen_at:
                 child.suspend()

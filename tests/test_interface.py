@@ -8,9 +8,9 @@ import pytest
 from bench import instances
 from bench.measure import problem_of
 from spanflow_solver import Limit, Options, Status
-from spanflow_solver.context import Context
-from spanflow_solver.interface import LinearSolver
-from spanflow_solver.validation import validate
+from spanflow_solver.api.validation import validate
+from spanflow_solver.core.context import Context
+from spanflow_solver.engines.interface import LinearSolver
 from tests.oracle import highs
 
 

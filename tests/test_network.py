@@ -171,7 +171,7 @@ def test_time_limit_and_cancellation():
 
 
 def test_a_failed_proof_is_never_an_answer(monkeypatch):
-    monkeypatch.setattr("spanflow_solver.network.engine.caller_flow", lambda *_: np.array([2.0]))
+    monkeypatch.setattr("spanflow_solver.engines.network.engine.caller_flow", lambda *_: np.array([2.0]))
     with pytest.raises(InternalError):
         solve(Problem(Network([1, -1], [0], [1], [1])))
 

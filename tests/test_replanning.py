@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from spanflow_solver import Status
-from spanflow_solver.model import Answer
+from spanflow_solver.core.model import Answer
 from spanflow_solver.rail import relaxation
 from tests.helpers import ROOT
 from tests.replay import replay

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bench import instances
-from spanflow_solver.network import sifting
+from spanflow_solver.engines.network.starts import sifting
 from tests import generators
 from tests.helpers import answer
 from tests.oracle import agrees_with_highs, verify

@@ -9,15 +9,15 @@ import pytest
 from bench import instances
 from bench.measure import problem_of
 from spanflow_solver import Options, PivotRule, Start
-from spanflow_solver.context import Context
-from spanflow_solver.counters import Outcome
-from spanflow_solver.limits import Limits
-from spanflow_solver.network.costs import count_costs
-from spanflow_solver.network.crash import artificial_start
-from spanflow_solver.network.simplex import Simplex
-from spanflow_solver.network.tree import ROOT, renumber
-from spanflow_solver.network.units import candidate_units
-from spanflow_solver.validation import validate
+from spanflow_solver.api.validation import validate
+from spanflow_solver.core.context import Context
+from spanflow_solver.core.counters import Outcome
+from spanflow_solver.core.limits import Limits
+from spanflow_solver.engines.network.numbers.costs import count_costs
+from spanflow_solver.engines.network.numbers.units import candidate_units
+from spanflow_solver.engines.network.simplex import Simplex
+from spanflow_solver.engines.network.starts.crash import artificial_start
+from spanflow_solver.engines.network.tree.structure import ROOT, renumber
 from tests import generators
 from tests.helpers import CASES, answer, check_case
 from tests.oracle import agrees_with_highs

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from bench import instances
-from spanflow_solver.network import starts
+from spanflow_solver.engines.network.starts import choice as starts
 from tests import generators
 from tests.edits import EDITS, with_ids
 from tests.helpers import answer

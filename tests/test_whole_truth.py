@@ -7,7 +7,8 @@ import numpy as np
 import psutil
 import pytest
 
-from spanflow_solver.integer import branching, exact, proving
+from spanflow_solver.integer import branch_and_cut
+from spanflow_solver.integer import exact, proving
 from tests import enumeration
 from tests.enumeration import check_answer, check_knapsack, check_whole, knapsack
 from tests.helpers import answer
@@ -35,7 +36,7 @@ def without_highs(monkeypatch):
     def refuse():
         raise OSError("no more processes")
 
-    monkeypatch.setattr(branching, "_take_process", refuse)
+    monkeypatch.setattr(branch_and_cut, "_take_process", refuse)
     monkeypatch.setattr(exact, "MOST_COLUMNS", -1)
 
 
@@ -55,7 +56,7 @@ def test_a_search_that_runs_out_says_so(without_highs, monkeypatch):
 
 
 def test_highs_is_not_believed_on_large_fees(monkeypatch):
-    monkeypatch.setattr(branching, "_exchange", lambda *_: [("bound", 1e30), ("end", "kInfeasible")])
+    monkeypatch.setattr(branch_and_cut, "_exchange", lambda *_: [("bound", 1e30), ("end", "kInfeasible")])
     monkeypatch.setattr(exact, "MOST_COLUMNS", -1)
     request, best = knapsack(np.random.default_rng(2), 60, 10**10)
     check_answer(request, response := answer(request), best)
@@ -63,7 +64,7 @@ def test_highs_is_not_believed_on_large_fees(monkeypatch):
 
 
 def test_the_best_plan_survives_the_death_of_highs(monkeypatch):
-    take, killed = branching._take_process, []
+    take, killed = branch_and_cut._take_process, []
 
     def doomed():
         process = take()
@@ -71,7 +72,7 @@ def test_the_best_plan_survives_the_death_of_highs(monkeypatch):
         killed[-1].kill()
         return process
 
-    monkeypatch.setattr(branching, "_take_process", doomed)
+    monkeypatch.setattr(branch_and_cut, "_take_process", doomed)
     monkeypatch.setattr(exact, "MOST_COLUMNS", -1)
     request, best = knapsack(np.random.default_rng(3), 60, 1000)
     check_answer(request, response := answer(request), best)

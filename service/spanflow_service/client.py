@@ -44,8 +44,8 @@ from spanflow_solver import (
     SpanflowError,
     Timetable,
 )
+from spanflow_solver.api.validation import validate_options
 from spanflow_solver.formats.text import FileName, read_bytes
-from spanflow_solver.validation import validate_options
 
 POLL_SECONDS = 0.1
 ASK_SECONDS = 2.0  # for a server to say whether it accepts pings

@@ -24,7 +24,7 @@ from spanflow_service.frames import PREFIX, Deadline, Done, Job, Ready, TooSlow,
 from spanflow_service.operations import OPERATIONS, PROGRESS
 from spanflow_service.settings import Settings
 from spanflow_solver import InternalError, InvalidArgumentError, Limit, Progress, SpanflowError
-from spanflow_solver.validation import validate_options
+from spanflow_solver.api.validation import validate_options
 from spanflow_solver.warmup import warm_up
 
 TRIAL_SECONDS = 0.25

@@ -4,7 +4,7 @@ import numpy as np
 
 from spanflow_service.cli.terminal import print_rows, print_table
 from spanflow_solver import Frontier, Limit, Problem, Proof, RotationPlan, Solution, Status, WarmStart
-from spanflow_solver.columns import show
+from spanflow_solver.api.columns import show
 from spanflow_solver.solution import Array, Result
 
 MOST_ROWS = 12

@@ -18,7 +18,8 @@ from spanflow_service.codec.schema import (
     join,
     python_type,
 )
-from spanflow_solver import InvalidArgumentError, columns
+from spanflow_solver import InvalidArgumentError
+from spanflow_solver.api import columns
 from spanflow_solver.errors import invalid, quoted
 
 LENGTH_DELIMITED = 2

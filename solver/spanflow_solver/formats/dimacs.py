@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from spanflow_solver.columns import MAGNITUDE_LIMIT, show
+from spanflow_solver.api.columns import MAGNITUDE_LIMIT, show
 from spanflow_solver.errors import quoted
 from spanflow_solver.formats.text import FileName, Text, read_text
 from spanflow_solver.problem import Balance, Network, Problem

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from spanflow_solver.columns import is_number
+from spanflow_solver.api.columns import is_number
 from spanflow_solver.errors import invalid, quoted
 from spanflow_solver.problem import Network, Problem
 from spanflow_solver.solution import Solution

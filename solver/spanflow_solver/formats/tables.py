@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from spanflow_solver.columns import MAGNITUDE_LIMIT
+from spanflow_solver.api.columns import MAGNITUDE_LIMIT
 from spanflow_solver.errors import InvalidArgumentError, quoted
 from spanflow_solver.formats import numerals
 from spanflow_solver.formats.text import Text

@@ -10,10 +10,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from spanflow_solver.certificates import usage
-from spanflow_solver.graphs import spread
+from spanflow_solver.core.certificates import usage
+from spanflow_solver.core.model import Model
 from spanflow_solver.integer.prices import Prices, WholeBudget, as_integers, common_factor
-from spanflow_solver.model import Model
+from spanflow_solver.kernels.graphs import spread
 from spanflow_solver.solution import Array
 
 Box = tuple[Array, Array]  # the least and the most flow, by column

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanflow_solver.certificates import usage
-from spanflow_solver.context import Context
+from spanflow_solver.core.certificates import usage
+from spanflow_solver.core.context import Context
+from spanflow_solver.core.model import Answer, Model, Partition
+from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.errors import OutOfRangeError
 from spanflow_solver.integer.core import EXACT_DOUBLES
+from spanflow_solver.integer.fewest_changes import stay_close
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.proving import settle_near_miss
 from spanflow_solver.integer.search import Search
-from spanflow_solver.integer.staying import stay_close
-from spanflow_solver.interface import LinearSolver
-from spanflow_solver.model import Answer, Model, Partition
 from spanflow_solver.solution import Array, Proof, Status
 
 RESERVED_SHARE = 0.05  # of the time limit, for staying close to a previous plan

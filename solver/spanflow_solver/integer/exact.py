@@ -10,14 +10,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from spanflow_solver.context import Context
-from spanflow_solver.counters import Outcome
+from spanflow_solver.core.context import Context
+from spanflow_solver.core.counters import Outcome
+from spanflow_solver.core.rational import ENTRY_WORK, PIVOT_WORK, RationalTableau
+from spanflow_solver.engines.rational import incidence
 from spanflow_solver.integer.core import EXACT_DOUBLES, Core
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.lattice import Lattice
 from spanflow_solver.integer.prices import as_integers, common_factor
-from spanflow_solver.rational.engine import incidence
-from spanflow_solver.rational.simplex import ENTRY_WORK, PIVOT_WORK, RationalTableau
 from spanflow_solver.solution import Array
 
 MOST_COLUMNS = 120  # that are free, in a core that is worth trying

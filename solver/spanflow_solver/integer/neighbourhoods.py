@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanflow_solver.compiler import kernel
-from spanflow_solver.graphs import Heap, drop_least, empty_heap, enqueue, slots
-from spanflow_solver.hyper.program import Program
-from spanflow_solver.hyper.sparse import Matrix, column_products, transposed
-from spanflow_solver.scaling import UNLIMITED
+from spanflow_solver.core.program import Program
+from spanflow_solver.core.scaling import UNLIMITED
+from spanflow_solver.kernels.compiler import kernel
+from spanflow_solver.kernels.graphs import Heap, drop_least, empty_heap, enqueue, slots
+from spanflow_solver.kernels.sparse import Matrix, column_products, transposed
 from spanflow_solver.solution import Array
 
 UNIT = 1000

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanflow_solver.model import Model
-from spanflow_solver.scaling import ROUNDING, UNLIMITED, as_typed, decimal_scale, exact_dot, magnitudes
+from spanflow_solver.core.model import Model
+from spanflow_solver.core.scaling import ROUNDING, UNLIMITED, as_typed, decimal_scale, exact_dot, magnitudes
 from spanflow_solver.solution import Array
 
 

@@ -6,13 +6,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from spanflow_solver.context import Context
+from spanflow_solver.core.context import Context
+from spanflow_solver.core.model import Answer, Model
 from spanflow_solver.integer.branch_and_bound import BranchAndBound
-from spanflow_solver.integer.branching import branch, is_within_tolerances
+from spanflow_solver.integer.branch_and_cut import branch, is_within_tolerances
 from spanflow_solver.integer.core import Box, Core
 from spanflow_solver.integer.exact import search_exactly
 from spanflow_solver.integer.incumbent import Incumbent
-from spanflow_solver.model import Answer, Model
 from spanflow_solver.solution import Proof
 
 SMALL = 40  # free columns: such a problem is searched whole, so that nothing rests on the linear solve's precision

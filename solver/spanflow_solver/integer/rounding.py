@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from spanflow_solver.compiler import kernel
-from spanflow_solver.context import Context
-from spanflow_solver.graphs import slots
-from spanflow_solver.hyper.program import Program
-from spanflow_solver.hyper.sparse import Matrix, take_lines
-from spanflow_solver.interface import LinearSolver
-from spanflow_solver.model import Answer, Model
+from spanflow_solver.core.context import Context
+from spanflow_solver.core.model import Answer, Model
+from spanflow_solver.core.program import Program
+from spanflow_solver.engines.interface import LinearSolver
+from spanflow_solver.kernels.compiler import kernel
+from spanflow_solver.kernels.graphs import slots
+from spanflow_solver.kernels.sparse import Matrix, take_lines
 from spanflow_solver.solution import Array, Status
 
 WHOLE = 1e-6

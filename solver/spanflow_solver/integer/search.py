@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from spanflow_solver.certificates import NOISE
-from spanflow_solver.context import Context
-from spanflow_solver.hyper.program import build_program
-from spanflow_solver.integer.branching import branch
+from spanflow_solver.core.certificates import NOISE
+from spanflow_solver.core.context import Context
+from spanflow_solver.core.model import Answer, Model
+from spanflow_solver.core.program import build_program
+from spanflow_solver.core.scaling import typical
+from spanflow_solver.engines.interface import LinearSolver
+from spanflow_solver.integer.branch_and_cut import branch
 from spanflow_solver.integer.core import Box
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.neighbourhoods import Neighbourhoods
 from spanflow_solver.integer.proving import is_small, prove
 from spanflow_solver.integer.rounding import WHOLE, Rounder, complete, dive, worth_keeping
-from spanflow_solver.interface import LinearSolver
-from spanflow_solver.model import Answer, Model
-from spanflow_solver.scaling import typical
 from spanflow_solver.solution import Array
 
 SMALL_CORE = 1500  # free columns that branch-and-cut takes on at once

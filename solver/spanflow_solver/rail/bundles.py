@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanflow_solver.graphs import spread
+from spanflow_solver.kernels.graphs import spread
 from spanflow_solver.rail.candidates import nearest_successors
 from spanflow_solver.rail.drawing import id_parts
 from spanflow_solver.rail.schedule import NO_RUN, Schedule

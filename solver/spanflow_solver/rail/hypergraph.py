@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanflow_solver.compiler import kernel
-from spanflow_solver.graphs import slots as members_of
-from spanflow_solver.graphs import spread
-from spanflow_solver.model import BASIC, Partition
+from spanflow_solver.api.validation import Instance, validate
+from spanflow_solver.core.model import BASIC, Partition
+from spanflow_solver.kernels.compiler import kernel
+from spanflow_solver.kernels.graphs import slots as members_of
+from spanflow_solver.kernels.graphs import spread
 from spanflow_solver.problem import Budget, Hyperarcs, Network, Problem
 from spanflow_solver.rail.bundles import Bundles, candidate_turns, find_bundles
 from spanflow_solver.rail.drawing import joined, tidy
@@ -20,7 +21,6 @@ from spanflow_solver.rail.slots import Slots
 from spanflow_solver.rail.timelines import Timelines
 from spanflow_solver.rail.turns import best_turns, kept_turns, ruled_turns, turn_arcs
 from spanflow_solver.solution import Array
-from spanflow_solver.validation import Instance, validate
 
 MOST_JUNCTIONS = 500  # enough for any 8 trains in a week; a timetable that needs more gets none, as they are slow
 NO_SLOT = -1

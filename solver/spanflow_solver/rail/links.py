@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanflow_solver.compiler import kernel
-from spanflow_solver.graphs import Groups, Heap, drop_least, empty_heap, enqueue, group_by, slots
+from spanflow_solver.kernels.compiler import kernel
+from spanflow_solver.kernels.graphs import Groups, Heap, drop_least, empty_heap, enqueue, group_by, slots
 from spanflow_solver.solution import Array
 
 NO_LINK = -1

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from spanflow_solver.api.explanations import MOST_NAMED, listing
+from spanflow_solver.api.solving import solve
 from spanflow_solver.errors import quoted
-from spanflow_solver.explanations import MOST_NAMED, listing
 from spanflow_solver.problem import Network, Problem
 from spanflow_solver.rail.rules import Rules
 from spanflow_solver.rail.schedule import Schedule
 from spanflow_solver.solution import Array
-from spanflow_solver.solving import solve
 
 
 def explain(schedule: Schedule, rules: Rules) -> str:

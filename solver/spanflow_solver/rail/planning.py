@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanflow_solver.context import Context
-from spanflow_solver.model import Answer
+from spanflow_solver.api.results import Record
+from spanflow_solver.api.validation import validate_options
+from spanflow_solver.core.context import Context
+from spanflow_solver.core.model import Answer
 from spanflow_solver.problem import Basis, Options
 from spanflow_solver.rail import obstacles
 from spanflow_solver.rail.hypergraph import Hypergraph, trusted
@@ -15,9 +17,7 @@ from spanflow_solver.rail.rules import Rules
 from spanflow_solver.rail.schedule import NO_RUN, Schedule
 from spanflow_solver.rail.search import Search
 from spanflow_solver.rail.timetable import Rotation, RotationPlan, Timetable
-from spanflow_solver.results import Record
 from spanflow_solver.solution import Array, Infeasibility, Progress, Status
-from spanflow_solver.validation import validate_options
 
 
 def plan_rotations(

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from spanflow_solver.certificates import NOISE
-from spanflow_solver.context import Context
+from spanflow_solver.core.certificates import NOISE
+from spanflow_solver.core.context import Context
+from spanflow_solver.core.model import BASIC, Answer, Model, Partition
+from spanflow_solver.engines.interface import LinearSolver
+from spanflow_solver.integer.fewest_changes import undo_pieces
 from spanflow_solver.integer.incumbent import Incumbent
-from spanflow_solver.integer.staying import undo_pieces
-from spanflow_solver.interface import LinearSolver
-from spanflow_solver.model import BASIC, Answer, Model, Partition
 from spanflow_solver.rail.drawing import tidy
 from spanflow_solver.rail.hypergraph import Hypergraph
 from spanflow_solver.solution import Array, Status

@@ -8,17 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanflow_solver import columns
-from spanflow_solver.context import Context
-from spanflow_solver.integer.staying import undo_pieces
-from spanflow_solver.interface import Approximation
-from spanflow_solver.model import Answer, Guess, Partition
+from spanflow_solver.api import columns
+from spanflow_solver.api.validation import Instance
+from spanflow_solver.core.context import Context
+from spanflow_solver.core.model import Answer, Guess, Partition
+from spanflow_solver.core.scaling import typical
+from spanflow_solver.engines.interface import Approximation
+from spanflow_solver.integer.fewest_changes import undo_pieces
 from spanflow_solver.problem import Estimate
 from spanflow_solver.rail.hypergraph import Hypergraph
 from spanflow_solver.rail.relaxation import Relaxation
-from spanflow_solver.scaling import typical
 from spanflow_solver.solution import Array, Status
-from spanflow_solver.validation import Instance
 
 ROUNDS, RESTARTS, STEPS = 4, 4, 150  # of the gradient method; each round ends with a bound and a plan
 FIRST_WEIGHT = 0.2  # how far duals move for each unit that flows do, as a share of a turn's saving

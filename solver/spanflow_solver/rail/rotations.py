@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanflow_solver.graphs import spread
+from spanflow_solver.kernels.graphs import spread
 from spanflow_solver.rail.hypergraph import Hypergraph
 from spanflow_solver.rail.links import NO_LINK
 from spanflow_solver.rail.schedule import Schedule

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanflow_solver import columns
+from spanflow_solver.api import columns
 from spanflow_solver.errors import invalid, quoted
 from spanflow_solver.rail.links import EmptyRuns, Links
 from spanflow_solver.rail.timetable import DAY, Costs, EmptyRun, Timetable, Trip, seconds_of

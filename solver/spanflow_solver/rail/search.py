@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanflow_solver.balances import Stage
-from spanflow_solver.bases import write_basis
-from spanflow_solver.context import Context
+from spanflow_solver.api.balances import Stage
+from spanflow_solver.api.bases import write_basis
+from spanflow_solver.api.results import Record
+from spanflow_solver.api.validation import Instance
+from spanflow_solver.core.context import Context
+from spanflow_solver.core.model import Answer, Partition
+from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.errors import InternalError
 from spanflow_solver.integer.engine import make_whole
-from spanflow_solver.interface import LinearSolver
-from spanflow_solver.model import Answer, Partition
 from spanflow_solver.problem import Basis, Estimate
 from spanflow_solver.rail.hypergraph import Hypergraph
 from spanflow_solver.rail.relaxation import Relaxation
 from spanflow_solver.rail.replanning import Replanning, write_estimate
-from spanflow_solver.results import Record
 from spanflow_solver.solution import Status
-from spanflow_solver.validation import Instance
 
 
 class Search:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spanflow_solver.graphs import spread
+from spanflow_solver.kernels.graphs import spread
 from spanflow_solver.rail.drawing import id_parts
 from spanflow_solver.rail.rules import Rules
 from spanflow_solver.rail.schedule import NO_RUN, Schedule

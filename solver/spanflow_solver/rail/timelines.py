@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanflow_solver.compiler import kernel
-from spanflow_solver.graphs import spread
+from spanflow_solver.kernels.compiler import kernel
+from spanflow_solver.kernels.graphs import spread
 from spanflow_solver.rail.drawing import Arcs, id_parts
 from spanflow_solver.rail.schedule import Schedule
 from spanflow_solver.rail.slots import Slots

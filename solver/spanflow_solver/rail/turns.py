@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from spanflow_solver.graphs import spread
+from spanflow_solver.kernels.graphs import spread
 from spanflow_solver.rail.drawing import Arcs, id_parts
 from spanflow_solver.rail.schedule import NO_RUN, Schedule
 from spanflow_solver.rail.slots import Slots

@@ -1,0 +1,51 @@
+"""The parts that every kind of answer has: why the solve ended, what became of the basis, and what it took."""
+
+from spanflow_solver.api.balances import Stage
+from spanflow_solver.api.bases import read_basis
+from spanflow_solver.api.validation import Instance
+from spanflow_solver.core.context import Context
+from spanflow_solver.core.model import Answer, Partition
+from spanflow_solver.core.reports import StartReport
+from spanflow_solver.problem import Basis
+from spanflow_solver.solution import Limit, Result, Status, WarmStart
+
+
+class Record:
+    """Gathers those parts over the stages of one call, and writes them into its result."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._start: StartReport | None = None  # None until a basis has been read
+        self._limit = Limit.NO_LIMIT  # of a stage that had less time than the call
+
+    def read_start(
+        self, instance: Instance, stage: Stage, basis: Basis | None, field: str = "basis"
+    ) -> Partition | None:
+        """Read a caller's basis, and note that there is one."""
+        start, gone = read_basis(instance, stage, basis, field) if basis else (None, 0)
+        if start:
+            self._start = self._start or StartReport()
+        if gone and self._start:
+            self._start.note_repair(f"entries that the problem no longer has were ignored: {gone}")
+        return start
+
+    def add(self, answer: Answer) -> Answer:
+        """Note how a stage went that started from the caller's basis, or cold. Returns its answer."""
+        if self._start:
+            self._start.add(answer.start)
+        if answer.limit is not Limit.NO_LIMIT:
+            self._limit = answer.limit
+        return answer
+
+    def sign_off(self, result: Result) -> None:
+        start = self._start
+        if start and start.discarded:
+            result.warm_start, result.warm_start_reason = WarmStart.DISCARDED, start.discarded
+        elif start and start.repaired:
+            result.warm_start, result.warm_start_reason = WarmStart.REPAIRED, start.repaired
+        elif start:
+            result.warm_start = WarmStart.USED
+        if result.status in (Status.FEASIBLE, Status.STOPPED):
+            reached = (limit for limit in (self._context.limit, self._limit) if limit is not Limit.NO_LIMIT)
+            result.limit = next(reached, Limit.STALLED)
+        result.stats = self._context.stats()

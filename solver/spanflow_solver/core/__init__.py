@@ -1,0 +1,1 @@
+"""What the engines and the searches share: the model, the context of a solve, scaling and certificates."""

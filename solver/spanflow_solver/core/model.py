@@ -1,0 +1,110 @@
+"""The one form in which all engines take a problem and a basis, and give an answer."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import NamedTuple
+
+from spanflow_solver.core.reports import StartReport
+from spanflow_solver.problem import Start
+from spanflow_solver.solution import Array, Limit, Proof, Status, no_indices, no_numbers
+
+LOWER, BASIC, UPPER = 0, 1, 2
+NO_ANCHOR = -1
+
+
+class Model(NamedTuple):
+    """A validated problem in which every node balances exactly. Columns are the arcs, then the hyperarcs."""
+
+    supply: Array  # float64, by node
+    tail: Array  # uint32, by arc
+    head: Array
+    cost: Array  # float64, by column
+    lower: Array
+    capacity: Array  # inf where there is no limit
+    first_member: Array  # int64: hyperarc i consists of members[first_member[i]:first_member[i + 1]]
+    members: Array  # uint32
+    fees: Array  # float64, budgets by columns
+    limits: Array  # float64, by budget
+    # The node whose potential is to be 0, if any. Engines shift before they round, as afterwards digits are lost.
+    anchor: int = NO_ANCHOR
+
+    @property
+    def nodes(self) -> int:
+        return len(self.supply)
+
+    @property
+    def arcs(self) -> int:
+        return len(self.tail)
+
+    @property
+    def hyperarcs(self) -> int:
+        return len(self.first_member) - 1
+
+    @property
+    def columns(self) -> int:
+        return len(self.cost)
+
+    @property
+    def budgets(self) -> int:
+        return len(self.limits)
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.hyperarcs or self.budgets)
+
+    def without_hyperarcs(self) -> "Model":
+        arcs = slice(self.arcs)
+        by_arc = {"cost": self.cost[arcs], "lower": self.lower[arcs], "capacity": self.capacity[arcs]}
+        return self._replace(first_member=self.first_member[:1], fees=self.fees[:, arcs].copy(), **by_arc)  # type: ignore[arg-type]
+
+    def plain(self) -> "Model":
+        """The network alone, without hyperarcs or budgets."""
+        return self._replace(fees=self.fees[:0], limits=self.limits[:0]).without_hyperarcs()
+
+
+class Guess(NamedTuple):
+    """A point near the optimum of a hyperflow, in the terms of its `Program`."""
+
+    flow: Array
+    duals: Array
+    weight: float  # of the gradient steps that led here
+
+
+@dataclass(eq=False)
+class Partition:
+    """A basis in the model's own positions. One that comes from a caller need not be a true basis."""
+
+    state: Array  # int8, by column: LOWER, BASIC or UPPER
+    roots: Array = field(default_factory=no_indices)  # nodes whose artificial arc is basic
+    extra: Array = field(default_factory=no_indices)  # the basic arcs that close cycles
+    slack_budgets: Array = field(default_factory=no_indices)
+    prices: Array = field(default_factory=no_numbers)  # of the budgets, when last known
+    resume: Start = Start.AUTO  # anything else: the solve was not finished, and was in this phase
+    cold_work: float = 0.0
+    primal_only: bool = False  # a plain network is to go on from it by primal pivots alone
+    guess: Guess | None = None  # a better start than the basis, unless that is still optimal
+
+    @property
+    def is_finished(self) -> bool:
+        return self.resume is Start.AUTO
+
+
+@dataclass(eq=False)
+class Answer:
+    """An engine's result. For an infeasible model, `potential` and `price` are the multipliers."""
+
+    status: Status
+    partition: Partition
+    flow: Array = field(default_factory=no_numbers)
+    potential: Array = field(default_factory=no_numbers)
+    price: Array = field(default_factory=no_numbers)
+    ray: Array = field(default_factory=no_numbers)
+    exact: Fraction | None = None  # the objective, where the solve was exact
+    bound: float | None = None  # where the multipliers alone do not give it
+    proof: Proof = Proof.CERTIFICATE
+    start: StartReport = field(default_factory=StartReport)
+    limit: Limit = Limit.NO_LIMIT  # where a part of the solve met one that was its own
+
+
+def anchored(potential: Array, anchor: int) -> Array:
+    return potential if anchor == NO_ANCHOR else potential - potential[anchor]

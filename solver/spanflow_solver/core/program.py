@@ -1,0 +1,168 @@
+"""The model as a linear program with equality rows: the nodes, then the budgets.
+
+Its columns are the model's, then one *logical* a row: a node's artificial arc, fixed at 0, or a budget's slack.
+"""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from spanflow_solver.core.model import BASIC, LOWER, UPPER, Model, Partition
+from spanflow_solver.core.scaling import ROUNDING, add_wide
+from spanflow_solver.kernels.compiler import kernel, step
+from spanflow_solver.kernels.graphs import connected_pieces, largest_of_each, slots
+from spanflow_solver.kernels.sparse import Matrix, add_product, empty_matrix, take_lines
+from spanflow_solver.solution import Array
+
+NOT_AN_ARC = -1
+
+
+@dataclass(eq=False)
+class Program:
+    nodes: int
+    matrix: Matrix  # by columns; a node's entries come before a budget's
+    tail: Array  # int64, by column: NOT_AN_ARC unless it could be in a forest
+    head: Array
+    lower: Array
+    upper: Array
+    right_side: Array
+
+    @property
+    def rows(self) -> int:
+        return len(self.right_side)
+
+    @property
+    def columns(self) -> int:
+        return len(self.lower)
+
+    def at_bounds(self, state: Array) -> Array:
+        """The nonbasic columns' values, and 0 for the basic ones."""
+        return np.where(state == LOWER, self.lower, np.where(state == UPPER, self.upper, 0))
+
+    def residual(self, flow: Array) -> Array:
+        left = self.right_side.copy()
+        add_product(self.matrix, flow, -1.0, left)
+        return left
+
+    def restricted(self, kept: Array, state: Array) -> "Program":
+        """The program on some columns, with all others held at their bounds."""
+        if len(kept) == self.columns:
+            return self
+        held = self.at_bounds(state)
+        held[kept] = 0
+        by_column = (column[kept] for column in (self.tail, self.head, self.lower, self.upper))
+        return Program(self.nodes, take_lines(self.matrix, kept), *by_column, self.residual(held))  # type: ignore[call-arg]
+
+
+def build_program(model: Model) -> tuple[Program, Array]:
+    """The program, and the factor by which each budget's row is scaled so that its fees are near 1."""
+    magnitude = np.abs(model.fees)
+    largest, used = magnitude.max(axis=1, initial=0), np.count_nonzero(magnitude, axis=1)
+    typical = np.exp2(np.log2(magnitude, where=magnitude > 0, out=magnitude).sum(axis=1) / np.maximum(used, 1))
+    scale = np.exp2(-np.rint(np.log2(np.maximum(typical, largest / 2**20))))
+    rows = model.nodes + model.budgets
+    matrix = empty_matrix(model.columns + rows, 2 * (model.arcs + len(model.members)) + int(used.sum()) + rows)
+    _fill(model, scale, matrix)
+    tail, head = np.full((2, model.columns + rows), NOT_AN_ARC)
+    tail[: model.arcs], head[: model.arcs] = model.tail, model.head
+    lower, upper = np.r_[model.lower, np.zeros(rows)], np.r_[model.capacity, np.zeros(model.nodes), scale * np.inf]
+    return Program(model.nodes, matrix, tail, head, lower, upper, np.r_[_balanced(model), scale * model.limits]), scale
+
+
+def _balanced(model: Model) -> Array:
+    """The supplies, with the largest node of each connected piece making up for what rounding left over."""
+    if (model.supply == np.rint(model.supply)).all():
+        return model.supply
+    piece, supply = connected_pieces(model.nodes, model.tail, model.head), model.supply.copy()
+    total, gross = np.zeros((2, model.nodes), np.longdouble)
+    np.add.at(total, piece, supply)
+    np.add.at(gross, piece, np.abs(supply) * (supply != np.rint(supply)))
+    largest = largest_of_each(piece, np.abs(supply))
+    left = total[piece[largest]]
+    supply[largest] -= np.where(np.abs(left) <= ROUNDING * gross[piece[largest]], left, 0).astype(float)
+    return supply
+
+
+@step
+def _add_arc(model: Model, matrix: Matrix, arc: int, entry: int) -> int:
+    if model.tail[arc] == model.head[arc]:
+        return entry
+    matrix.at[entry], matrix.value[entry] = model.tail[arc], 1.0
+    matrix.at[entry + 1], matrix.value[entry + 1] = model.head[arc], -1.0
+    return entry + 2
+
+
+@kernel
+def _fill(model: Model, scale: Array, matrix: Matrix) -> None:
+    entry, columns, nodes = 0, len(model.cost), len(model.supply)
+    for column in range(columns):
+        if column < len(model.tail):
+            entry = _add_arc(model, matrix, column, entry)
+        else:
+            for slot in slots(model.first_member, column - len(model.tail)):
+                entry = _add_arc(model, matrix, model.members[slot], entry)
+        for budget in range(len(scale)):
+            if model.fees[budget, column] != 0:
+                matrix.at[entry], matrix.value[entry] = nodes + budget, scale[budget] * model.fees[budget, column]
+                entry += 1
+        matrix.first[column + 1] = entry
+    for row in range(nodes + len(scale)):
+        matrix.at[entry + row], matrix.value[entry + row], matrix.first[columns + row + 1] = (
+            row,
+            1.0,
+            entry + row + 1,
+        )
+
+
+def states_of(partition: Partition, program: Program) -> Array:
+    state = np.r_[partition.state, np.zeros(program.rows, np.int8)]
+    state[len(partition.state) :][np.r_[partition.roots, partition.slack_budgets + program.nodes]] = BASIC
+    return np.asarray(state)
+
+
+class ReducedCosts:
+    """Reduced costs and duals to twice a double's precision, so that a penalty cannot swamp the cents beside it."""
+
+    def __init__(self, program: Program, cost: Array) -> None:
+        self._matrix = program.matrix
+        self.value, self._low = np.r_[cost, np.zeros(program.rows)], np.zeros(program.columns)
+
+    def copy(self) -> "ReducedCosts":
+        other = copy.copy(self)
+        other.value, other._low = self.value.copy(), self._low.copy()
+        return other
+
+    def move(self, change: Array) -> None:
+        """Add to the duals."""
+        _subtract_rows(self._matrix, change, self.value, self._low)
+
+    def recompute(self, cost: Array) -> None:
+        """Work the reduced costs out again from the duals. Each move has left the rounding of its products in them."""
+        duals = -self.value[len(cost) :], -self._low[len(cost) :]
+        self.value[:], self._low[:] = np.r_[cost, np.zeros(len(duals[0]))], 0
+        for part in duals:
+            self.move(part)
+
+    def cheapest(self, program: Program, flow: Array, share: float) -> Array:
+        """Mark the columns that are between their bounds or eligible, and the next `share` of a column a row."""
+        slack = np.where(flow <= program.lower, self.value, np.where(flow >= program.upper, -self.value, -np.inf))
+        slack[program.lower == program.upper] = np.inf
+        count = min(int(np.count_nonzero(slack < 0)) + int(share * program.rows), len(slack) - 1)
+        return np.asarray((slack <= np.partition(slack, count)[count]) & (slack < np.inf))
+
+    def duals(self, rows: int) -> Array:
+        """A logical costs nothing, so its reduced cost is minus its row's dual."""
+        return np.asarray(0.0 - self.value[len(self.value) - rows :])
+
+
+@kernel
+def _subtract_rows(matrix: Matrix, dual: Array, high: Array, low: Array) -> None:
+    for column in range(len(high)):
+        total, error = high[column], low[column]
+        for slot in slots(matrix.first, column):
+            term = -matrix.value[slot] * dual[matrix.at[slot]]
+            rounded = total + term
+            back = rounded - total
+            total, error = rounded, error + ((total - (rounded - back)) + (term - back))
+        high[column], low[column] = add_wide(total, 0.0, error, 0.0)

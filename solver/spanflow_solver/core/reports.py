@@ -1,0 +1,58 @@
+"""What a solve tells its caller besides the answer: how it is getting on, and what became of the given basis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from spanflow_solver.kernels.compiler import clock
+from spanflow_solver.solution import Progress
+
+PROGRESS_SECONDS = 0.25
+
+
+class Reporter:
+    """Sends progress to the caller a few times a second, and at once when there is a better plan."""
+
+    def __init__(self, send: Callable[[Progress], None] | None, started: float) -> None:
+        self._send = send
+        self.started = started
+        self._last_sent = clock()
+        self._objective: float | None = None
+        self._bound: float | None = None
+
+    def without_plans(self) -> "Reporter":
+        """For a stage whose objective is not the caller's: it reports only time and pivots."""
+        if (send := self._send) is None:
+            return Reporter(None, self.started)
+        return Reporter(lambda report: send(Progress(report.seconds, report.pivots)), self.started)
+
+    def note(self, objective: float | None, bound: float) -> None:
+        """Keep the best plan's objective, and the bound, for the reports from now on."""
+        self._objective = objective
+        self._bound = bound
+
+    def send(self, pivots: int) -> None:
+        self._last_sent = clock()
+        if self._send:
+            self._send(Progress(self._last_sent - self.started, pivots, self._objective, self._bound))
+
+    def send_if_due(self, pivots: int) -> None:
+        if self._send and clock() - self._last_sent >= PROGRESS_SECONDS:
+            self.send(pivots)
+
+
+@dataclass
+class StartReport:
+    """What a solve did to the basis that it was to start from. With neither reason, it took the basis as it was."""
+
+    repaired: str = ""  # the first repair
+    discarded: str = ""
+
+    def note_repair(self, reason: str) -> None:
+        self.repaired = self.repaired or reason
+
+    def note_discard(self, reason: str) -> None:
+        self.discarded = reason
+
+    def add(self, later: "StartReport") -> None:
+        self.note_repair(later.repaired)
+        self.note_discard(later.discarded or self.discarded)

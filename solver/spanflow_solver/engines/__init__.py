@@ -1,0 +1,1 @@
+"""The simplex methods for linear problems. Other folders reach them through `interface` alone."""

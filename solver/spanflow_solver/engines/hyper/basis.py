@@ -1,0 +1,167 @@
+"""Factorising a basis: the forest B₁, the root matrix M_R of the other basic columns, and its LU.
+
+Nodes get *places* in preorder, so that every subtree is a range; the budgets' places follow. A basic column has
+the place of the node below it if it is in the forest, and else one that is left over: a root's or a budget's. A
+tree whose root has a basic artificial arc is *grounded*, and has no row in M_R.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spanflow_solver.core.model import BASIC, LOWER
+from spanflow_solver.core.program import NOT_AN_ARC, Program
+from spanflow_solver.kernels.compiler import kernel, step
+from spanflow_solver.kernels.forests import (
+    ARTIFICIAL,
+    Planting,
+    Preorder,
+    add_arc,
+    add_root,
+    arrange,
+    empty_planting,
+    peel,
+)
+from spanflow_solver.kernels.graphs import slots
+from spanflow_solver.kernels.lu import Factors, eliminate, square_factors
+from spanflow_solver.kernels.sparse import NONE, TINY, Matrix, empty_matrix, take_lines, transposed
+from spanflow_solver.solution import Array
+
+
+class Forest(NamedTuple):
+    """By place, unless noted."""
+
+    place: Array  # uint32, by row
+    row: Array  # uint32
+    column: Array  # int64: the basic column here
+    parent: Array  # uint32; a root's is itself
+    sign: Array  # float64: 1 if the arc points to the parent or is artificial, -1 if away, 0 for other columns
+    size: Array  # uint32
+    root_row: Array  # int64: the row of M_R that this place adds to, or NONE in a grounded tree
+    fee_potential: Array  # float64, budgets by places: the fees along the path to the root
+
+
+class Roots(NamedTuple):
+    """M_R, with rows and columns numbered by their step of elimination."""
+
+    top: Array  # uint32, by row: the place of its root or budget, and of the column of the same number
+    columns: Matrix  # the columns outside the forest, with entries by place
+    at_place: Matrix  # the same, transposed
+    factors: Factors
+
+
+@dataclass(eq=False)
+class Factorisation:
+    forest: Forest
+    roots: Roots
+    work: int
+    dropped: int  # columns that depended on the others
+    added: int  # artificial arcs that had to fill in
+
+
+def factorise(program: Program, state: Array, logical: Array, merit: Array) -> Factorisation:
+    """Factorise the basic columns. Where Theorem 2.2 fails, `state` is repaired first.
+
+    `logical` has the columns of the rows' logicals, which follow one another. Of arcs that close a cycle, those of
+    greater `merit` stay in the forest; it may be empty.
+    """
+    dropped = added = work = 0
+    while True:
+        basic = np.flatnonzero(state == BASIC)
+        forest, others, top = _plant(
+            program, basic[np.argsort(-merit[basic], kind="stable")] if len(merit) else basic, logical
+        )
+        columns = take_lines(program.matrix, others)
+        columns = columns._replace(at=forest.place[columns.at])
+        matrix = empty_matrix(len(others), len(columns.at) + len(others) * len(forest.fee_potential))
+        _root_matrix(forest, columns, np.zeros(len(top)), matrix)
+        steps, effort = eliminate(matrix, len(top), len(others))
+        work += effort + 60 * program.rows
+        if len(steps.row) == len(top) == len(others):
+            break
+        state[np.delete(others, steps.column)] = LOWER
+        state[logical[forest.row[missing := np.delete(top, steps.row)]]] = BASIC
+        dropped, added = dropped + len(others) - len(steps.row), added + int(np.count_nonzero(missing < program.nodes))
+    top, step_of = top[steps.row], np.full(len(top) + 1, NONE)
+    step_of[steps.row] = np.arange(len(top))
+    forest.root_row[:], forest.column[top] = step_of[forest.root_row], others[steps.column]
+    columns = take_lines(columns, steps.column)
+    roots = Roots(top, columns, transposed(columns, len(top), program.rows), square_factors(steps))
+    return Factorisation(forest, roots, work, dropped, added)
+
+
+def _plant(program: Program, basic: Array, logical: Array) -> tuple[Forest, Array, Array]:
+    """The forest, the basic columns outside it, and the places of M_R's rows."""
+    rows, nodes, planting = program.rows, program.nodes, empty_planting(program.nodes)
+    in_forest = _span(program.tail, program.head, logical, basic, planting, np.zeros(len(basic), bool))
+    grounded = np.flatnonzero(planting.is_root)
+    place, row, parent, size = np.tile(np.arange(rows, dtype=np.uint32), (4, 1))
+    arc = np.full(rows, ARTIFICIAL, np.uint32)
+    arrange(planting, peel(planting), 0, Preorder(parent, arc, size, row, place))
+    column, sign = np.where(arc == ARTIFICIAL, NONE, arc.astype(np.int64)), np.zeros(rows)
+    column[place[grounded]], sign[place[grounded]] = logical[grounded], 1
+    is_top, root = column == NONE, np.maximum.accumulate(np.where(arc == ARTIFICIAL, parent, 0))
+    root_row = np.where(is_top, np.cumsum(is_top) - 1, NONE)[root]
+    forest = Forest(place, row, column, parent, sign, size, root_row, np.zeros((rows - nodes, rows)))
+    _orient(program.matrix, program.tail, forest)
+    return forest, basic[~in_forest], np.flatnonzero(is_top).astype(np.uint32)
+
+
+@kernel
+def _span(tail: Array, head: Array, logical: Array, basic: Array, planting: Planting, chosen: Array) -> Array:
+    """Choose the arcs and artificial arcs that close no cycle."""
+    for index in range(len(basic)):
+        column = basic[index]
+        if tail[column] != NOT_AN_ARC:
+            chosen[index] = add_arc(planting, column, tail[column], head[column])
+        elif 0 <= column - logical[0] < len(planting.is_root):
+            chosen[index] = add_root(planting, column - logical[0])
+    return chosen
+
+
+@kernel
+def _orient(matrix: Matrix, tail: Array, forest: Forest) -> None:
+    """Fill in the arcs' signs, and the fees along each path to a root."""
+    nodes = len(forest.row) - len(forest.fee_potential)
+    for place in range(nodes):
+        arc, above = forest.column[place], forest.parent[place]
+        if above != place:
+            forest.sign[place] = 1.0 if tail[arc] == forest.row[place] else -1.0
+            for budget in range(len(forest.fee_potential)):
+                forest.fee_potential[budget, place] = forest.fee_potential[budget, above]
+            for slot in range(matrix.first[arc] + 2, matrix.first[arc + 1]):
+                forest.fee_potential[matrix.at[slot] - nodes, place] += forest.sign[place] * matrix.value[slot]
+
+
+@step
+def add_to_roots(forest: Forest, place: int, amount: float, by_root: Array) -> None:
+    """What a supply at a place leaves at the roots and in the budgets, once the forest has carried it there."""
+    nodes = len(forest.row) - len(forest.fee_potential)
+    if forest.root_row[place] != NONE:
+        by_root[forest.root_row[place]] += amount
+    for budget in range(len(forest.fee_potential)):
+        by_root[forest.root_row[nodes + budget]] -= amount * forest.fee_potential[budget, place]
+
+
+@step
+def _move_entry(by_root: Array, row: int, matrix: Matrix, entry: int) -> int:
+    value, by_root[row] = by_root[row], 0
+    if abs(value) > 1e3 * TINY:
+        matrix.at[entry], matrix.value[entry] = row, value
+        return entry + 1
+    return entry
+
+
+@kernel
+def _root_matrix(forest: Forest, columns: Matrix, by_root: Array, matrix: Matrix) -> None:
+    entry = 0
+    for column in range(len(columns.first) - 1):
+        for slot in slots(columns.first, column):
+            add_to_roots(forest, columns.at[slot], columns.value[slot], by_root)
+        for slot in slots(columns.first, column):
+            if forest.root_row[columns.at[slot]] != NONE:
+                entry = _move_entry(by_root, forest.root_row[columns.at[slot]], matrix, entry)
+        for row in range(len(by_root) - len(forest.fee_potential), len(by_root)):
+            entry = _move_entry(by_root, row, matrix, entry)
+        matrix.first[column + 1] = entry

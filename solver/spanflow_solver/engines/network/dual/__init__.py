@@ -1,0 +1,1 @@
+"""Dual pivots, for a tree that an edit has made infeasible."""

@@ -1,0 +1,1 @@
+"""Supplies, bounds and costs as the 64-bit integers that the engine counts in."""

@@ -1,0 +1,1 @@
+"""Primal pivots, and the choice of the entering arc."""

@@ -1,0 +1,1 @@
+"""The ways to a first tree, cold or warm, and the choice among them."""

@@ -1,0 +1,133 @@
+"""Moving costs into the tree's order, and flows, potentials and cycles back into the model's."""
+
+from spanflow_solver.core.model import BASIC, UPPER
+from spanflow_solver.core.scaling import FLOW_LIMIT
+from spanflow_solver.engines.network.tree.structure import (
+    ROOT,
+    Arcs,
+    Tree,
+    capacity_of,
+    find_apex,
+    is_basic,
+    reduced_cost,
+)
+from spanflow_solver.kernels.compiler import kernel, step
+from spanflow_solver.kernels.forests import ARTIFICIAL
+from spanflow_solver.solution import Array
+
+
+@step
+def points_up(arcs: Arcs, tree: Tree, node: int) -> bool:
+    """Whether the true direction of the arc above a node is toward the root."""
+    arc = tree.arc[node]
+    return bool(tree.up[node] >= FLOW_LIMIT if arc == ARTIFICIAL else (arcs.tail[arc] == node) != arcs.flipped[arc])
+
+
+@step
+def flow_above(arcs: Arcs, tree: Tree, node: int) -> int:
+    return int(tree.down[node] if points_up(arcs, tree, node) else tree.up[node])
+
+
+@step
+def as_stored(arcs: Arcs, values: Array, arc: int) -> int:
+    """An arc's cost or fee in its stored direction."""
+    value = values[arcs.origin[arc]]
+    return int(-value if arcs.flipped[arc] else value)
+
+
+@kernel
+def load_costs(arcs: Arcs, cost: Array) -> None:
+    for arc in range(len(arcs.cost)):
+        arcs.cost[arc] = as_stored(arcs, cost, arc)
+
+
+@kernel
+def compute_potentials(arcs: Arcs, tree: Tree, penalty: int) -> None:
+    """Give the tree arcs a reduced cost of 0. An artificial arc from the root costs `penalty`, one to it 0."""
+    tree.potential[ROOT], node = 0, tree.following[ROOT]
+    while node != ROOT:
+        arc = tree.arc[node]
+        if arc == ARTIFICIAL:
+            tree.potential[node] = 0 if points_up(arcs, tree, node) else -penalty
+        else:
+            cost = arcs.cost[arc] if arcs.tail[arc] == node else -arcs.cost[arc]
+            tree.potential[node] = tree.potential[tree.parent[node]] + cost
+        node = tree.following[node]
+
+
+@kernel
+def count_eligible(arcs: Arcs, tree: Tree) -> int:
+    count = 0
+    for arc in range(len(arcs.cost)):
+        count += reduced_cost(arcs, tree, arc) < 0
+    return count
+
+
+@kernel
+def carries_artificial_flow(tree: Tree) -> bool:
+    node = tree.following[ROOT]
+    while node != ROOT:
+        if min(tree.up[node], tree.down[node]) != 0:
+            return True
+        node = tree.following[tree.last[node]]
+    return False
+
+
+@kernel
+def read_flows(arcs: Arcs, tree: Tree, flow: Array) -> None:
+    """Fill in `flow`, which starts as zeros."""
+    for arc in range(len(arcs.cost)):
+        if arcs.flipped[arc]:
+            flow[arcs.origin[arc]] = capacity_of(arcs, arc)
+    for node in range(1, len(tree.arc)):
+        if tree.arc[node] != ARTIFICIAL:
+            flow[arcs.origin[tree.arc[node]]] = flow_above(arcs, tree, node)
+
+
+@kernel
+def read_used_arcs(arcs: Arcs, tree: Tree, flipped: Array, used: Array, flow: Array) -> int:
+    count = 0
+    for arc in flipped:
+        if not is_basic(arcs, tree, arc):
+            used[count], flow[count], count = arcs.origin[arc], capacity_of(arcs, arc), count + 1
+    for node in range(1, len(tree.arc)):
+        if tree.arc[node] != ARTIFICIAL and flow_above(arcs, tree, node) != 0:
+            used[count], flow[count], count = arcs.origin[tree.arc[node]], flow_above(arcs, tree, node), count + 1
+    return count
+
+
+@kernel
+def read_potentials(tree: Tree, potential: Array) -> None:
+    for node in range(1, len(tree.label)):
+        potential[tree.label[node]] = tree.potential[node] - tree.potential[ROOT]
+
+
+@kernel
+def read_states(arcs: Arcs, tree: Tree, state: Array) -> None:
+    """Fill in `state`, which starts as all LOWER."""
+    for arc in range(len(arcs.cost)):
+        if arcs.flipped[arc]:
+            state[arcs.origin[arc]] = UPPER
+    for node in range(1, len(tree.arc)):
+        if tree.arc[node] != ARTIFICIAL:
+            state[arcs.origin[tree.arc[node]]] = BASIC
+
+
+@kernel
+def cycle_apex(arcs: Arcs, tree: Tree, arc: int) -> int:
+    return find_apex(tree, arcs.tail[arc], arcs.head[arc])
+
+
+@kernel
+def read_cycle(arcs: Arcs, tree: Tree, entering: int, members: Array, direction: Array) -> int:
+    """List the real arcs on the cycle of `entering`. Returns how many there are."""
+    members[0], direction[0], length = arcs.origin[entering], -1 if arcs.flipped[entering] else 1, 1
+    apex = find_apex(tree, arcs.tail[entering], arcs.head[entering])
+    for end, upward in ((arcs.head[entering], True), (arcs.tail[entering], False)):
+        node = end
+        while node != apex:
+            if tree.arc[node] != ARTIFICIAL:
+                members[length] = arcs.origin[tree.arc[node]]
+                direction[length], length = 1 if points_up(arcs, tree, node) == upward else -1, length + 1
+            node = tree.parent[node]
+    return length

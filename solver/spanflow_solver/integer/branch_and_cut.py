@@ -1,0 +1,161 @@
+"""HiGHS's branch-and-cut, in a process of its own: it can overrun its time limit by minutes, but not a kill."""
+
+import atexit
+import contextlib
+import math
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spanflow_solver.core.context import Context
+from spanflow_solver.core.program import build_program
+from spanflow_solver.integer.core import Core, largest
+from spanflow_solver.kernels.sparse import take_lines
+from spanflow_solver.solution import Array
+
+POLL_SECONDS = 0.01
+_OPTIONS = {"threads": 1, "mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-8, "small_matrix_value": 1e-12}
+
+# A flow that HiGHS takes for whole may be off by 1e-8. With fees up to this, that moves a budget by far less than 1.
+LARGEST_FEE = 100_000
+LARGEST_SUM = 1e9  # that a double still holds to that tolerance, about
+# Costs are scaled to at most 20 bits. The least saving is then 1e-3, and HiGHS's tolerance on costs 1e-7.
+COST_BITS, LARGEST_COST = 20, 10**9
+
+
+class _Process:
+    def __init__(self) -> None:
+        command = [sys.executable, "-P", str(Path(__file__).with_name("highs_process.py"))]
+        self._process, self.owner = (
+            subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE),
+            os.getpid(),
+        )
+        self.messages: queue.Queue[tuple[str, Any]] = queue.Queue()
+        self.problems: queue.Queue[dict[str, Any] | None] = queue.Queue()
+        for work in (self._read, self._write):
+            threading.Thread(target=work, daemon=True).start()
+
+    @property
+    def is_usable(self) -> bool:
+        return self.owner == os.getpid() and self._process.poll() is None
+
+    def _read(self) -> None:
+        assert self._process.stdout is not None
+        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), self._process.stdout as stream:
+            while True:
+                self.messages.put(pickle.load(stream))
+        self.messages.put(("end", "lost"))
+
+    def _write(self) -> None:
+        assert self._process.stdin is not None
+        with contextlib.suppress(OSError), self._process.stdin as stream:
+            while problem := self.problems.get():
+                pickle.dump(problem, stream)
+                stream.flush()
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        self.problems.put(None)
+
+
+_idle: list[_Process] = []
+
+
+@atexit.register
+def _end_idle_processes() -> None:
+    for process in _idle:
+        if process.is_usable:
+            process.kill()
+
+
+def _take_process() -> _Process:
+    with contextlib.suppress(IndexError):
+        while not (process := _idle.pop()).is_usable:
+            pass
+        return process
+    return _Process()
+
+
+def is_within_tolerances(core: Core, resolution: Fraction) -> bool:
+    """Whether HiGHS's tolerances can tell a plan from one that breaks a budget, or that is better by `resolution`."""
+    has_small_fees = all(largest(fees) <= LARGEST_FEE for fees in core.fees)
+    return has_small_fees and largest(core.cost) <= LARGEST_COST * max(resolution / core.unit, Fraction(1))
+
+
+def branch(
+    core: Core, resolution: Fraction, start: Array | None, context: Context, **options: Any
+) -> Iterator[Array | Fraction | float]:
+    """Minimise over a core's plans, as far as savings of `resolution`. `start` is one of them.
+
+    Yields plans and bounds as HiGHS finds them, and a bound of infinity if it finds that there is no plan. None of
+    them is checked. If the process cannot start, or dies, nothing more comes.
+    """
+    if not core.free_columns:
+        yield core.origin
+        return
+    finest = max(resolution / core.unit, Fraction(1))  # in the core's units of cost
+    scale = 1 << max(0, largest(core.cost).bit_length() - COST_BITS)
+    margin = finest / scale / 100  # for HiGHS's own rounding
+    problem = _as_problem(core) | {
+        "cost": (core.cost / scale).astype(float),
+        "start": None if start is None else core.step(start),
+        "options": _OPTIONS
+        | {"random_seed": context.options.seed % 2**31, "mip_abs_gap": float(50 * margin)}
+        | options,
+    }
+    for kind, content in _exchange(problem, context):
+        if kind == "plan":
+            yield core.plan(np.rint(content) + 0.0)
+        elif kind == "bound" and math.isfinite(content):
+            yield core.bound((Fraction(content) - margin) * scale)
+        elif kind == "end" and content == "kInfeasible":
+            yield math.inf
+
+
+def _as_problem(core: Core) -> dict[str, Any]:
+    """The rows and bounds. Sides that are far away are left out: that loses no plan, and spares HiGHS their digits."""
+    model = core.model
+    program, scale = build_program(model)
+    matrix = take_lines(program.matrix, np.arange(model.columns))
+    fees = np.array([min(largest(row), LARGEST_FEE + 1) for row in core.fees], float)
+    # Small fees go as the whole numbers that they are.
+    factor = np.r_[np.ones(model.nodes), np.where(fees <= LARGEST_FEE, 1 / scale, 1)]
+    right_side = program.right_side * factor
+    far = LARGEST_SUM / max(1000, fees[fees <= LARGEST_FEE].max(initial=0))
+    return {
+        "first": matrix.first[: model.columns + 1],
+        "index": matrix.at,
+        "value": matrix.value * factor[matrix.at],
+        "row_lower": np.r_[model.supply, np.full(model.budgets, -np.inf)],
+        "row_upper": np.where(right_side > LARGEST_SUM, np.inf, right_side),
+        "lower": np.where(model.lower < -far, -np.inf, model.lower),
+        "upper": np.where(model.capacity > far, np.inf, model.capacity),
+    }
+
+
+def _exchange(problem: dict[str, Any], context: Context) -> Iterator[tuple[str, Any]]:
+    try:
+        process, kind = _take_process(), ""
+    except OSError:
+        return
+    try:
+        process.problems.put(problem)
+        while kind != "end" and not context.expired():
+            with contextlib.suppress(queue.Empty):
+                kind, content = process.messages.get(timeout=POLL_SECONDS)
+                yield kind, content
+    finally:
+        if kind == "end" and process.is_usable:
+            _idle.append(process)
+        else:
+            process.kill()

@@ -1,0 +1,158 @@
+"""Small graph tools that several engines use: connected pieces, adjacency lists and a heap."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spanflow_solver.kernels.compiler import kernel, step
+from spanflow_solver.solution import Array
+
+NOT_QUEUED = -1
+
+
+class Groups(NamedTuple):
+    """Items by key: those of key k are `items[first[k]:first[k + 1]]`, in rising order."""
+
+    first: Array  # int64
+    items: Array  # uint32
+
+
+class Heap(NamedTuple):
+    """A four-way min-heap of nodes, whose keys can fall. Its user keeps the size."""
+
+    key: Array  # int64, by place
+    node: Array  # uint32, by place
+    place: Array  # int32, by node
+
+
+def group_by(keys: Array, count: int) -> Groups:
+    """Group positions by their keys, which are uint32 below `count`."""
+    groups = Groups(np.zeros(count + 2, np.int64), np.empty(len(keys), np.uint32))
+    _group(keys, groups)
+    return Groups(groups.first[:-1], groups.items)
+
+
+@kernel
+def _group(keys: Array, groups: Groups) -> None:
+    for key in keys:
+        groups.first[key + 2] += 1
+    for key in range(2, len(groups.first)):
+        groups.first[key] += groups.first[key - 1]
+    for item in range(len(keys)):
+        groups.items[groups.first[keys[item] + 1]] = item
+        groups.first[keys[item] + 1] += 1
+
+
+@step
+def slots(first: Array, key: int) -> range:
+    """Where a key's items are. Unsigned, which spares numba's test for negative indices."""
+    return range(np.uint64(first[key]), np.uint64(first[key + 1]))
+
+
+@step
+def find_piece(piece: Array, node: int) -> int:
+    """The representative of a node in a union-find forest."""
+    while piece[node] != node:
+        piece[node] = piece[piece[node]]
+        node = piece[node]
+    return node
+
+
+@step
+def unite(piece: Array, node: int, other_node: int) -> bool:
+    """Join two nodes' pieces under the lower representative. False if they were one already."""
+    one, other = find_piece(piece, node), find_piece(piece, other_node)
+    piece[max(one, other)] = min(one, other)
+    return one != other
+
+
+def connected_pieces(nodes: int, tail: Array, head: Array) -> Array:
+    """For each node, the lowest node that it is connected with."""
+    piece = np.arange(nodes, dtype=np.uint32)
+    _unite_all(tail, head, piece)
+    return piece
+
+
+@kernel
+def _unite_all(tail: Array, head: Array, piece: Array) -> None:
+    for arc in range(len(tail)):
+        unite(piece, tail[arc], head[arc])
+    for node in range(len(piece)):
+        piece[node] = piece[piece[node]]
+
+
+def cycle_closers(nodes: int, tail: Array, head: Array, chosen: Array) -> Array:
+    """The chosen arcs that close a cycle with those before them."""
+    closes = chosen.copy()
+    _keep_closers(tail, head, closes, np.arange(nodes, dtype=np.uint32))
+    return np.flatnonzero(closes)
+
+
+@kernel
+def _keep_closers(tail: Array, head: Array, chosen: Array, piece: Array) -> None:
+    for arc in range(len(tail)):
+        if chosen[arc]:
+            chosen[arc] = not unite(piece, tail[arc], head[arc])
+
+
+def spread(counts: Array) -> tuple[Array, Array]:
+    """For groups of so many items, one after another: each item's group, and its rank within that."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+
+
+def spread_sample(count: int, size: int) -> Array:
+    """At most `size` positions below `count`, spread so that they fall in step with no pattern."""
+    return np.arange(count) if count <= size else (np.arange(size) * 0.6180339887498949 % 1 * count).astype(np.int64)
+
+
+def sample_reduced_costs(tail: Array, head: Array, cost: Array, potential: Array, size: int) -> Array:
+    """Those of at most so many arcs, in rising order."""
+    some = spread_sample(len(cost), size)
+    return np.sort(cost[some] - potential[tail[some]] + potential[head[some]])
+
+
+def largest_of_each(piece: Array, weight: Array) -> Array:
+    """One node of greatest weight from each piece."""
+    order = np.lexsort((-weight, piece))
+    return order[np.unique(piece[order], return_index=True)[1]]
+
+
+def empty_heap(nodes: int) -> Heap:
+    return Heap(np.empty(nodes, np.int64), np.empty(nodes, np.uint32), np.full(nodes, NOT_QUEUED, np.int32))
+
+
+@step
+def _put(heap: Heap, place: int, key: int, node: int) -> None:
+    heap.key[place], heap.node[place], heap.place[node] = key, node, place
+
+
+@step
+def enqueue(heap: Heap, size: int, node: int, key: int) -> int:
+    """Add a node, or lower its key. Returns the new size."""
+    is_new = heap.place[node] == NOT_QUEUED
+    place = size if is_new else heap.place[node]
+    while place > 0 and heap.key[(place - 1) >> 2] > key:
+        above = (place - 1) >> 2
+        _put(heap, place, heap.key[above], heap.node[above])
+        place = above
+    _put(heap, place, key, node)
+    return size + 1 if is_new else size
+
+
+@step
+def drop_least(heap: Heap, size: int) -> int:
+    """Remove `heap.node[0]`. Returns the new size."""
+    left, place, least = size - 1, 0, heap.node[0]
+    key, node = heap.key[left], heap.node[left]
+    while 4 * place + 1 < left:
+        below = first = 4 * place + 1
+        for sibling in range(first + 1, min(first + 4, left)):
+            below = sibling if heap.key[sibling] < heap.key[below] else below
+        if heap.key[below] >= key:
+            break
+        _put(heap, place, heap.key[below], heap.node[below])
+        place = below
+    _put(heap, place, key, node)
+    heap.place[least] = NOT_QUEUED
+    return left

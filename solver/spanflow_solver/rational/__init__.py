@@ -1,1 +1,0 @@
-"""Linear programs of a few dozen columns, in exact arithmetic."""

@@ -1,0 +1,67 @@
+"""Small solves that between them use every kernel, so that no caller waits for one to compile or load."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spanflow_solver.api.solving import solve
+from spanflow_solver.api.validation import validate
+from spanflow_solver.core.context import Context
+from spanflow_solver.core.program import build_program
+from spanflow_solver.engines.network.numbers.costs import count_costs
+from spanflow_solver.engines.network.numbers.units import candidate_units
+from spanflow_solver.engines.network.starts.choice import by_cost_scaling
+from spanflow_solver.integer.neighbourhoods import Neighbourhoods
+from spanflow_solver.problem import Basis, Budget, Hyperarcs, Network, Options, Problem
+from spanflow_solver.rail.planning import plan_rotations
+from spanflow_solver.rail.timetable import Costs, Timetable, Trip
+
+
+def _ring(nodes: int = 80, amount: float = 3, cost: float = 1, reach: int = 2) -> Network:
+    node, supply = np.arange(nodes), np.zeros(nodes)
+    supply[[0, nodes // 2]] = amount, -amount
+    tail, head = np.tile(node, reach), (node + np.arange(1, reach + 1)[:, None]).ravel() % nodes
+    return Network(supply, tail, head, cost * (1 + tail % 3), np.full(len(tail), 2), np.eye(1, len(tail))[0])
+
+
+def _round_a_triangle() -> None:
+    """The integer search's kernels, without starting a process for branch-and-cut."""
+    pairs = Hyperarcs([2, 2, 2], [0, 1, 1, 2, 0, 2], [2, 2, 2])
+    problem = Problem(Network([1, 1, 1, -1, -1, -1], [0, 1, 2], [3, 4, 5], [3, 3, 3]), hyperarcs=pairs)
+    solve(problem, options=Options(integer=True, relative_gap=1))
+    model = validate(problem).model
+    Neighbourhoods(build_program(model)[0], model.columns, 0).choose(model.cost, model.cost, model.cost, 2)
+
+
+def _scale_costs() -> None:
+    model = validate(Problem(_ring())).model
+    graph, costs = next(candidate_units(model, None)).graph, count_costs(model.cost, model.nodes, model.capacity)
+    by_cost_scaling(graph, costs, Context.starting_now(Options()))
+
+
+def _plan_a_shuttle() -> None:
+    trips = [Trip("out", "A", "B", "7:00", "8:00"), Trip("back", "B", "A", "9:00", "10:00")]
+    timetable, options = Timetable(trips, 2, costs=Costs(9, 1)), Options(relative_gap=1)
+    plan_rotations(timetable, plan_rotations(timetable, options=options).basis, options)
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from the cache."""
+    first = solve(Problem(_ring()))
+    solve(Problem(_ring(amount=10 / 3, cost=2**0.5)), first.basis)
+    solve(Problem(Network([1e9 / 3, -1e9 / 3, 1e-3 / 3, -1e-3 / 3], [0, 2], [1, 3], [1, 1])))
+    solve(Problem(_ring(amount=9)), Basis(tree=[0, 5]))
+    solve(Problem(Network([0], [0], [0], [-1])))
+    budgeted = Problem(Network([3, -3], [0, 0], [1, 1], [1, 4]), [Budget([2, 0], 3)])
+    dense, fee = _ring(200, reach=110), np.arange(22_000) % 7
+    solve(Problem(_ring(500, reach=110)))
+    solve(Problem(dense, [Budget(fee, 8)]), solve(Problem(dense, [Budget(fee, 9)])).basis)
+    pairs = Hyperarcs([2] * 100, np.arange(400)[::2], np.ones(100))
+    solve(Problem(_ring(500), [Budget(np.ones(1000), 900)], pairs))
+    solve(Problem(_ring(500, amount=9), [], pairs), options=Options(start="BIG_M"))
+    solve(Problem(_ring(500), [], pairs), options=Options(start="BIG_M"))
+    _round_a_triangle()
+    _scale_costs()
+    _plan_a_shuttle()
+    solve(budgeted, replace(solve(budgeted).basis or Basis(), tree=[0, 1], extra=()))
+    solve(Problem(Network([0], [0], [0], [-1], [1])), options=Options(pivot_limit=0))
