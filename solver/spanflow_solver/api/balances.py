@@ -63,7 +63,8 @@ def costing_stage(model: Model, shipped: float) -> Stage:
 
 def _with_links(model: Model, hub_supply: Array, sinks_filled: bool = False) -> Stage:
     linked = np.flatnonzero(model.supply).astype(np.uint32)
-    amount, is_source = np.abs(model.supply[linked]), model.supply[linked] > 0
+    amount = np.abs(model.supply[linked])
+    is_source = model.supply[linked] > 0
 
     def extend(by_column: Array, by_link: Array) -> Array:
         return np.concatenate((by_column[..., : model.arcs], by_link, by_column[..., model.arcs :]), axis=-1)

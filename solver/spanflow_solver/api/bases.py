@@ -24,11 +24,16 @@ def write_basis(instance: Instance, stage: Stage, partition: Partition) -> Basis
     def named(positions: Array, ids: list[str]) -> list[str]:
         return [ids[position] for position in positions.tolist()] if ids else []
 
-    tree, extra = where(arcs, BASIC), np.sort(partition.extra[partition.extra < stage.arcs]).astype(np.uint32)
+    tree = where(arcs, BASIC)
+    extra = np.sort(partition.extra[partition.extra < stage.arcs]).astype(np.uint32)
     tree = tree[~np.isin(tree, extra)] if len(extra) else tree
-    upper, basic_hyperarcs, upper_hyperarcs = where(arcs, UPPER), where(hyperarcs, BASIC), where(hyperarcs, UPPER)
-    partial, full = stage.linked[links == BASIC], stage.linked[links == UPPER]
-    roots, hub_roots = partition.roots[partition.roots < stage.nodes], partition.roots[partition.roots >= stage.nodes]
+    upper = where(arcs, UPPER)
+    basic_hyperarcs = where(hyperarcs, BASIC)
+    upper_hyperarcs = where(hyperarcs, UPPER)
+    partial = stage.linked[links == BASIC]
+    full = stage.linked[links == UPPER]
+    roots = partition.roots[partition.roots < stage.nodes]
+    hub_roots = partition.roots[partition.roots >= stage.nodes]
     return Basis(
         tree=tree,
         upper=upper,
@@ -62,7 +67,11 @@ class _Matcher:
     """Finds the things of one kind that a basis lists: by id where both sides have ids, else by position."""
 
     def __init__(self, field: str, ids: list[str], count: int, what: str, strict: bool = True) -> None:
-        self._field, self._ids, self._count, self._what, self._strict = field, ids, count, what, strict
+        self._field = field
+        self._ids = ids
+        self._count = count
+        self._what = what
+        self._strict = strict
         self._owner = np.zeros(count, np.int8)
         self._claims: list[str] = []
         self.listed = self.gone = 0
@@ -71,7 +80,8 @@ class _Matcher:
     def find(self, name: str, positions: Any, ids_name: str = "", ids: Any = (), exclusive: bool = True) -> Array:
         if _is_empty(positions) and _is_empty(ids):
             return no_indices()
-        field, names = f"{self._field}.{name}", columns.texts(ids, f"{self._field}.{ids_name}")
+        field = f"{self._field}.{name}"
+        names = columns.texts(ids, f"{self._field}.{ids_name}")
         if names and (self._ids or not self._count):
             self.by_id = True
             field, found = f"{self._field}.{ids_name}", self._by_id(columns.indices(positions, field), names)
@@ -158,7 +168,8 @@ def read_plan(instance: Instance, plan: Plan) -> Array:
     """An earlier plan's flows by today's columns: 0 on those that are new."""
 
     def place(values: Any, field: str, names: Any, ids_field: str, ids: list[str], count: int, what: str) -> Array:
-        flows, placed = columns.quantities(values, f"previous.{field}"), np.zeros(count)
+        flows = columns.quantities(values, f"previous.{field}")
+        placed = np.zeros(count)
         if not (names := columns.ids(names, f"previous.{ids_field}", len(flows), "flows")):
             columns.check_length(flows if len(flows) else placed, f"previous.{field}", count, what)
             return flows if len(flows) else placed

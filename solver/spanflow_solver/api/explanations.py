@@ -15,7 +15,8 @@ MOST_NAMED = 8
 
 def explain(instance: Instance, potential: Array, price: Array, least_fee: float | None = None) -> Infeasibility:
     """Put multipliers that prove infeasibility into words."""
-    model, proof = instance.model, Infeasibility(potential=potential + 0.0, budget_price=price)
+    model = instance.model
+    proof = Infeasibility(potential=potential + 0.0, budget_price=price)
     if len(potential) < model.nodes:
         proof.message = f"There are valid flows, but none in whole numbers{_fractional_cause(instance)}."
         return proof
@@ -69,7 +70,8 @@ def _nodes(instance: Instance, nodes: Array) -> str:
 def _describe_cut(instance: Instance, inside: Array, ships: bool) -> str:
     supply = instance.model.supply
     if inside.all():
-        offered, wanted = math.fsum(supply[supply > 0]), -math.fsum(supply[supply < 0])
+        offered = math.fsum(supply[supply > 0])
+        wanted = -math.fsum(supply[supply < 0])
         hint = " Use the balance SURPLUS to leave the rest at its sources." if offered > wanted else ""
         return f"The supplies add up to {show(offered)}, but the demands to {show(wanted)}.{hint}"
     message = _describe_side(instance, inside, ships)
@@ -79,7 +81,8 @@ def _describe_cut(instance: Instance, inside: Array, ships: bool) -> str:
 
 
 def _describe_side(instance: Instance, inside: Array, ships: bool, capital: bool = True) -> str:
-    model, nodes = instance.model, np.flatnonzero(inside)
+    model = instance.model
+    nodes = np.flatnonzero(inside)
     own = model.supply[nodes] * (1 if ships else -1)
     optional = instance.balance is Balance.MAX_FLOW or (instance.balance is Balance.SURPLUS and ships)
     amount = math.fsum(np.minimum(own, 0) if optional else own)

@@ -40,9 +40,11 @@ class Record:
     def sign_off(self, result: Result) -> None:
         start = self._start
         if start and start.discarded:
-            result.warm_start, result.warm_start_reason = WarmStart.DISCARDED, start.discarded
+            result.warm_start = WarmStart.DISCARDED
+            result.warm_start_reason = start.discarded
         elif start and start.repaired:
-            result.warm_start, result.warm_start_reason = WarmStart.REPAIRED, start.repaired
+            result.warm_start = WarmStart.REPAIRED
+            result.warm_start_reason = start.repaired
         elif start:
             result.warm_start = WarmStart.USED
         if result.status in (Status.FEASIBLE, Status.STOPPED):

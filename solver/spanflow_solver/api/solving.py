@@ -24,7 +24,8 @@ from spanflow_solver.integer.engine import solve_integer
 from spanflow_solver.problem import Balance, Basis, Options, Plan, Problem
 from spanflow_solver.solution import Array, Frontier, Progress, Proof, Ray, ShippingProof, Solution, Status
 
-DEFAULT_POINTS, MOST_POINTS = 100, 10_000
+DEFAULT_POINTS = 100
+MOST_POINTS = 10_000
 
 
 def solve(
@@ -77,7 +78,8 @@ def frontier(
     result, first = trace_frontier(stage.model, record.read_start(instance, stage, basis), context, max_points)
     certify(stage.model, record.add(first))
     solution = _solution(instance, stage, first)
-    result.basis, result.infeasibility = solution.basis, solution.infeasibility
+    result.basis = solution.basis
+    result.infeasibility = solution.infeasibility
     record.sign_off(result)
     return result
 
@@ -146,15 +148,18 @@ def _cheapest_shipment(
     stage: Stage, start: Partition | None, context: Context, previous: Array | None, most: Answer
 ) -> Answer:
     """The second stage: the cheapest flow that ships as much as that of the first."""
-    model, is_most = stage.model, most.status is Status.OPTIMAL
+    model = stage.model
+    is_most = most.status is Status.OPTIMAL
     # Until the amount is proven, this stage's bound holds for that amount alone, and is not reported.
     context = context if is_most else context.preliminary()
     least = _solve_stage(stage, start, context, previous, None if most.exact is None else -most.exact, most.flow)
     if least.status is Status.INFEASIBLE:
         raise failure("the amount that was shipped once could not be shipped again", model, most)
     if least.status is Status.STOPPED:
-        least.status, least.flow = Status.FEASIBLE, most.flow
-        least.potential, least.price = np.zeros(model.nodes), np.zeros(model.budgets)
+        least.status = Status.FEASIBLE
+        least.flow = most.flow
+        least.potential = np.zeros(model.nodes)
+        least.price = np.zeros(model.budgets)
     least.exact = None if most.exact is None else least.exact
     least.proof = max(least.proof, most.proof, key=list(Proof).index)
     return least if is_most else _for_any_amount(model, least, most)
@@ -162,9 +167,11 @@ def _cheapest_shipment(
 
 def _for_any_amount(model: Model, least: Answer, most: Answer) -> Answer:
     """A plan that may not ship the most is only FEASIBLE, and its bound must hold for those that ship more."""
-    potential, price = least.potential, least.price
+    potential = least.potential
+    price = least.price
     if least.status is Status.UNBOUNDED or not len(potential):
-        potential, price = np.zeros(model.nodes), np.zeros(model.budgets)
+        potential = np.zeros(model.nodes)
+        price = np.zeros(model.budgets)
     # The multipliers' bound is linear in the amount, so it is least at one end of the range.
     demand = model.capacity[: model.arcs][model.head == model.nodes - 1].sum()
     more = model._replace(supply=np.r_[model.supply[:-2], demand, -demand])
@@ -176,7 +183,8 @@ def _for_any_amount(model: Model, least: Answer, most: Answer) -> Answer:
 
 def _solution(instance: Instance, stage: Stage, answer: Answer) -> Solution:
     """The answer in the caller's terms."""
-    model, solution = stage.model, Solution(answer.status, basis=write_basis(instance, stage, answer.partition))
+    model = stage.model
+    solution = Solution(answer.status, basis=write_basis(instance, stage, answer.partition))
     solution.proof = Proof.NO_PROOF if answer.status is Status.STOPPED else answer.proof
     if answer.status is Status.INFEASIBLE:
         solution.infeasibility = explain(instance, stage.potential(answer.potential), answer.price, answer.bound)
@@ -186,15 +194,19 @@ def _solution(instance: Instance, stage: Stage, answer: Answer) -> Solution:
     solution.shipped = float(0 - np.minimum(instance.model.supply, 0).sum())
     if answer.exact is None or model.budgets:
         used = usage(model, answer.flow)
-        solution.objective, solution.budget_used = used.cost, used.net[model.nodes :].copy()
+        solution.objective = used.cost
+        solution.budget_used = used.net[model.nodes :].copy()
     if answer.exact is not None:
-        solution.objective, solution.objective_exact = float(answer.exact), str(answer.exact)
+        solution.objective = float(answer.exact)
+        solution.objective_exact = str(answer.exact)
     assert solution.objective is not None
     if answer.status is Status.UNBOUNDED:
-        solution.ray, solution.bound = Ray(*stage.split(answer.ray)[::2]), -np.inf
+        solution.ray = Ray(*stage.split(answer.ray)[::2])
+        solution.bound = -np.inf
         return solution
     if answer.status is Status.FEASIBLE and answer.bound is None:
         answer.bound, answer.potential, answer.price = best_bound(model, answer.potential, answer.price)
     solution.bound = solution.objective if answer.bound is None else min(answer.bound, solution.objective)
-    solution.potential, solution.budget_price = stage.potential(answer.potential), answer.price
+    solution.potential = stage.potential(answer.potential)
+    solution.budget_price = answer.price
     return solution

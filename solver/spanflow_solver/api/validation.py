@@ -33,7 +33,8 @@ class Instance:
 
 def validate(problem: Problem) -> Instance:
     """Check a problem. Raises InvalidArgumentError or OutOfRangeError, naming the field and the entry."""
-    network, hyperarcs = problem.network, problem.hyperarcs or Hyperarcs()
+    network = problem.network
+    hyperarcs = problem.hyperarcs or Hyperarcs()
     if network is None:
         raise invalid("network", "is required")
     supply = columns.quantities(network.supply, "network.supply")
@@ -44,12 +45,14 @@ def validate(problem: Problem) -> Instance:
     if max(len(supply), len(tail) + len(size)) > MAX_COUNT:
         raise invalid("network", f"has more than {MAX_COUNT} nodes or arcs")
     cost, lower, capacity = _column_data(network, "network", len(tail), "arcs")
-    first_member, members = np.zeros(1, np.int64), np.empty(0, np.uint32)
+    first_member = np.zeros(1, np.int64)
+    members = np.empty(0, np.uint32)
     if problem.hyperarcs is not None:
         first_member, members = _members(hyperarcs, size, len(tail))
         more = _column_data(hyperarcs, "hyperarcs", len(size), "hyperarcs")
         cost, lower, capacity = map(np.concatenate, zip((cost, lower, capacity), more, strict=True))
-    fees, limits = np.zeros((len(problem.budgets), len(cost))), np.zeros(len(problem.budgets))
+    fees = np.zeros((len(problem.budgets), len(cost)))
+    limits = np.zeros(len(problem.budgets))
     for index, budget in enumerate(problem.budgets):
         limits[index] = _read_budget(budget, f"budgets[{index}]", len(tail), fees[index])
     instance = Instance(

@@ -136,13 +136,17 @@ def _ray_fault(model: Model, answer: Answer) -> str | None:
 
 def best_bound(model: Model, potential: Array, price: Array) -> tuple[float, Array, Array]:
     """The best bound to be had cheaply from multipliers that are not optimal, and the multipliers that prove it."""
-    nothing, mended = np.empty(0), potential.copy()
+    nothing = np.empty(0)
+    mended = potential.copy()
     _mend_end_nodes(model, mended, price, np.zeros((2, model.nodes), np.bool_))
     share = dual_value(model, mended, price, nothing).worst_ratio
-    bound, weight = dual_value(model, potential, price, nothing).bound, 1.0
+    bound = dual_value(model, potential, price, nothing).bound
+    weight = 1.0
     for scale in (share, 0.0):
         if (other := dual_value(model, scale * mended, scale * price, nothing).bound) > bound:
-            bound, potential, weight = other, scale * mended, scale
+            bound = other
+            potential = scale * mended
+            weight = scale
     return min(bound, safe_bound(model, potential, weight * price, nothing)), potential, weight * price
 
 
@@ -152,15 +156,18 @@ def reduced_cost(model: Model, cost: float, potential: Array, price: Array, colu
     rise = gross = 0.0
     if column < len(model.tail):
         tail, head = potential[model.tail[column]], potential[model.head[column]]
-        rise, gross = head - tail, abs(head) + abs(tail)
+        rise = head - tail
+        gross = abs(head) + abs(tail)
     else:
         for slot in slots(model.first_member, column - len(model.tail)):
             arc = model.members[slot]
             tail, head = potential[model.tail[arc]], potential[model.head[arc]]
-            rise, gross = rise + (head - tail), gross + abs(head) + abs(tail)
+            rise = rise + (head - tail)
+            gross = gross + abs(head) + abs(tail)
     for budget in range(len(price)):
         fee = price[budget] * model.fees[budget, column]
-        rise, gross = rise + fee, gross + abs(fee)
+        rise = rise + fee
+        gross = gross + abs(fee)
     return cost + rise, abs(cost) + gross
 
 
@@ -175,13 +182,16 @@ def _ship(model: Model, arc: int, amount: float, net: Array, gross: Array) -> No
 
 @kernel
 def _add_up(model: Model, flow: Array, net: Array, gross: Array) -> tuple[float, float, bool]:
-    cost, gross_cost, within = 0.0, 0.0, True
+    cost = 0.0
+    gross_cost = 0.0
+    within = True
     for column in range(len(flow)):
         amount = flow[column]
         within &= model.lower[column] <= amount <= model.capacity[column]
         if amount == 0:
             continue
-        cost, gross_cost = cost + amount * model.cost[column], gross_cost + abs(amount * model.cost[column])
+        cost = cost + amount * model.cost[column]
+        gross_cost = gross_cost + abs(amount * model.cost[column])
         if column < len(model.tail):
             _ship(model, column, amount, net, gross)
         else:
@@ -238,7 +248,11 @@ def _dual_value(
     model: Model, weight: float, potential: Array, price: Array, flow: Array, slack: float
 ) -> tuple[float, float, float, float, float]:
     """The fields of a `DualValue`, with the costs times `weight`. Changes nothing."""
-    bound, gross, gap, clear_gap, ratio = 0.0, 0.0, 0.0, 0.0, 1.0
+    bound = 0.0
+    gross = 0.0
+    gap = 0.0
+    clear_gap = 0.0
+    ratio = 1.0
     for column in range(len(model.cost)):
         cost = weight * model.cost[column]
         reduced, size = reduced_cost(model, cost, potential, price, column)
@@ -258,16 +272,19 @@ def _dual_value(
             if is_clear and abs(flow[column] - side) > NOISE * abs(flow[column]):
                 clear_gap += reduced * (flow[column] - side)
     for node in range(len(potential)):
-        bound, gross = bound + potential[node] * model.supply[node], gross + abs(potential[node] * model.supply[node])
+        bound = bound + potential[node] * model.supply[node]
+        gross = gross + abs(potential[node] * model.supply[node])
     for budget in range(len(price)):
-        bound, gross = bound - price[budget] * model.limits[budget], gross + abs(price[budget] * model.limits[budget])
+        bound = bound - price[budget] * model.limits[budget]
+        gross = gross + abs(price[budget] * model.limits[budget])
     return bound, gross, gap, clear_gap, ratio
 
 
 @kernel
 def _mend_end_nodes(model: Model, potential: Array, price: Array, seen: Array) -> None:
     """Move the potentials of pure sources and pure sinks so that their unlimited columns price out."""
-    is_tail, is_head = seen[0], seen[1]
+    is_tail = seen[0]
+    is_head = seen[1]
     for arc in range(len(model.tail)):
         is_tail[model.tail[arc]] = is_head[model.head[arc]] = True
     for column in range(len(model.cost)):

@@ -8,7 +8,9 @@ from spanflow_solver.core.reports import StartReport
 from spanflow_solver.problem import Start
 from spanflow_solver.solution import Array, Limit, Proof, Status, no_indices, no_numbers
 
-LOWER, BASIC, UPPER = 0, 1, 2
+LOWER = 0
+BASIC = 1
+UPPER = 2
 NO_ANCHOR = -1
 
 

@@ -58,14 +58,16 @@ class Program:
 def build_program(model: Model) -> tuple[Program, Array]:
     """The program, and the factor by which each budget's row is scaled so that its fees are near 1."""
     magnitude = np.abs(model.fees)
-    largest, used = magnitude.max(axis=1, initial=0), np.count_nonzero(magnitude, axis=1)
+    largest = magnitude.max(axis=1, initial=0)
+    used = np.count_nonzero(magnitude, axis=1)
     typical = np.exp2(np.log2(magnitude, where=magnitude > 0, out=magnitude).sum(axis=1) / np.maximum(used, 1))
     scale = np.exp2(-np.rint(np.log2(np.maximum(typical, largest / 2**20))))
     rows = model.nodes + model.budgets
     matrix = empty_matrix(model.columns + rows, 2 * (model.arcs + len(model.members)) + int(used.sum()) + rows)
     _fill(model, scale, matrix)
     tail, head = np.full((2, model.columns + rows), NOT_AN_ARC)
-    tail[: model.arcs], head[: model.arcs] = model.tail, model.head
+    tail[: model.arcs] = model.tail
+    head[: model.arcs] = model.head
     lower, upper = np.r_[model.lower, np.zeros(rows)], np.r_[model.capacity, np.zeros(model.nodes), scale * np.inf]
     return Program(model.nodes, matrix, tail, head, lower, upper, np.r_[_balanced(model), scale * model.limits]), scale
 
@@ -74,7 +76,8 @@ def _balanced(model: Model) -> Array:
     """The supplies, with the largest node of each connected piece making up for what rounding left over."""
     if (model.supply == np.rint(model.supply)).all():
         return model.supply
-    piece, supply = connected_pieces(model.nodes, model.tail, model.head), model.supply.copy()
+    piece = connected_pieces(model.nodes, model.tail, model.head)
+    supply = model.supply.copy()
     total, gross = np.zeros((2, model.nodes), np.longdouble)
     np.add.at(total, piece, supply)
     np.add.at(gross, piece, np.abs(supply) * (supply != np.rint(supply)))
@@ -88,14 +91,18 @@ def _balanced(model: Model) -> Array:
 def _add_arc(model: Model, matrix: Matrix, arc: int, entry: int) -> int:
     if model.tail[arc] == model.head[arc]:
         return entry
-    matrix.at[entry], matrix.value[entry] = model.tail[arc], 1.0
-    matrix.at[entry + 1], matrix.value[entry + 1] = model.head[arc], -1.0
+    matrix.at[entry] = model.tail[arc]
+    matrix.value[entry] = 1.0
+    matrix.at[entry + 1] = model.head[arc]
+    matrix.value[entry + 1] = -1.0
     return entry + 2
 
 
 @kernel
 def _fill(model: Model, scale: Array, matrix: Matrix) -> None:
-    entry, columns, nodes = 0, len(model.cost), len(model.supply)
+    entry = 0
+    columns = len(model.cost)
+    nodes = len(model.supply)
     for column in range(columns):
         if column < len(model.tail):
             entry = _add_arc(model, matrix, column, entry)
@@ -108,11 +115,9 @@ def _fill(model: Model, scale: Array, matrix: Matrix) -> None:
                 entry += 1
         matrix.first[column + 1] = entry
     for row in range(nodes + len(scale)):
-        matrix.at[entry + row], matrix.value[entry + row], matrix.first[columns + row + 1] = (
-            row,
-            1.0,
-            entry + row + 1,
-        )
+        matrix.at[entry + row] = row
+        matrix.value[entry + row] = 1.0
+        matrix.first[columns + row + 1] = entry + row + 1
 
 
 def states_of(partition: Partition, program: Program) -> Array:
@@ -126,11 +131,13 @@ class ReducedCosts:
 
     def __init__(self, program: Program, cost: Array) -> None:
         self._matrix = program.matrix
-        self.value, self._low = np.r_[cost, np.zeros(program.rows)], np.zeros(program.columns)
+        self.value = np.r_[cost, np.zeros(program.rows)]
+        self._low = np.zeros(program.columns)
 
     def copy(self) -> "ReducedCosts":
         other = copy.copy(self)
-        other.value, other._low = self.value.copy(), self._low.copy()
+        other.value = self.value.copy()
+        other._low = self._low.copy()
         return other
 
     def move(self, change: Array) -> None:
@@ -140,7 +147,8 @@ class ReducedCosts:
     def recompute(self, cost: Array) -> None:
         """Work the reduced costs out again from the duals. Each move has left the rounding of its products in them."""
         duals = -self.value[len(cost) :], -self._low[len(cost) :]
-        self.value[:], self._low[:] = np.r_[cost, np.zeros(len(duals[0]))], 0
+        self.value[:] = np.r_[cost, np.zeros(len(duals[0]))]
+        self._low[:] = 0
         for part in duals:
             self.move(part)
 
@@ -159,7 +167,8 @@ class ReducedCosts:
 @kernel
 def _subtract_rows(matrix: Matrix, dual: Array, high: Array, low: Array) -> None:
     for column in range(len(high)):
-        total, error = high[column], low[column]
+        total = high[column]
+        error = low[column]
         for slot in slots(matrix.first, column):
             term = -matrix.value[slot] * dual[matrix.at[slot]]
             rounded = total + term

@@ -22,7 +22,8 @@ class RationalTableau:
 
     def __init__(self, rows: Array, lower: list[int | None], upper: list[int | None]) -> None:
         """The first rows must have both bounds, and fix all coordinates. The others' missing bounds follow."""
-        self.entries, self.denominator = rows, 1
+        self.entries = rows
+        self.denominator = 1
         self._nonbasic = np.zeros(rows.shape[1], np.int64)
         for place in range(rows.shape[1]):
             self._pivot(int(np.flatnonzero(self.entries[:, place])[0]), place)
@@ -42,7 +43,8 @@ class RationalTableau:
         """The entries are shared, as a pivot replaces them."""
         other = copy.copy(self)
         other.lower, other.upper = self.lower.copy(), self.upper.copy()
-        other._nonbasic, other._at_upper = self._nonbasic.copy(), self._at_upper.copy()
+        other._nonbasic = self._nonbasic.copy()
+        other._at_upper = self._at_upper.copy()
         return other
 
     def aim(self, row: int, sign: int = 1) -> None:
@@ -99,10 +101,12 @@ class RationalTableau:
 
     def _ratio_test(self, row: int, must_fall: bool) -> int | None:
         """The place of the nonbasic row that mends `row` at the least cost, if any can. Ties go to the first row."""
-        entries, costs = self.entries[row], self.entries[self._goal]
+        entries = self.entries[row]
+        costs = self.entries[self._goal]
         can_move = self.lower[self._nonbasic] < self.upper[self._nonbasic]
         helps = (entries != 0) & ((entries > 0) == (self._at_upper == must_fall))
-        places, best = np.flatnonzero(can_move & helps), None
+        places = np.flatnonzero(can_move & helps)
+        best = None
         for place in places[np.argsort(self._nonbasic[places])].tolist():
             if best is None or abs(costs[place] * entries[best]) < abs(costs[best] * entries[place]):
                 best = place
@@ -110,7 +114,8 @@ class RationalTableau:
 
     def _pivot(self, row: int, place: int) -> None:
         """Make a row nonbasic, in the place of another."""
-        old, pivot = self.entries, self.entries[row, place]
+        old = self.entries
+        pivot = self.entries[row, place]
         new = (old * pivot - np.outer(old[:, place], old[row])) // self.denominator
         new[:, place] = old[:, place]
         self.entries = new if pivot > 0 else -new

@@ -96,23 +96,27 @@ def magnitudes(values: Array) -> tuple[float, float]:
     total = largest = 0.0
     for value in values:
         magnitude = abs(value) if abs(value) < math.inf else 0.0
-        total, largest = total + magnitude, max(largest, magnitude)
+        total = total + magnitude
+        largest = max(largest, magnitude)
     return total, largest
 
 
 @kernel
 def extremes(values: Array) -> tuple[float, float]:
     """The least and the greatest of the magnitudes that are finite and not 0. Both are 0 if there are none."""
-    least, greatest = math.inf, 0.0
+    least = math.inf
+    greatest = 0.0
     for value in values:
         if 0 < abs(value) < math.inf:
-            least, greatest = min(least, abs(value)), max(greatest, abs(value))
+            least = min(least, abs(value))
+            greatest = max(greatest, abs(value))
     return min(least, greatest), greatest
 
 
 @kernel
 def _dot(left: Array, right: Array) -> tuple[int, float]:
-    total, magnitude = 0, 0.0
+    total = 0
+    magnitude = 0.0
     for index in range(len(left)):
         if right[index] != 0:
             total += left[index] * right[index]

@@ -28,7 +28,8 @@ class Calendar:
         ]
         if not dates:
             raise InvalidArgumentError(f"{feed.name}: the feed has no dates in calendar.txt or calendar_dates.txt")
-        self.first, self.last = min(dates), max(dates)
+        self.first = min(dates)
+        self.last = max(dates)
 
     def days(self, service: str, first: date) -> list[int]:
         def runs(day: date) -> bool:

@@ -6,8 +6,12 @@ from html import escape
 
 from spanflow_solver.solution import Frontier
 
-WIDTH, HEIGHT = 760, 460
-LEFT, RIGHT, TOP, BOTTOM = 100, 730, 60, 400
+WIDTH = 760
+HEIGHT = 460
+LEFT = 100
+RIGHT = 730
+TOP = 60
+BOTTOM = 400
 
 
 def ticks(low: float, high: float) -> list[float]:
@@ -22,7 +26,8 @@ def ticks(low: float, high: float) -> list[float]:
 def frontier_svg(frontier: Frontier, title: str = "Least cost by budget") -> str:
     """Draw a frontier that has at least one point. Pieces that may hide breakpoints are dashed."""
     points = frontier.points
-    across, up = ticks(points[0].fee, points[-1].fee), ticks(points[-1].cost, points[0].cost)
+    across = ticks(points[0].fee, points[-1].fee)
+    up = ticks(points[-1].cost, points[0].cost)
 
     def x(fee: float) -> str:
         return f"{LEFT + (RIGHT - LEFT) * (fee - across[0]) / (across[-1] - across[0]):.1f}"
@@ -46,7 +51,8 @@ def frontier_svg(frontier: Frontier, title: str = "Least cost by budget") -> str
         parts.append(f'<path d="M{LEFT} {y(cost)}H{RIGHT}" stroke="#e4e4e4"/>')
         parts.append(f'<text x="{LEFT - 8}" y="{y(cost)}" dy="4" text-anchor="end">{cost:,.10g}</text>')
     for left, right in itertools.pairwise(points):
-        line, dashes = f"M{x(left.fee)} {y(left.cost)}L{x(right.fee)} {y(right.cost)}", "5 3" if left.error else "none"
+        line = f"M{x(left.fee)} {y(left.cost)}L{x(right.fee)} {y(right.cost)}"
+        dashes = "5 3" if left.error else "none"
         parts.append(f'<path d="{line}" stroke="#1f5fa8" stroke-width="2" stroke-dasharray="{dashes}"/>')
     for point in points:
         tip = f"<title>budget {point.fee:,.10g}, cost {point.cost:,.10g}, then price {point.price:,.6g}</title>"

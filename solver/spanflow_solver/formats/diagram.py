@@ -33,7 +33,8 @@ h1 { font-size: 20px; margin: 0 } h2 { font-size: 13px; margin: 14px 0 2px; brea
 def rotations_html(
     timetable: Timetable, plan: RotationPlan, title: str = "Rotations", first_day: date | None = None
 ) -> str:
-    days, trips = timetable.cycle_days or 7, {trip.id: trip for trip in timetable.trips}
+    days = timetable.cycle_days or 7
+    trips = {trip.id: trip for trip in timetable.trips}
     names = [f"{first_day + timedelta(day):%a}" if first_day else f"day {day}" for day in range(days)]
     facts = f"{plan.vehicles} vehicles (at least {plan.vehicle_bound}), {plan.empty_runs} empty runs"
     hours = "".join(f"<span>{hour}</span>" for hour in range(24))
@@ -48,7 +49,8 @@ def rotations_html(
     ]
     first_vehicle = 1
     for number, rotation in enumerate(plan.rotations, 1):
-        fleet, count = f" · {escape(rotation.fleet)}" * bool(rotation.fleet), rotation.vehicles
+        fleet = f" · {escape(rotation.fleet)}" * bool(rotation.fleet)
+        count = rotation.vehicles
         parts.append(f"<section><h2>Rotation {number}{fleet} · {count} vehicle{'s' * (count > 1)}</h2>")
         bars = _bars(timetable, trips, rotation, days)
         for row in range(count * days):
@@ -72,11 +74,13 @@ def _bars(timetable: Timetable, trips: dict[str, Trip], rotation: Rotation, days
     bars = defaultdict(list)
     for leg in rotation.legs:
         trip = None if leg.trip is None else trips[leg.trip]
-        movement, label = trip or timetable.empty_runs[leg.empty_run or 0], trip.name or trip.id if trip else ""
+        movement = trip or timetable.empty_runs[leg.empty_run or 0]
+        label = trip.name or trip.id if trip else ""
         times = (clock_text(60 * (minute % DAY)) for minute in (leg.start, leg.end))
         tip = escape(f"{label or 'Empty run'}: {movement.origin} {next(times)} → {movement.destination} {next(times)}")
         for day, start, end in (pieces := list(_pieces(leg))):
-            is_first, is_last = day == pieces[0][0], day == pieces[-1][0]
+            is_first = day == pieces[0][0]
+            is_last = day == pieces[-1][0]
             kind = "leg" + " empty" * (trip is None) + " irregular" * (leg.irregular and is_last)
             ends = f"<i>{escape(movement.origin) * is_first}</i><i>{escape(movement.destination) * is_last}</i>"
             place = f"left:{100 * start / DAY:.2f}%;width:{100 * (end - start) / DAY:.2f}%"

@@ -87,7 +87,8 @@ def read_dimacs(path: FileName | Text, encoding: str | None = None) -> Problem:
 
 def _sort_lines(source: Text) -> dict[str, _Lines]:
     kinds = {letter: _Lines(source) for letter in "pna"}
-    add_arc, add_arc_number = kinds["a"].content.append, kinds["a"].numbers.append
+    add_arc = kinds["a"].content.append
+    add_arc_number = kinds["a"].numbers.append
     for number, line in enumerate(source.content.split("\n"), 1):
         if line[:2] == "a ":
             add_arc(line[2:].strip())
@@ -113,7 +114,8 @@ def _problem_line(lines: _Lines) -> tuple[str, int, int]:
 
 
 def _listed_nodes(lines: _Lines, column: Array, nodes: int) -> Array:
-    listed, is_first = lines.positions(column, nodes), np.zeros(len(column), bool)
+    listed = lines.positions(column, nodes)
+    is_first = np.zeros(len(column), bool)
     is_first[np.unique(listed, return_index=True)[1]] = True
     lines.check(is_first, column, "node {} is listed twice")
     return listed
@@ -137,9 +139,12 @@ def _max_flow(network: Network, node_lines: _Lines, arc_lines: _Lines, data: lis
         raise node_lines.source.error(line, 'expected one source ("n 1 s") and one sink ("n 2 t")')
     node_lines.content = [line.strip()[:-1].strip() for line in node_lines.content]
     ends = _listed_nodes(node_lines, node_lines.table(_NODE_FIELDS["max"])[0], len(network.node_ids))
-    source, sink = ends[roles.index("s")], ends[roles.index("t")]
+    source = ends[roles.index("s")]
+    sink = ends[roles.index("t")]
     capacity = np.where((data[0] < 0) | (data[0] >= MAGNITUDE_LIMIT), np.inf, data[0])
-    tail, head, unlimited = np.asarray(network.tail), np.asarray(network.head), np.isinf(capacity)
+    tail = np.asarray(network.tail)
+    head = np.asarray(network.head)
+    unlimited = np.isinf(capacity)
     # The nodes that unlimited arcs lead to from the source are one side of a cut, which bounds the flow.
     side = np.arange(len(network.node_ids)) == source
     while len(reached := head[unlimited & side[tail] & ~side[head]]):
@@ -150,8 +155,11 @@ def _max_flow(network: Network, node_lines: _Lines, arc_lines: _Lines, data: lis
         )
     most = min(np.ceil(capacity[side[tail] & ~side[head]].sum()) + 1, MAGNITUDE_LIMIT)
     network.supply = supply = np.zeros(len(side))
-    supply[source], supply[sink] = most, -most
-    network.cost, network.capacity, network.balance = np.zeros(len(tail)), capacity, Balance.MAX_FLOW
+    supply[source] = most
+    supply[sink] = -most
+    network.cost = np.zeros(len(tail))
+    network.capacity = capacity
+    network.balance = Balance.MAX_FLOW
 
 
 def _assignment(network: Network, node_lines: _Lines, arc_lines: _Lines, data: list[Array]) -> None:
@@ -160,7 +168,8 @@ def _assignment(network: Network, node_lines: _Lines, arc_lines: _Lines, data: l
     tail, head = np.asarray(network.tail), np.asarray(network.head)
     arc_lines.check(supply[tail] > 0, tail + 1.0, "the arc starts at node {}, which has no n line")
     arc_lines.check(supply[head] < 0, head + 1.0, "the arc ends at node {}, which has an n line")
-    network.cost, network.capacity = data[0], np.ones(len(tail))
+    network.cost = data[0]
+    network.capacity = np.ones(len(tail))
     if supply.sum():
         node_lines.source.warn("the two sides differ in size, so as many nodes as possible are matched")
         network.balance = Balance.MAX_FLOW
@@ -171,7 +180,8 @@ def solution_lines(problem: Problem, solution: Solution) -> Iterator[str]:
     yield f"c {solution.status}\n"
     if solution.objective is None:
         return
-    network, exact = problem.network, solution.objective_exact or "/"
+    network = problem.network
+    exact = solution.objective_exact or "/"
     if network.balance == Balance.MAX_FLOW and not np.any(network.cost):
         yield f"s {show(solution.shipped or 0)}\n"
     else:

@@ -20,7 +20,9 @@ class Feed:
     """A zip file or a folder. Its tables may lie in a nested folder."""
 
     def __init__(self, path: FileName, encoding: str | None) -> None:
-        self.name, self._encoding, self._archive = os.fspath(path), encoding, None
+        self.name = os.fspath(path)
+        self._encoding = encoding
+        self._archive = None
         try:
             if Path(path).is_dir():
                 files = [file.as_posix() for file in Path(path).rglob("*") if file.is_file()]
@@ -47,7 +49,8 @@ class Feed:
         except ARCHIVE_ERRORS as error:
             raise InvalidArgumentError(f"{self.name}: {name} is cut off or damaged ({error})") from None
         if data.strip() or must_exist:
-            source, names = decode(f"{self.name}: {name}", data, self._encoding), (required + " " + optional).split()
+            source = decode(f"{self.name}: {name}", data, self._encoding)
+            names = (required + " " + optional).split()
             table = Table(
                 Text(source.name, source.content + "\n"), dict.fromkeys(names, ""), required.split(), is_feed=True
             )

@@ -37,7 +37,8 @@ def read_gtfs(
 ) -> Week:
     """Read the seven days from `week` on, or a typical week. Each trip runs from its first stop to its last."""
     feed = Feed(path, encoding)
-    trips, calendar = _chosen_trips(feed, routes, route_types, fleet_by), Calendar(feed)
+    trips = _chosen_trips(feed, routes, route_types, fleet_by)
+    calendar = Calendar(feed)
     if week is None:
         week = calendar.typical_week(Counter(service for service, _ in trips.values()))
         feed.note(f"no week was given, so this is the typical week of {week}")
@@ -58,12 +59,11 @@ def read_gtfs(
         starts[name] += range(place.time(first), place.time(end), place.whole(headway, 1))
     timetable = []
     for name, ((origin, departure, _), (destination, arrival, _)) in ends.items():
-        trip, places = running[name], (stations[origin].name, stations[destination].name)
+        trip = running[name]
+        places = (stations[origin].name, stations[destination].name)
         for start in sorted(set(starts.get(name, [departure]))):
-            times, trip_id = (
-                (clock_text(start), clock_text(start + arrival - departure)),
-                f"{name}@{clock_text(start)}" if name in starts else name,
-            )
+            times = (clock_text(start), clock_text(start + arrival - departure))
+            trip_id = f"{name}@{clock_text(start)}" if name in starts else name
             timetable.append(Trip(trip_id, *places, *times, days[trips[name][0]], fleet=trip.fleet, name=trip.name))
     return Week(Timetable(timetable, 7), week, list(dict.fromkeys(stations.values())))
 

@@ -30,7 +30,8 @@ def from_networkx(graph: Any, demand: str = "demand", capacity: str = "capacity"
     """As in NetworkX, a node with a negative demand sends flow, and an edge without a capacity has no limit."""
     if not graph.is_directed():
         raise invalid("graph", "is undirected; use graph.to_directed() for an arc each way")
-    position, edges = {node: index for index, node in enumerate(graph)}, _edges(graph)
+    position = {node: index for index, node in enumerate(graph)}
+    edges = _edges(graph)
     network = Network(
         supply=[-_attribute("node", node, data, demand, 0) for node, data in graph.nodes(data=True)],
         tail=[position[edge[0]] for edge in edges],

@@ -51,7 +51,9 @@ def read_tables(
     if nodes is None:
         arc_table.source.warn("there is no table of nodes (--nodes), so every supply is 0")
     network = _read_network(arc_table, table(nodes, _NODES, "node") if nodes is not None else None)
-    problem, hyperarc_fee, has_fees = Problem(network), None, "fee" in arc_table
+    problem = Problem(network)
+    hyperarc_fee = None
+    has_fees = "fee" in arc_table
     if hyperarcs is not None:
         hyperarc_table = table(hyperarcs, _HYPERARCS, "arcs", "cost")
         problem.hyperarcs, hyperarc_fee = _read_hyperarcs(hyperarc_table, list(network.arc_ids))
@@ -77,8 +79,10 @@ def _read_network(arcs: Table, nodes: Table | None) -> Network:
         raise nodes.source.error(None, "the header lacks a column: supply or demand")
     position = {} if nodes is None else nodes.positions("node", "node")
     names = list(position)
-    starts, ends = arcs.texts("from", required=True), arcs.texts("to", required=True)
-    folded, listed = {fold(name): node for name, node in position.items()}, len(names)
+    starts = arcs.texts("from", required=True)
+    ends = arcs.texts("to", required=True)
+    folded = {fold(name): node for name, node in position.items()}
+    listed = len(names)
     # One look-up a cell, as those are most of the time that a large table takes.
     first_cell: dict[str, int] = {}
     cells = np.fromiter(map(first_cell.setdefault, itertools.chain(starts, ends), itertools.count()), np.int64)
@@ -93,7 +97,8 @@ def _read_network(arcs: Table, nodes: Table | None) -> Network:
                 )
     supply = np.zeros(len(names))
     if nodes is not None:
-        offered, wanted = nodes.numbers("supply", 0), nodes.numbers("demand", 0)
+        offered = nodes.numbers("supply", 0)
+        wanted = nodes.numbers("demand", 0)
         supply[:listed] = offered - wanted
         for node in np.flatnonzero(offered * wanted).tolist():  # as decimals, so that 0.3 − 0.1 is 0.2
             supply[node] = Decimal(str(offered[node])) - Decimal(str(wanted[node]))
@@ -130,7 +135,8 @@ def _ids_by_ends(starts: list[str], ends: list[str]) -> list[str]:
 
 def _read_hyperarcs(table: Table, arc_ids: list[str]) -> tuple[Hyperarcs, Array]:
     """A hyperarc lists its arcs in one cell, or has a row for each."""
-    position, rows_of = dict(zip(arc_ids, itertools.count())), collections.defaultdict(list)
+    position = dict(zip(arc_ids, itertools.count()))
+    rows_of = collections.defaultdict(list)
     cells = table.texts("arcs", required=True)
     for row, name in enumerate(table.texts("id", required=True) if "id" in table else cells):
         rows_of[name].append(row)
@@ -147,22 +153,26 @@ def _read_hyperarcs(table: Table, arc_ids: list[str]) -> tuple[Hyperarcs, Array]
                 members[-1].append(position[name])
         if len(members[-1]) < 2:
             raise table.error(rows[0], "a hyperarc needs at least two arcs")
-    firsts, columns = [rows[0] for rows in rows_of.values()], {}
+    firsts = [rows[0] for rows in rows_of.values()]
+    columns = {}
     for name, blank in {"cost": np.nan, "capacity": np.inf, "lower": 0, "fee": 0}.items():
-        values, given = table.numbers(name, blank), table.texts(name)
+        values = table.numbers(name, blank)
+        given = table.texts(name)
         for first, *others in rows_of.values():
             if differing := [row for row in others if given[row] and values[row] != values[first]]:
                 raise table.error(differing[0], f"the {name} differs from the hyperarc's on line {table.lines[first]}")
         columns[name] = values[firsts]
     if np.isnan(columns["cost"]).any():
         raise table.error(firsts[np.isnan(columns["cost"]).argmax()], "the cost is empty")
-    fee, size = columns.pop("fee"), [len(each) for each in members]
+    fee = columns.pop("fee")
+    size = [len(each) for each in members]
     return Hyperarcs(size, list(itertools.chain(*members)), ids=list(rows_of), **columns), fee
 
 
 def flows_csv(problem: Problem, solution: Solution) -> str:
     """Each arc's flow, then each hyperarc's, by name where there are names."""
-    network, hyperarc_ids = problem.network, problem.hyperarcs.ids if problem.hyperarcs else ()
+    network = problem.network
+    hyperarc_ids = problem.hyperarcs.ids if problem.hyperarcs else ()
     nodes = network.node_ids or range(np.size(network.supply))
     tails, heads = (
         [nodes[node] for node in np.asarray(end, np.int64).tolist()] for end in (network.tail, network.head)

@@ -44,7 +44,9 @@ class Table:
         decimal: str | None = None,
         is_feed: bool = False,
     ) -> None:
-        self.source, self._mark, self._is_feed = source, decimal, is_feed
+        self.source = source
+        self._mark = decimal
+        self._is_feed = is_feed
         self._role = {
             spelling: name for name, others in spellings.items() for spelling in (_header_key(name), *others.split())
         }
@@ -93,7 +95,8 @@ class Table:
 
     def _split(self, lines: list[str], offset: int, width: int) -> tuple[Sequence[int], list[list[str]]]:
         """The line number of each row that is not blank, and the cells by column."""
-        is_ended, delimiter = not lines or not lines[-1].strip(), self._delimiter
+        is_ended = not lines or not lines[-1].strip()
+        delimiter = self._delimiter
         while lines and not lines[-1].strip():
             lines.pop()
         if not is_ended:
@@ -102,7 +105,8 @@ class Table:
             cells = delimiter.join(lines).split(delimiter)
             if all(map(str.strip, cells[min(self._place.values()) :: width])):
                 return range(offset + 1, offset + 1 + len(lines)), [cells[place::width] for place in range(width)]
-        numbers, rows = [], []
+        numbers = []
+        rows = []
         for number, row in self._rows(lines, offset):
             if any(cell.strip() for cell in row[width:]) or (
                 len(row) <= max(self._place.values()) and not self._is_feed
@@ -166,7 +170,8 @@ class Table:
         """A column's numbers. Empty cells are `blank`; only where that is infinite may a cell be."""
         if name not in self:
             return np.full(len(self), blank, float)
-        cells, mark = self._columns[self._place[name]], self._mark or _USUAL_MARK[self._delimiter]
+        cells = self._columns[self._place[name]]
+        mark = self._mark or _USUAL_MARK[self._delimiter]
         values = None
         if not re.search(r"[^\d.eE+\- ]" if mark == "." else r"[^\d+\- ]", "".join(cells), re.ASCII):
             try:
@@ -188,7 +193,8 @@ class Table:
             if blank is None:
                 raise self.error(row, f"the {name} is empty")
             return blank
-        value, other_mark = numerals.parse(cell, mark), "," if mark == "." else "."
+        value = numerals.parse(cell, mark)
+        other_mark = "," if mark == "." else "."
         if value is None:
             hint = f" with the decimal mark {mark!r}" if numerals.parse(cell, other_mark) is not None else ""
             raise self.error(row, f"the {name} is {quoted(cell)}, which is not a number{hint}")

@@ -116,7 +116,8 @@ def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
-    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    even = data[0:400:2].count(0)
+    odd = data[1:400:2].count(0)
     if max(even, odd) > len(data[:400]) / 4 > 2 * min(even, odd):  # UTF-16 without its mark
         return "utf-16-le" if odd > even else "utf-16-be"
     return None

@@ -40,7 +40,8 @@ def read_trips(
     def stations(source: Table, name: str) -> list[str]:
         return [spelling.setdefault(fold(station), station) for station in source.texts(name, required=True)]
 
-    departures, arrivals = _times(table, "departure"), _times(table, "arrival")
+    departures = _times(table, "departure")
+    arrivals = _times(table, "arrival")
     if overnight := [row for row in range(len(table)) if arrivals[row] < departures[row]]:
         table.source.warn(
             f"{len(overnight)} trips arrive before they leave, the first on line {table.lines[overnight[0]]}; "
@@ -89,7 +90,8 @@ def _times(table: Table, name: str) -> list[int]:
 def _counts(table: Table, name: str, least: list[int]) -> list[int]:
     """Whole numbers; `least` where the cell is empty."""
     table.settle_decimal_mark([name])
-    values, given = table.numbers(name, 0).tolist(), table.texts(name)
+    values = table.numbers(name, 0).tolist()
+    given = table.texts(name)
     for row, value in enumerate(values):
         if given[row] and (value % 1 or value < (least[row] if name == "max_units" else 0)):
             raise table.error(row, f"{quoted(given[row])} cannot be the number of {name.replace('_', ' ')}")
@@ -119,11 +121,14 @@ def _days(table: Table, row: int, cell: str, cycle_days: int) -> list[int]:
 
 def legs_csv(timetable: Timetable, plan: RotationPlan) -> str:
     """One row a leg. `vehicle` counts the cycles of its rotation, and `day` is the day that the leg belongs to."""
-    trips, cycle, rows = {trip.id: trip for trip in timetable.trips}, 1440 * (timetable.cycle_days or 7), []
+    trips = {trip.id: trip for trip in timetable.trips}
+    cycle = 1440 * (timetable.cycle_days or 7)
+    rows = []
     for number, rotation in enumerate(plan.rotations, 1):
         for leg in rotation.legs:
             if leg.trip is None:
-                run, start = timetable.empty_runs[leg.empty_run or 0], leg.start % 1440
+                run = timetable.empty_runs[leg.empty_run or 0]
+                start = leg.start % 1440
                 what = (
                     "empty",
                     "",

@@ -21,7 +21,8 @@ from spanflow_solver.integer.rounding import WHOLE
 from spanflow_solver.solution import Array, Proof, Status
 
 # What setting up and checking one solve takes, in units of work: once, and for each column.
-NODE_WORK, COLUMN_WORK = 700_000, 300
+NODE_WORK = 700_000
+COLUMN_WORK = 300
 
 
 @dataclass(eq=False)
@@ -41,7 +42,9 @@ class BranchAndBound:
     """Takes the open node of least bound, and dives from it. Branches by pseudocosts."""
 
     def __init__(self, core: Core, best: Incumbent, context: Context) -> None:
-        self._core, self._best, self._context = core, best, context
+        self._core = core
+        self._best = best
+        self._context = context
         self._open: list[tuple[Fraction | float, int, _Node]] = []
         self._order = itertools.count()
         self._unsettled: Fraction | float = math.inf  # the least bound of the nodes that no engine could solve
@@ -50,7 +53,8 @@ class BranchAndBound:
 
     def run(self, until: float) -> None:
         """Offer plans and raise the bound, until they meet or the total work reaches `until`."""
-        best, context = self._best, self._context
+        best = self._best
+        context = self._context
         self._add(_Node(-math.inf))
         while self._open and not best.is_settled and context.work < until and not context.expired():
             node: _Node | None = heapq.heappop(self._open)[2]
@@ -76,7 +80,9 @@ class BranchAndBound:
 
     def _visit(self, node: _Node) -> _Node | None:
         """Solve a node and split it. Returns the child to dive into, if there is one."""
-        core, best, model = self._core, self._best, self._model_at(node)
+        core = self._core
+        best = self._best
+        model = self._model_at(node)
         self._context.charge(NODE_WORK + COLUMN_WORK * model.columns)
         if not (model.lower < model.capacity).any():
             best.offer(core.plan(model.lower))
@@ -126,7 +132,8 @@ class BranchAndBound:
         fraction = flow[columns] % 1
         rise = rate * np.array([fraction, 1 - fraction]) + 1e-6
         place = int(np.argmax(rise[0] * rise[1]))
-        column, floor = int(columns[place]), math.floor(flow[columns[place]])
+        column = int(columns[place])
+        floor = math.floor(flow[columns[place]])
         sides = [(column, -math.inf, floor, fraction[place]), (column, floor + 1, math.inf, 1 - fraction[place])]
         return sides if rise[0, place] <= rise[1, place] else sides[::-1]
 

@@ -29,16 +29,15 @@ _OPTIONS = {"threads": 1, "mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-8,
 LARGEST_FEE = 100_000
 LARGEST_SUM = 1e9  # that a double still holds to that tolerance, about
 # Costs are scaled to at most 20 bits. The least saving is then 1e-3, and HiGHS's tolerance on costs 1e-7.
-COST_BITS, LARGEST_COST = 20, 10**9
+COST_BITS = 20
+LARGEST_COST = 10**9
 
 
 class _Process:
     def __init__(self) -> None:
         command = [sys.executable, "-P", str(Path(__file__).with_name("highs_process.py"))]
-        self._process, self.owner = (
-            subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE),
-            os.getpid(),
-        )
+        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self.owner = os.getpid()
         self.messages: queue.Queue[tuple[str, Any]] = queue.Queue()
         self.problems: queue.Queue[dict[str, Any] | None] = queue.Queue()
         for work in (self._read, self._write):
@@ -145,7 +144,8 @@ def _as_problem(core: Core) -> dict[str, Any]:
 
 def _exchange(problem: dict[str, Any], context: Context) -> Iterator[tuple[str, Any]]:
     try:
-        process, kind = _take_process(), ""
+        process = _take_process()
+        kind = ""
     except OSError:
         return
     try:

@@ -48,13 +48,17 @@ class _ExactSearch:
     """
 
     def __init__(self, core: Core, best: Incumbent, context: Context, until: float) -> None:
-        self._core, self._best, self._context, self._until = core, best, context, until
+        self._core = core
+        self._best = best
+        self._context = context
+        self._until = until
         model = core.model
         self._free = free = np.flatnonzero(model.lower < model.capacity)
         cost = core.cost[free]
         fees = [row[free].astype(object) for row in core.fees]
         rows = np.vstack([np.eye(len(free), dtype=object), *fees, cost, cost * FAR**2 + 1])
-        self._cost_row, self._goal_row = len(rows) - 2, len(rows) - 1
+        self._cost_row = len(rows) - 2
+        self._goal_row = len(rows) - 1
         rows = np.vstack([rows, incidence(model)[:, free]])
         self._lattice = Lattice(np.zeros(len(rows), object), rows)
         capacity = [FAR if side == math.inf else int(side) for side in model.capacity[free].tolist()]
@@ -63,11 +67,13 @@ class _ExactSearch:
 
     def run(self) -> None:
         """Returns once no better plan is left."""
-        lattice, rows = self._lattice, len(self._lower)
+        lattice = self._lattice
+        rows = len(self._lower)
         for node, supply in enumerate(as_integers(self._core.model.supply)):
             if not lattice.fix(rows + node, supply):
                 return
-        lattice.offset, lattice.basis = lattice.offset[:rows], lattice.basis[:rows]
+        lattice.offset = lattice.offset[:rows]
+        lattice.basis = lattice.basis[:rows]
         nodes = FIRST_NODES
         for number in itertools.count():
             by_lattice = number % 3 != 0
@@ -79,7 +85,8 @@ class _ExactSearch:
 
     def _tableau(self) -> tuple[RationalTableau, Array]:
         """The lattice's rows and then its coordinates. Each is less its offset, and over the returned divisor."""
-        lattice, dimension = self._lattice, self._lattice.dimension
+        lattice = self._lattice
+        dimension = self._lattice.dimension
         if self._best.flow is not None:
             cutoff = math.ceil(self._core.cost_of(Fraction(self._best.objective))) - 1
             known = self._upper[self._cost_row]
@@ -111,7 +118,8 @@ class _ExactSearch:
 
         The last coordinates then have the fewest values. Returns False if a range is empty.
         """
-        lattice, (tableau, divisor) = self._lattice, self._tableau()
+        lattice = self._lattice
+        (tableau, divisor) = self._tableau()
         ranges = []
         for row in range(self._goal_row):
             for sign, sides in ((1, tableau.lower), (-1, tableau.upper)):
@@ -121,7 +129,8 @@ class _ExactSearch:
                 sides[row] = -sign * (-sign * tableau.values[row] // tableau.denominator)  # rounded inward
             ranges.append([lattice.offset[row] + divisor[row] * side[row] for side in (tableau.lower, tableau.upper)])
         for row, (least, most) in enumerate(ranges):
-            self._lower[row], self._upper[row] = least, most
+            self._lower[row] = least
+            self._upper[row] = most
             if least > most or (least == most and not lattice.fix(row, least)):
                 return False
         widths = [most - least + 1 for least, most in ranges]
@@ -134,13 +143,15 @@ class _ExactSearch:
         """Depth first, through at most so many nodes. Returns whether that was all of them."""
         root, divisor = self._tableau()
         root.aim(self._goal_row)
-        cutoff, stack = root.upper[self._cost_row], [root]
+        cutoff = root.upper[self._cost_row]
+        stack = [root]
         coordinates = slice(self._goal_row + 1, None)
         for _ in range(nodes):
             tableau = stack.pop()
             tableau.upper[self._cost_row] = min(tableau.upper[self._cost_row], cutoff)
             if self._is_feasible(tableau):
-                whole, rest = tableau.values // tableau.denominator, tableau.values % tableau.denominator
+                whole = tableau.values // tableau.denominator
+                rest = tableau.values % tableau.denominator
                 if not rest[coordinates].any():
                     self._offer(self._lattice.offset + divisor * whole[: len(divisor)])
                     cutoff = whole[self._cost_row] - 1
@@ -171,9 +182,12 @@ class _ExactSearch:
 
 def _children(tableau: RationalTableau, row: int) -> list[RationalTableau]:
     """The row beyond its nearest whole value on either side, and at that value. The most promising comes last."""
-    value, denominator = tableau.values[row], tableau.denominator
+    value = tableau.values[row]
+    denominator = tableau.denominator
     nearest = (2 * value + denominator) // (2 * denominator)
-    below, above, at = tableau.copy(), tableau.copy(), tableau
+    below = tableau.copy()
+    above = tableau.copy()
+    at = tableau
     below.upper[row] = nearest - 1
     above.lower[row] = nearest + 1
     at.lower[row] = at.upper[row] = nearest

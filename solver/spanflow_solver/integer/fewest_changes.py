@@ -34,7 +34,8 @@ def stay_close(
 
 def undo_pieces(model: Model, best: Incumbent, flow: Array, previous: Array) -> None:
     """Changes that share no node are independent, so each can be undone alone. This takes no solve."""
-    change, owner = flow - previous, np.repeat(np.arange(model.arcs, model.columns), np.diff(model.first_member))
+    change = flow - previous
+    owner = np.repeat(np.arange(model.arcs, model.columns), np.diff(model.first_member))
     lead = np.r_[np.arange(model.arcs), model.members[model.first_member[:-1]]]
     arcs, columns = (
         np.r_[np.flatnonzero(change[: model.arcs]), each[change[owner] != 0]] for each in (model.members, owner)
@@ -63,7 +64,8 @@ def _undo_arcs(
     ties = np.flatnonzero(is_tie)
     base = np.where(is_tie, previous[: model.arcs], cheapest.flow)
     # Each tie becomes two arcs of cost 1: one adds to the old flow, and one takes from it.
-    room, count = np.r_[plain.capacity[ties] - base[ties], base[ties] - plain.lower[ties]], 2 * len(ties)
+    room = np.r_[plain.capacity[ties] - base[ties], base[ties] - plain.lower[ties]]
+    count = 2 * len(ties)
     tail, head = np.r_[plain.tail[ties], plain.head[ties]], np.r_[plain.head[ties], plain.tail[ties]]
     changes = plain._replace(
         supply=plain.supply - usage(plain, base).net, tail=tail, head=head, fees=np.empty((0, count))

@@ -24,7 +24,10 @@ def _solve(problem: dict[str, Any], send: Any) -> None:
     by_column = problem["cost"], problem["lower"], problem["upper"]
     by_row = problem["row_lower"], problem["row_upper"]
     matrix = problem["first"].astype(np.int32), problem["index"].astype(np.int32), problem["value"]
-    by_columns, minimise, offset, is_whole = 1, 1, 0.0, np.ones(sizes[0], np.int32)
+    by_columns = 1
+    minimise = 1
+    offset = 0.0
+    is_whole = np.ones(sizes[0], np.int32)
     solver.passModel(*sizes, by_columns, minimise, offset, *by_column, *by_row, *matrix, is_whole)
     if problem["start"] is not None:
         solver.setSolution(sizes[0], np.arange(sizes[0], dtype=np.int32), problem["start"])

@@ -19,7 +19,8 @@ class Incumbent:
     """Objectives and bounds are exact fractions, or infinite. A bound of infinity says that there is no plan."""
 
     def __init__(self, model: Model, context: Context) -> None:
-        self._model, self._context = model, context
+        self._model = model
+        self._context = context
         self.costs = Prices(model.cost)
         self.budgets = [whole_budget(model, budget) for budget in range(model.budgets)]
         self._ordinary_cost = ordinary_cost(model.cost)
@@ -29,7 +30,8 @@ class Incumbent:
         self._bounds: dict[Proof, Fraction | float] = {Proof.CERTIFICATE: -math.inf}
 
     def is_valid(self, flow: Array) -> bool:
-        model, used = self._model, usage(self._model, flow)
+        model = self._model
+        used = usage(self._model, flow)
         if not (used.within_bounds and (flow == np.rint(flow)).all()):
             return False
         if max(used.gross[: model.nodes].max(initial=0), np.abs(flow).max(initial=0)) >= EXACT_DOUBLES:
@@ -45,7 +47,8 @@ class Incumbent:
         noise = 0 if self.costs.is_decimal else Fraction(NOISE) * abs(objective)
         is_better = objective + noise < self.objective
         if is_better or (accept_equal and objective - noise <= self.objective):
-            self.flow, self.objective = flow, objective
+            self.flow = flow
+            self.objective = objective
             self._tolerance = Fraction(0) if self.costs.is_decimal else self.resolution(flow)
         if objective + self._tolerance < self._bounds.get(Proof.BRANCH_AND_CUT, -math.inf):
             del self._bounds[Proof.BRANCH_AND_CUT]  # this plan shows that HiGHS was wrong

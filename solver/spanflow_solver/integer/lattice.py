@@ -45,7 +45,8 @@ class Lattice:
         This is the algorithm of Lenstra, Lenstra and Lovász (1982), in de Weger's form without fractions. The
         points stay the same. It yields the count of its operations now and then, and may be left at any yield.
         """
-        basis, weighted = self.basis, self.basis * weight[:, None]
+        basis = self.basis
+        weighted = self.basis * weight[:, None]
         volume, overlap = _gram_schmidt(weighted.T @ weighted)
         yield basis.size * self.dimension
         later = 1
@@ -68,7 +69,8 @@ class Lattice:
 
 def _gram_schmidt(gram: Array) -> tuple[list[int], Array]:
     """The squared volume that the first k vectors span, and each later one's overlap with vector k, times that."""
-    overlap, volume = gram.copy(), [1]
+    overlap = gram.copy()
+    volume = [1]
     for k in range(len(gram)):
         volume.append(overlap[k, k])
         column = overlap[k + 1 :, k]

@@ -26,7 +26,9 @@ class _Flood(NamedTuple):
 
 class Neighbourhoods:
     def __init__(self, program: Program, columns: int, seed: int) -> None:
-        self._program, self._columns, self._random = program, columns, np.random.default_rng(seed)
+        self._program = program
+        self._columns = columns
+        self._random = np.random.default_rng(seed)
         self._rows = transposed(program.matrix, columns, program.rows)
         self._pattern = program.matrix._replace(value=1.0 * (program.matrix.at < program.nodes))
         self._size = column_products(self._pattern, np.ones(program.rows), columns)
@@ -37,13 +39,15 @@ class Neighbourhoods:
 
         `regret` is each column's share of the gap, and `dearness` its reduced cost against a typical one.
         """
-        program, random = self._program, self._random
+        program = self._program
+        random = self._random
         blame = column_products(
             self._rows._replace(value=np.abs(self._rows.value)), regret / np.maximum(self._size, 1), program.nodes
         )
         chance = (blame + 1e-9 * (blame.sum() or 1)) / (1 + self._visits[: program.nodes]) ** 2
         length = np.where(flow != 0, USED, 1 + dearness) * random.uniform(0.5, 1.5, self._columns) * UNIT
-        distance, inside = np.full(program.rows, UNLIMITED), np.zeros(program.rows)
+        distance = np.full(program.rows, UNLIMITED)
+        inside = np.zeros(program.rows)
         distance[program.nodes :] = 0
         flood = _Flood(
             program.matrix,
@@ -61,13 +65,18 @@ class Neighbourhoods:
 @kernel
 def _flood(flood: _Flood, start: int, count: int) -> None:
     """Dijkstra's method over columns, until so many nodes are reached."""
-    size, flood.distance[start] = enqueue(flood.heap, 0, start, 0), 0
+    size = enqueue(flood.heap, 0, start, 0)
+    flood.distance[start] = 0
     while size > 0 and count > 0:
-        node, reached = flood.heap.node[0], flood.heap.key[0]
-        size, count, flood.inside[node] = drop_least(flood.heap, size), count - 1, 1
+        node = flood.heap.node[0]
+        reached = flood.heap.key[0]
+        size = drop_least(flood.heap, size)
+        count -= 1
+        flood.inside[node] = 1
         for slot in slots(flood.rows.first, node):
             column = flood.rows.at[slot]
             for entry in slots(flood.columns.first, column):
-                other, distance = flood.columns.at[entry], reached + flood.length[column]
+                other = flood.columns.at[entry]
+                distance = reached + flood.length[column]
                 if distance < flood.distance[other]:
                     flood.distance[other], size = distance, enqueue(flood.heap, size, other, distance)

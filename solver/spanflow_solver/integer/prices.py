@@ -24,7 +24,8 @@ class Prices:
         if scale is None:
             units, unit = _binary_units(prices)
         elif magnitudes(prices)[1] * scale.factor < UNLIMITED:
-            units, unit = scale.units(prices), scale.fraction(1)
+            units = scale.units(prices)
+            unit = scale.fraction(1)
         else:
             units = np.array([int(as_typed(price) * scale.ratio) for price in prices.tolist()], object)
             unit = scale.fraction(1)
@@ -52,7 +53,8 @@ class WholeBudget(NamedTuple):
 
 
 def whole_budget(model: Model, budget: int) -> WholeBudget:
-    fees, limit = Prices(model.fees[budget]), float(model.limits[budget])
+    fees = Prices(model.fees[budget])
+    limit = float(model.limits[budget])
     if fees.is_decimal and decimal_scale(np.array([limit])):
         return WholeBudget(fees, math.floor(as_typed(limit) / fees.unit), True)
     forgiven = Fraction(ROUNDING * abs(limit))

@@ -17,7 +17,8 @@ from spanflow_solver.solution import Proof
 
 SMALL = 40  # free columns: such a problem is searched whole, so that nothing rests on the linear solve's precision
 # Counted work. The first is a fraction of a second, and the second some seconds.
-FIRST_TRY, LAST_TRY = 100_000_000, 5_000_000_000
+FIRST_TRY = 100_000_000
+LAST_TRY = 5_000_000_000
 ADVICE_NODES = 500  # of a branch-and-cut that is asked only for plans
 
 

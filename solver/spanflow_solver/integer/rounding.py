@@ -12,14 +12,16 @@ from spanflow_solver.kernels.sparse import Matrix, take_lines
 from spanflow_solver.solution import Array, Status
 
 WHOLE = 1e-6
-DIVE_SHARE, DIVE_ROUNDS = 0.25, 30
+DIVE_SHARE = 0.25
+DIVE_ROUNDS = 30
 
 
 def complete(model: Model, program: Program, hyperflow: Array, arcs: LinearSolver, context: Context) -> Array | None:
     """The best whole arc flows for some hyperflows, or good ones under budgets. `arcs` has the model without those."""
     left = program.residual(np.r_[np.zeros(model.arcs), hyperflow])[: model.nodes]
     arcs.set_right_side(left, model.limits - model.fees[:, model.arcs :] @ hyperflow)
-    answer, rest = arcs.attempt(context), arcs.model
+    answer = arcs.attempt(context)
+    rest = arcs.model
     if answer.status is not Status.OPTIMAL:
         return None
     flow = np.rint(answer.flow)
@@ -38,7 +40,9 @@ def worth_keeping(model: Model, hyperflow: Array, context: Context) -> Array:
 
     One rounding that fits badly can cost far more than it saves, and fixing the hyperflows would not show which.
     """
-    network, starts, size = model.plain(), model.first_member[:-1], np.diff(model.first_member)
+    network = model.plain()
+    starts = model.first_member[:-1]
+    size = np.diff(model.first_member)
     saving = np.maximum(np.add.reduceat(model.cost[model.members], starts) - model.cost[model.arcs :], 0)
     room = np.bincount(model.members, np.repeat(np.maximum(hyperflow, 0), size), model.arcs)
     discount = np.zeros(model.arcs)
@@ -54,7 +58,8 @@ class Rounder:
     """Rounds hyperflows up, most nearly whole first, as far as the pure sources and sinks can take them."""
 
     def __init__(self, model: Model, program: Program) -> None:
-        self._model, self._program = model, program
+        self._model = model
+        self._program = program
         movable = take_lines(program.matrix, np.flatnonzero((program.lower < program.upper)[: model.columns]))
         sends, takes = (
             np.bincount(movable.at, side, program.rows) > 0 for side in (movable.value > 0, movable.value < 0)
@@ -63,7 +68,8 @@ class Rounder:
 
     def round_up(self, floor: Array, wanted: Array, least: float, most: int | None = None) -> Array:
         """Raise `floor`, which is by column, by 1 on at most `most` hyperarcs for which `wanted` is `least` higher."""
-        model, floor = self._model, floor.copy()
+        model = self._model
+        floor = floor.copy()
         fraction = wanted[model.arcs : model.columns] - floor[model.arcs : model.columns]
         order = np.argsort(-fraction, kind="stable")[: np.count_nonzero(fraction >= least)] + model.arcs
         order = order[floor[order] < self._program.upper[order]]
@@ -79,7 +85,8 @@ class Rounder:
 
     def floor(self, flow: Array) -> Array:
         """By column: the arcs at their lower bounds, and the hyperflows rounded down as far as there is room."""
-        model, floor = self._model, self._program.lower.copy()
+        model = self._model
+        floor = self._program.lower.copy()
         hyperarcs = slice(model.arcs, model.columns)
         floor[hyperarcs] = np.clip(np.floor(flow[hyperarcs] + WHOLE), floor[hyperarcs], self._program.upper[hyperarcs])
         _make_room(
@@ -100,7 +107,8 @@ def _raise(matrix: Matrix, is_end: Array, order: Array, most: int, left: Array, 
         for slot in slots(matrix.first, column):
             fits &= not is_end[matrix.at[slot]] or left[matrix.at[slot]] * matrix.value[slot] >= 1
         if fits:
-            floor[column], most = floor[column] + 1, most - 1
+            floor[column] = floor[column] + 1
+            most -= 1
             for slot in slots(matrix.first, column):
                 left[matrix.at[slot]] -= matrix.value[slot]
 

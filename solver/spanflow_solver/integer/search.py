@@ -28,7 +28,9 @@ DIVE_WORK = 100_000_000
 
 class Search:
     def __init__(self, model: Model, relaxed: Answer, best: Incumbent, context: Context) -> None:
-        self.model, self._context, self.best = model, context, best
+        self.model = model
+        self._context = context
+        self.best = best
         self._answer = relaxed
         self.program = build_program(model)[0]
         self.arcs_alone = LinearSolver(model.without_hyperarcs())  # completes a choice of hyperflows
@@ -45,7 +47,8 @@ class Search:
         return self.best.is_settled or self._context.expired()
 
     def run(self, previous: Array | None) -> None:
-        model, best = self.model, self.best
+        model = self.model
+        best = self.best
         best.offer(previous)
         if np.abs(np.rint(relaxed := self._relaxed[: model.columns]) - relaxed).max(initial=0) <= WHOLE:
             best.offer(np.rint(relaxed) + 0.0)
@@ -70,8 +73,11 @@ class Search:
             self._round(dive(self.model, self._rounder, self._answer, self._context, until))
 
     def _round(self, flow: Array) -> None:
-        model, floor = self.model, self._rounder.floor(flow)
-        kept, wanted, hyperarcs = floor, flow.copy(), slice(model.arcs, model.columns)
+        model = self.model
+        floor = self._rounder.floor(flow)
+        kept = floor
+        wanted = flow.copy()
+        hyperarcs = slice(model.arcs, model.columns)
         for _ in range(BOLD_ROUNDS if model.hyperarcs else 0):
             if self._is_over:
                 return
@@ -95,7 +101,9 @@ class Search:
 
     def box(self) -> Box:
         """Reduced-cost fixing: the bounds within which every plan lies that is at least as good as the best."""
-        model, reduced, plan = self.model, self._reduced, self.best.flow
+        model = self.model
+        reduced = self._reduced
+        plan = self.best.flow
         if plan is None:
             return model.lower, model.capacity
         objective = float(self.best.objective)
@@ -118,7 +126,9 @@ class Search:
 
     def _improve(self) -> None:
         """Neighbourhood search. Once a sweep gains little, neighbourhoods grow, until one is the whole problem."""
-        model, best, nodes = self.model, self.best, FIRST_NODES
+        model = self.model
+        best = self.best
+        nodes = FIRST_NODES
         reduced = self._reduced
         if self._is_over:
             return

@@ -140,7 +140,8 @@ class _Cache(NullCache):
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         global _compile_seconds
-        name, content = self._file_name(sig, cres.codegen), cast(Any, dumps)(cres._reduce())
+        name = self._file_name(sig, cres.codegen)
+        content = cast(Any, dumps)(cres._reduce())
         for folder in cache_folders():
             with contextlib.suppress(OSError):
                 folder.mkdir(parents=True, exist_ok=True)

@@ -70,7 +70,9 @@ def peel(planting: Planting) -> int:
         planting.size[start], leaf = 1, np.uint32(start)
         while planting.degree[leaf] == 1 and not planting.is_root[leaf]:
             parent = planting.parent[leaf]
-            planting.order[peeled], planting.degree[leaf], peeled = leaf, _PEELED, peeled + 1
+            planting.order[peeled] = leaf
+            planting.degree[leaf] = _PEELED
+            peeled += 1
             planting.degree[parent] -= 1
             planting.arc[parent] ^= planting.arc[leaf]
             planting.parent[parent] ^= leaf
@@ -100,5 +102,8 @@ def arrange(planting: Planting, peeled: int, first_place: int, preorder: Preorde
 
 @step
 def _put(preorder: Preorder, place: int, node: int, above: int, arc: int) -> None:
-    preorder.place[node], preorder.node[place] = place, node
-    preorder.parent[place], preorder.arc[place], preorder.size[place] = above, arc, 1
+    preorder.place[node] = place
+    preorder.node[place] = node
+    preorder.parent[place] = above
+    preorder.arc[place] = arc
+    preorder.size[place] = 1

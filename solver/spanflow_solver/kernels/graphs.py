@@ -61,7 +61,8 @@ def find_piece(piece: Array, node: int) -> int:
 @step
 def unite(piece: Array, node: int, other_node: int) -> bool:
     """Join two nodes' pieces under the lower representative. False if they were one already."""
-    one, other = find_piece(piece, node), find_piece(piece, other_node)
+    one = find_piece(piece, node)
+    other = find_piece(piece, other_node)
     piece[max(one, other)] = min(one, other)
     return one != other
 
@@ -124,7 +125,9 @@ def empty_heap(nodes: int) -> Heap:
 
 @step
 def _put(heap: Heap, place: int, key: int, node: int) -> None:
-    heap.key[place], heap.node[place], heap.place[node] = key, node, place
+    heap.key[place] = key
+    heap.node[place] = node
+    heap.place[node] = place
 
 
 @step
@@ -143,8 +146,11 @@ def enqueue(heap: Heap, size: int, node: int, key: int) -> int:
 @step
 def drop_least(heap: Heap, size: int) -> int:
     """Remove `heap.node[0]`. Returns the new size."""
-    left, place, least = size - 1, 0, heap.node[0]
-    key, node = heap.key[left], heap.node[left]
+    left = size - 1
+    place = 0
+    least = heap.node[0]
+    key = heap.key[left]
+    node = heap.node[left]
     while 4 * place + 1 < left:
         below = first = 4 * place + 1
         for sibling in range(first + 1, min(first + 4, left)):

@@ -93,7 +93,8 @@ def square_factors(steps: Steps) -> Factors:
     size = len(steps.row)
 
     def renumbered(matrix: Matrix, order: Array) -> Matrix:
-        step_of, entries = np.empty(size, np.uint32), slice(matrix.first[size])
+        step_of = np.empty(size, np.uint32)
+        entries = slice(matrix.first[size])
         step_of[order] = np.arange(size)
         return Matrix(matrix.first, step_of[matrix.at[entries]], matrix.value[entries])
 
@@ -106,7 +107,8 @@ def solve_triangles(
     forward: Matrix, scale: Array, backward: Matrix, values: Array, pending: Array, spare: Array
 ) -> int:
     """Solve with L, D and U, or with their transposes, in place. `pending` marks the nonzeros before and after."""
-    work, place = 0, take_lowest(pending, 0)
+    work = 0
+    place = take_lowest(pending, 0)
     while place != NONE:
         amount = values[place] if abs(values[place]) > TINY else 0.0
         values[place] = amount * scale[place]
@@ -128,7 +130,8 @@ def solve_triangles(
 @step
 def _file(active: Active, column: int) -> None:
     head = len(active.columns.start) + active.columns.length[column]
-    active.ahead[column], active.behind[column] = active.ahead[head], head
+    active.ahead[column] = active.ahead[head]
+    active.behind[column] = head
     active.behind[active.ahead[head]] = column
     active.ahead[head] = column
 
@@ -150,14 +153,17 @@ def _note_row(active: Active, row: int) -> None:
 def _reserve(pool: Pool, line: int, room: int) -> bool:
     """Make sure that a line has so much room. False if the pool is full."""
     if room > pool.room[line]:
-        old, new = pool.start[line], pool.end[0]
+        old = pool.start[line]
+        new = pool.end[0]
         if new + 2 * room > len(pool.at):
             return False
         for offset in range(pool.length[line]):
             pool.at[new + offset] = pool.at[old + offset]
         for offset in range(pool.length[line] if len(pool.value) else 0):
             pool.value[new + offset] = pool.value[old + offset]
-        pool.start[line], pool.room[line], pool.end[0] = new, room + room // 2, new + room + room // 2
+        pool.start[line] = new
+        pool.room[line] = room + room // 2
+        pool.end[0] = new + room + room // 2
     return True
 
 
@@ -178,12 +184,14 @@ def _push(pool: Pool, line: int, index: int, value: float) -> None:
 @routine
 def _remove(pool: Pool, line: int, index: int) -> float:
     """Take an entry out of a line, and return its value."""
-    last, value = pool.start[line] + pool.length[line] - 1, 0.0
+    last = pool.start[line] + pool.length[line] - 1
+    value = 0.0
     for slot in _entries(pool, line):
         if pool.at[slot] == index:
             pool.at[slot] = pool.at[last]
             if len(pool.value):
-                value, pool.value[slot] = pool.value[slot], pool.value[last]
+                value = pool.value[slot]
+                pool.value[slot] = pool.value[last]
             break
     pool.length[line] -= 1
     return value
@@ -192,20 +200,25 @@ def _remove(pool: Pool, line: int, index: int) -> float:
 @routine
 def _best_in_column(active: Active, column: int) -> tuple[int, int]:
     """The shortest row among a column's stable pivots, and its length; NONE if the column is as good as 0."""
-    columns, largest, best, shortest = active.columns, 0.0, NONE, len(active.ahead)
+    columns = active.columns
+    largest = 0.0
+    best = NONE
+    shortest = len(active.ahead)
     for slot in _entries(columns, column):
         largest = max(largest, abs(columns.value[slot]))
     for slot in _entries(columns, column):
         row = columns.at[slot]
         if abs(columns.value[slot]) >= max(THRESHOLD * largest, SINGULAR) and active.rows.length[row] < shortest:
-            best, shortest = row, active.rows.length[row]
+            best = row
+            shortest = active.rows.length[row]
     return best, shortest
 
 
 @step
 def _choose_pivot(active: Active) -> tuple[int, int]:
     """A row and a column. The row is NONE for a column that depends on others, and both are once none is left."""
-    count, rows = len(active.columns.start), active.rows
+    count = len(active.columns.start)
+    rows = active.rows
     while active.singletons[-1] > 0 and active.ahead[count + 1] == count + 1:
         active.singletons[-1] -= 1
         row = active.singletons[active.singletons[-1]]
@@ -214,7 +227,10 @@ def _choose_pivot(active: Active) -> tuple[int, int]:
             row, length = _best_in_column(active, column)
             if length == 1:
                 return row, column
-    best_row, best_column, least, tried = NONE, NONE, 2**62, 0
+    best_row = NONE
+    best_column = NONE
+    least = 2**62
+    tried = 0
     for head in range(count, len(active.ahead)):
         column = active.ahead[head]
         while column != head:
@@ -223,8 +239,11 @@ def _choose_pivot(active: Active) -> tuple[int, int]:
             if row == NONE or fill == 0:
                 return row, column
             if fill < least:
-                best_row, best_column, least = row, column, fill
-            tried, column = tried + 1, active.ahead[column]
+                best_row = row
+                best_column = column
+                least = fill
+            tried += 1
+            column = active.ahead[column]
             if tried == CANDIDATES:
                 return best_row, best_column
     return best_row, best_column
@@ -233,11 +252,14 @@ def _choose_pivot(active: Active) -> tuple[int, int]:
 @step
 def _update_column(active: Active, column: int, amount: float, lower: Matrix, step: int) -> bool:
     """Subtract `amount` times the multipliers. False if a pool is full."""
-    columns, slot, missing = active.columns, active.columns.start[column], lower.first[step + 1] - lower.first[step]
+    columns = active.columns
+    slot = active.columns.start[column]
+    missing = lower.first[step + 1] - lower.first[step]
     while slot < columns.start[column] + columns.length[column]:
         row = columns.at[slot]
         if active.multiplier[row] != 0:
-            active.seen[row], missing = True, missing - 1
+            active.seen[row] = True
+            missing -= 1
             columns.value[slot] -= amount * active.multiplier[row]
             if abs(columns.value[slot]) < TINY:  # whole numbers cancel often
                 _remove(columns, column, row)
@@ -259,7 +281,8 @@ def _update_column(active: Active, column: int, amount: float, lower: Matrix, st
 
 @step
 def _load(matrix: Matrix, active: Active) -> None:
-    columns, rows = active.columns, active.rows
+    columns = active.columns
+    rows = active.rows
     for entry in range(matrix.first[len(columns.start)]):
         rows.room[matrix.at[entry]] += 1
     for row in range(len(rows.start)):
@@ -283,7 +306,12 @@ def _load(matrix: Matrix, active: Active) -> None:
 def _eliminate(matrix: Matrix, active: Active, steps: Steps) -> tuple[int, int]:
     """Returns the rank, or NONE if there is too little room, and the work done."""
     _load(matrix, active)
-    columns, rows, lower, upper, rank, work = active.columns, active.rows, steps.lower, steps.upper, 0, 0
+    columns = active.columns
+    rows = active.rows
+    lower = steps.lower
+    upper = steps.upper
+    rank = 0
+    work = 0
     while True:
         row, column = _choose_pivot(active)
         if column == NONE:
@@ -293,18 +321,23 @@ def _eliminate(matrix: Matrix, active: Active, steps: Steps) -> tuple[int, int]:
             _remove(rows, columns.at[slot], column)
         if row == NONE:
             continue
-        inverse, in_lower, in_upper = 1 / _remove(columns, column, row), lower.first[rank], upper.first[rank]
+        inverse = 1 / _remove(columns, column, row)
+        in_lower = lower.first[rank]
+        in_upper = upper.first[rank]
         if max(in_lower + columns.length[column], in_upper + rows.length[row]) > len(lower.at):
             return NONE, work
         for slot in _entries(columns, column):
             lower.at[in_lower], lower.value[in_lower] = columns.at[slot], columns.value[slot] * inverse
-            active.multiplier[columns.at[slot]], in_lower = lower.value[in_lower], in_lower + 1
+            active.multiplier[columns.at[slot]] = lower.value[in_lower]
+            in_lower += 1
         lower.first[rank + 1] = in_lower
         for slot in _entries(rows, row):
             other = rows.at[slot]
             _unfile(active, other)
             amount = _remove(columns, other, row)
-            upper.at[in_upper], upper.value[in_upper], in_upper = other, amount * inverse, in_upper + 1
+            upper.at[in_upper] = other
+            upper.value[in_upper] = amount * inverse
+            in_upper += 1
             if columns.length[column] and not _update_column(active, other, amount, lower, rank):
                 return NONE, work
             _file(active, other)
@@ -312,6 +345,10 @@ def _eliminate(matrix: Matrix, active: Active, steps: Steps) -> tuple[int, int]:
         for entry in slots(lower.first, rank):
             active.multiplier[lower.at[entry]] = 0
             _note_row(active, lower.at[entry])
-        rows.length[row], upper.first[rank + 1] = 0, in_upper
-        steps.row[rank], steps.column[rank], steps.inverse_pivot[rank] = row, column, inverse
-        rank, work = rank + 1, work + 60
+        rows.length[row] = 0
+        upper.first[rank + 1] = in_upper
+        steps.row[rank] = row
+        steps.column[rank] = column
+        steps.inverse_pivot[rank] = inverse
+        rank += 1
+        work += 60

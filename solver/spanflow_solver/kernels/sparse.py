@@ -105,7 +105,8 @@ def clear(vector: Vector) -> None:
 
 @step
 def append(vector: Vector, place: int, value: float) -> None:
-    vector.value[place], vector.at[vector.length[0]] = value, place
+    vector.value[place] = value
+    vector.at[vector.length[0]] = place
     vector.length[0] += 1
 
 
@@ -119,7 +120,8 @@ def _type_bit_count(instruction: str) -> Any:
     return intrinsic(count_zeros)
 
 
-_trailing_zeros, _leading_zeros = _type_bit_count("cttz"), _type_bit_count("ctlz")
+_trailing_zeros = _type_bit_count("cttz")
+_leading_zeros = _type_bit_count("ctlz")
 
 
 @step
@@ -164,9 +166,11 @@ def collect(bits: Array, vector: Vector) -> None:
     """Make the vector's index list from a bit set, which ends empty."""
     count = 0
     for word in range(len(bits)):
-        members, bits[word] = bits[word], 0
+        members = bits[word]
+        bits[word] = 0
         while members:
-            place, members = np.uint64(word * 64 + _trailing_zeros(members)), members & (members - 1)
+            place = np.uint64(word * 64 + _trailing_zeros(members))
+            members = members & (members - 1)
             is_kept = abs(vector.value[place]) > TINY
             vector.at[count], vector.value[place] = place, vector.value[place] if is_kept else 0.0
             count += is_kept

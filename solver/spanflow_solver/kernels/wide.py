@@ -12,7 +12,8 @@ from spanflow_solver.kernels.compiler import step
 
 def _type_multiply_add(_context: Any, left: Any, right: Any, high: Any, low: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        wide, narrow = ir.IntType(128), ir.IntType(64)
+        wide = ir.IntType(128)
+        narrow = ir.IntType(64)
         left, right, high = (builder.sext(argument, wide) for argument in arguments[:3])
         addend = builder.or_(builder.shl(high, wide(64)), builder.zext(arguments[3], wide))
         total = builder.add(builder.mul(left, right), addend)

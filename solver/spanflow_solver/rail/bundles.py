@@ -40,11 +40,13 @@ class TurnDays(NamedTuple):
 
 def candidate_turns(schedule: Schedule, slots: Slots) -> tuple[TurnDays, bool]:
     """The turns to each train's nearest successors, and the forced ones. Also whether any other could save a cost."""
-    of_run, trains = schedule.runs.train, len(schedule.trains.fleet)
+    of_run = schedule.runs.train
+    trains = len(schedule.trains.fleet)
     needy = np.unique(of_run[slots.run[(slots.penalty() > 0) & (slots.most > 0)]])
     train, onward, is_pruned = nearest_successors(schedule, needy)
     is_forced = slots.forced != NO_RUN
-    train, onward = np.r_[train, of_run[slots.run[is_forced]]], np.r_[onward, of_run[slots.forced[is_forced]]]
+    train = np.r_[train, of_run[slots.run[is_forced]]]
+    onward = np.r_[onward, of_run[slots.forced[is_forced]]]
     train, onward = np.divmod(np.unique(train * trains + onward), trains)
     pair, run, other = schedule.turn_days(train, onward)
     count = np.bincount(pair, minlength=len(train))
@@ -68,12 +70,14 @@ def _regular(slots: Slots, days: TurnDays, pairs: Array) -> Bundles:
     slot = slots.first[days.run[turn]] + number
     is_allowed = slots.allow(slot, days.onward[turn])
     counts = np.array([np.bincount(turn[is_allowed], minlength=len(days.run)), slots.count[days.onward]])
-    pair_of, widest = spread(days.size)[0], np.zeros((2, len(days.size)), np.int64)
+    pair_of = spread(days.size)[0]
+    widest = np.zeros((2, len(days.size)), np.int64)
     for most, count in zip(widest, counts, strict=True):
         np.maximum.at(most, pair_of, count)
     pairs = pairs[~np.isin(pairs, pair_of[counts[0] == 0])]
     place, choice = spread(widest[0, pairs] * widest[1, pairs])
-    pair, wanted = pairs[place], np.array(np.divmod(choice, widest[1, pairs[place]]))
+    pair = pairs[place]
+    wanted = np.array(np.divmod(choice, widest[1, pairs[place]]))
     bundle, turn = days.of(pair)
     rank, onward_rank = np.minimum(wanted[:, bundle], counts[:, turn] - 1)
     slot = slot[is_allowed][(np.cumsum(counts[0]) - counts[0])[turn] + rank]
@@ -90,7 +94,8 @@ def _coupled(slots: Slots, days: TurnDays, units: Array, offsets: Array, repeats
         place, turn = days.of(pair)
         index, unit = spread(units[pair[place]])
         size = days.size[pair] * units[pair] if regular else units[pair[place]]
-        slot, onward = slots.first[days.run[turn]], slots.first[days.onward[turn]] + offset[place]
+        slot = slots.first[days.run[turn]]
+        onward = slots.first[days.onward[turn]] + offset[place]
         yield _named(slots, size, slot[index] + unit, onward[index] + unit, regular, True)
 
 
@@ -98,10 +103,12 @@ def _named(
     slots: Slots, size: Array, slot: Array, onward: Array, regular: bool, together: bool, suffix: Array | str = ""
 ) -> Bundles:
     """Those of some bundles that the rules allow."""
-    kind, last = "+".join(["regular"] * regular + ["coupled"] * together), np.cumsum(size) - 1
+    kind = "+".join(["regular"] * regular + ["coupled"] * together)
+    last = np.cumsum(size) - 1
     ids = f"{kind}|" + slots.ids[slot[last + 1 - size]] + "|" + slots.ids[onward[last + 1 - size]]
     ids += "|" + id_parts(slots.number[slot[last]]) + "|" + id_parts(slots.number[onward[last]]) + suffix
     is_allowed = np.bincount(spread(size)[0], ~slots.allow(slot, slots.run[onward]), len(size)) == 0
-    slot, onward = slot[np.repeat(is_allowed, size)], onward[np.repeat(is_allowed, size)]
+    slot = slot[np.repeat(is_allowed, size)]
+    onward = onward[np.repeat(is_allowed, size)]
     is_regular = np.full(is_allowed.sum(), regular)
     return Bundles(ids[is_allowed], size[is_allowed], is_regular, slot, onward, slots.penalty(regular, together)[slot])

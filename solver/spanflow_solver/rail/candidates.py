@@ -31,12 +31,17 @@ def nearest_successors(schedule: Schedule, needy: Array) -> tuple[Array, Array, 
 
     Only a train to which the turn can save an irregular or a coupling cost is a successor.
     """
-    trains, links, stations = schedule.trains, schedule.links, len(schedule.stations)
+    trains = schedule.trains
+    links = schedule.links
+    stations = len(schedule.stations)
     savings = _Savings(schedule.irregular_cost > 0, schedule.coupling_cost > 0)
-    width, needy = min(schedule.choices, len(trains.fleet)), needy[np.argsort(trains.destination[needy], kind="stable")]
-    chosen, rate = np.full((len(needy), width + 1), NO_TRAIN), schedule.vehicle_cost / schedule.cycle
+    width = min(schedule.choices, len(trains.fleet))
+    needy = needy[np.argsort(trains.destination[needy], kind="stable")]
+    chosen = np.full((len(needy), width + 1), NO_TRAIN)
+    rate = schedule.vehicle_cost / schedule.cycle
     for station in np.unique(trains.destination[needy]):
-        ways, link = _Ways(np.zeros(stations, np.int64), np.full(stations, np.inf)), slice(*links.first[station:][:2])
+        ways = _Ways(np.zeros(stations, np.int64), np.full(stations, np.inf))
+        link = slice(*links.first[station:][:2])
         fastest = link.start + np.flatnonzero(links.rank[link] == 0)
         ends = links.destination[fastest]
         ways.seconds[ends], ways.cost[ends] = links.seconds[fastest], links.cost[fastest]
@@ -48,7 +53,8 @@ def nearest_successors(schedule: Schedule, needy: Array) -> tuple[Array, Array, 
 
 @step
 def _shared_days(trains: Trains, train: int, onward: int, shift: int) -> int:
-    count, days = 0, trains.run_on.shape[1]
+    count = 0
+    days = trains.run_on.shape[1]
     for day in range(days):
         count += trains.run_on[train, day] != NO_RUN and trains.run_on[onward, (day + shift) % days] != NO_RUN
     return count
@@ -69,19 +75,26 @@ def _choose(
     trains: Trains, ways: _Ways, rate: float, savings: _Savings, needy: Array, chosen: Array, keys: Array
 ) -> None:
     """An insertion sort by cost and then time, which keeps as many as a row of `chosen` holds."""
-    costs, times, last = keys[0], keys[1], chosen.shape[1] - 1
+    costs = keys[0]
+    times = keys[1]
+    last = chosen.shape[1] - 1
     for row in range(len(needy)):
         train = needy[row]
         for place in range(last + 1):
-            costs[place], times[place] = np.inf, -1
+            costs[place] = np.inf
+            times[place] = -1
         for onward in range(len(trains.origin)):
             lead = trains.departure[onward] - trains.ready[train] - ways.seconds[trains.origin[onward]]
             time = ways.seconds[trains.origin[onward]] + lead % DAY
-            cost, place = ways.cost[trains.origin[onward]] + rate * time, last
+            cost = ways.cost[trains.origin[onward]] + rate * time
+            place = last
             if cost > costs[last] or (cost == costs[last] and time >= times[last]):
                 continue
             if _can_save(trains, savings, train, onward, -(lead // DAY)):
                 while place > 0 and (cost < costs[place - 1] or (cost == costs[place - 1] and time < times[place - 1])):
                     costs[place], times[place] = costs[place - 1], times[place - 1]
-                    chosen[row, place], place = chosen[row, place - 1], place - 1
-                costs[place], times[place], chosen[row, place] = cost, time, onward
+                    chosen[row, place] = chosen[row, place - 1]
+                    place -= 1
+                costs[place] = cost
+                times[place] = time
+                chosen[row, place] = onward

@@ -25,7 +25,8 @@ def find_gaps(schedule: Schedule, slots: Slots, days: TurnDays, bundles: Bundles
 
     `is_capped` marks the bundles' turns for which the cap on vehicles has ruled out a cheaper link.
     """
-    run, onward = slots.run[bundles.slot], slots.run[bundles.onward]
+    run = slots.run[bundles.slot]
+    onward = slots.run[bundles.onward]
     is_regular = bundles.is_regular.repeat(bundles.size)
     is_split = slots.count > 1
     is_split_by_rule = is_split & np.isin(np.arange(len(is_split)), list(slots.rules.forced))
@@ -41,7 +42,8 @@ def find_gaps(schedule: Schedule, slots: Slots, days: TurnDays, bundles: Bundles
     }
     if schedule.coupling_cost:
         can_couple = schedule.can_couple(days.run, days.onward) & ~slots.rules.forbids(days.run, days.onward)
-        run, onward = days.run[can_couple], days.onward[can_couple]
+        run = days.run[can_couple]
+        onward = days.onward[can_couple]
         gaps[NEEDED_PLACES] = pairs(_may_ride_as_spare(schedule, run, onward))
         gaps[NO_STAND_INS] = _with_stand_ins(schedule, slots, run, onward)
     return {proviso: np.unique(found) for proviso, found in gaps.items() if len(found)}

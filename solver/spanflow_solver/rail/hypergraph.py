@@ -40,9 +40,11 @@ class Hypergraph:
         bundles, bundled, junctions = self._savings()
         self.node_ids = [*self.timelines.node_ids.tolist(), *junctions.node_ids]
 
-        ruled, kept = ruled_turns(schedule, slots), kept_turns(schedule, slots, previous)
+        ruled = ruled_turns(schedule, slots)
+        kept = kept_turns(schedule, slots, previous)
         has_junction, kept_in_junctions = junctions.route(kept)
-        self._kept_slots, kept = kept[:2], kept[:, ~has_junction]
+        self._kept_slots = kept[:2]
+        kept = kept[:, ~has_junction]
         # A turn that is only a hyperarc's member is closed, as the timelines do its work.
         opened = ruled.shape[1] + kept.shape[1]
         turns, turn = turn_arcs(schedule, slots, self.timelines, np.hstack((ruled, kept, bundled)), opened)
@@ -51,7 +53,8 @@ class Hypergraph:
         first_junction = first_turn + len(turns.ids)
         kept_arcs, members = np.split(first_turn + turn[ruled.shape[1] :], [kept.shape[1]])
         self.kept_arcs = np.r_[kept_arcs, first_junction + kept_in_junctions]
-        self._first_junction, self._stems = first_junction, first_junction + np.array(junctions.stems, np.int64)
+        self._first_junction = first_junction
+        self._stems = first_junction + np.array(junctions.stems, np.int64)
 
         # The junctions' hyperarcs follow the bundles, and count as bundles from here on.
         steps = first_junction + np.array([arc for arcs in junctions.hyperarcs.values() for arc in arcs], np.int64)
@@ -67,7 +70,8 @@ class Hypergraph:
 
     def _savings(self) -> tuple[Bundles, Array, Junctions]:
         """The bundles, their turns, and junctions for the gaps between them. Notes the provisos that remain."""
-        schedule, slots = self.schedule, self.slots
+        schedule = self.schedule
+        slots = self.slots
         days, is_pruned = candidate_turns(schedule, slots)
         if is_pruned:
             nearest = f"those to one of a train's {schedule.choices} nearest successors"
@@ -98,11 +102,14 @@ class Hypergraph:
         return np.bincount(self.owner, by_member, len(self.size))
 
     def problem(self) -> Problem:
-        arcs, schedule, node_ids = self.arcs, self.schedule, self.node_ids
+        arcs = self.arcs
+        schedule = self.schedule
+        node_ids = self.node_ids
         ends = arcs.tail.astype(np.uint32), arcs.head.astype(np.uint32)
         cost = tidy(schedule.vehicle_cost * arcs.wraps + arcs.charge)
         network = Network(np.zeros(len(node_ids)), *ends, cost, arcs.capacity, arcs.lower, node_ids, arcs.ids.tolist())
-        problem, wraps = Problem(network), self.by_bundle(arcs.wraps[self.members])
+        problem = Problem(network)
+        wraps = self.by_bundle(arcs.wraps[self.members])
         if len(self.size):
             cost = tidy(schedule.vehicle_cost * wraps + self.by_bundle(self._charge))
             problem.hyperarcs = Hyperarcs(self.size, self.members, cost, ids=self.ids.tolist())
@@ -115,13 +122,15 @@ class Hypergraph:
         """The earlier turns as a flow, by column. Where the timetable has changed, it does not balance."""
         if not len(self.kept_arcs):
             return None
-        flow, count = np.bincount(self.kept_arcs, minlength=len(self.arcs.ids)).astype(float), len(self.slots.run)
+        flow = np.bincount(self.kept_arcs, minlength=len(self.arcs.ids)).astype(float)
+        count = len(self.slots.run)
         flow[:count] = np.max([self.slots.least, *(np.bincount(end, minlength=count) for end in self._kept_slots)], 0)
         return self.bundled(flow)
 
     def bundled(self, flow: Array) -> Array:
         """A flow on arcs as one on all columns, with its turns bundled wherever that saves the most."""
-        flow, order = flow.copy(), np.argsort(-self.saving, kind="stable")
+        flow = flow.copy()
+        order = np.argsort(-self.saving, kind="stable")
         hyperflow = np.full(len(order), np.inf)
         _take_greedily(order, self.first_member, self.members[None], flow, hyperflow)
         return np.concatenate((flow, hyperflow))
@@ -139,7 +148,8 @@ class Hypergraph:
 
 def trusted(problem: Problem) -> Instance:
     """Validate a hypergraph's problem. Its ids are unique by construction, and would take longest to check."""
-    network, hyperarcs = problem.network, problem.hyperarcs
+    network = problem.network
+    hyperarcs = problem.hyperarcs
     nameless = Problem(replace(network, node_ids=(), arc_ids=()), problem.budgets, hyperarcs)
     return replace(validate(nameless), node_ids=list(network.node_ids), arc_ids=list(network.arc_ids))
 

@@ -46,7 +46,9 @@ class Junctions:
 
     def __init__(self, schedule: Schedule, slots: Slots, timelines: Timelines, run: Array, onward: Array) -> None:
         """`run` and `onward` are the turns of some pairs of trains on all their days, one pair after another."""
-        self._schedule, self._slots, self._timelines = schedule, slots, timelines
+        self._schedule = schedule
+        self._slots = slots
+        self._timelines = timelines
         self._coupling_charge = slots.penalty(regular=True)  # by slot, as is the next
         self._irregular_charge = slots.penalty(together=True)
         self._junctions: dict[tuple[int, int], _Junction] = {}  # by run and onward run
@@ -101,7 +103,8 @@ class Junctions:
 
         A needed slot that is forced elsewhere goes there, and a spare unit stands in for it.
         """
-        slots, name = self._slots, self._name(run, onward)
+        slots = self._slots
+        name = self._name(run, onward)
         needed = [slot for slot in slots.of(run) if slots.least[slot]]
         goals = [onward if slots.forced[slot] == NO_RUN else int(slots.forced[slot]) for slot in needed]
         stand_ins = len(goals) - goals.count(onward)
@@ -115,9 +118,11 @@ class Junctions:
     def _lane(self, name: str, slot: int, onward: int) -> _Lane:
         """Its last arc but one is the member. That is closed, as the junction's first step does its work."""
         meets = self._junction(int(self._slots.run[slot]), onward).meets
-        start, arcs = self._timelines.ready[slot], []
+        start = self._timelines.ready[slot]
+        arcs = []
         if not self._slots.least[slot]:  # all spare units are ready at one node, which members may not share
-            spare, start = start, self._node(f"stands in|{name}")
+            spare = start
+            start = self._node(f"stands in|{name}")
             arcs.append(self._arc(f"stand in|{name}", spare, start))
         lane = self._node(f"lane|{name}")
         arcs.append(self._arc(f"couple|{name}", start, lane, charge=self._coupling_charge[slot], capacity=0.0))
@@ -128,12 +133,15 @@ class Junctions:
     def _junction(self, run: int, onward: int) -> _Junction:
         """The junction of a turn that is not forbidden. It is drawn when it is first asked for."""
         if (run, onward) not in self._junctions:
-            slots, name = self._slots, self._name(run, onward)
-            meets, parts = self._node(f"meets|{name}"), self._node(f"parts|{name}")
+            slots = self._slots
+            name = self._name(run, onward)
+            meets = self._node(f"meets|{name}")
+            parts = self._node(f"parts|{name}")
             arriving = {}
             for slot in slots.of(run):
                 if slots.forced[slot] in (NO_RUN, onward):
-                    ready, charge = self._timelines.ready[slot], self._coupling_charge[slot]
+                    ready = self._timelines.ready[slot]
+                    charge = self._coupling_charge[slot]
                     arriving[slot] = self._arc(f"meet|{name}|{slots.number[slot]}", ready, meets, charge=charge)
             passing = self._arc(f"pass|{name}", meets, parts, charge=self._irregular_charge[slots.first[run]])
             leaving = self._leaving(run, onward, parts)
@@ -143,14 +151,18 @@ class Junctions:
 
     def _leaving(self, run: int, onward: int, parts: int) -> dict[tuple[int, int], int]:
         """The third step: an arc for each link and each slot of the onward run."""
-        schedule, slots, name, leaving = self._schedule, self._slots, self._name(run, onward), {}
+        schedule = self._schedule
+        slots = self._slots
+        name = self._name(run, onward)
+        leaving = {}
         fastest, count = schedule.links_between(schedule.runs.train[[run]], schedule.runs.train[[onward]])
         links = fastest + np.arange(count[0])
         wraps = schedule.wraps(np.array(run), np.array(onward), schedule.links.seconds[links])
         for link, laps in zip(links.tolist(), wraps.tolist(), strict=True):
             for slot in slots.of(onward):
                 arc_id = f"part|{name}|{slots.number[slot]}|{schedule.links.seconds[link]}"
-                leaves, charge = self._timelines.leaves[slot], schedule.links.cost[link]
+                leaves = self._timelines.leaves[slot]
+                charge = schedule.links.cost[link]
                 leaving[slot, link] = self._arc(arc_id, parts, leaves, laps, link, charge)
         return leaving
 

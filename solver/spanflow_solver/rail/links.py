@@ -35,11 +35,13 @@ class Links:
 
     def __init__(self, stations: int, runs: EmptyRuns, origins: Array) -> None:
         """`origins` are the stations, in rising order, from which links are wanted."""
-        self._stations, leaving = stations, group_by(runs.origin.astype(np.uint32), stations)
+        self._stations = stations
+        leaving = group_by(runs.origin.astype(np.uint32), stations)
         found = [_chains_from(origin, runs, leaving) for origin in origins.tolist()]
         counts = [len(chains.run) for chains in found]
         chains = _Chains(*map(np.concatenate, zip(*found, strict=True)))
-        self._run, self._earlier = chains.run, chains.earlier + np.repeat(np.cumsum(counts) - counts, counts)
+        self._run = chains.run
+        self._earlier = chains.earlier + np.repeat(np.cumsum(counts) - counts, counts)
         pair = np.repeat(origins, counts) * stations + chains.station
         order = np.lexsort((chains.cost, chains.seconds, pair))
         order = order[np.isfinite(chains.cost[order])]
@@ -58,7 +60,8 @@ class Links:
         return first, np.searchsorted(self._pair, pair, "right") - first
 
     def empty_runs(self, link: int) -> list[int]:
-        runs, chain = [], self._chain[link]
+        runs = []
+        chain = self._chain[link]
         while self._run[chain] != NO_LINK:
             runs.append(int(self._run[chain]))
             chain = self._earlier[chain]
@@ -71,7 +74,8 @@ def _chains_from(origin: int, runs: EmptyRuns, leaving: Groups) -> _Chains:
         room *= 4
         station, seconds, earlier, run = np.zeros((4, room), np.int64)
         chains = _Chains(station, seconds, np.zeros(room), earlier, run)
-        station[0], run[0] = origin, NO_LINK
+        station[0] = origin
+        run[0] = NO_LINK
         if count := _extend(runs, leaving, chains, empty_heap(room), np.full((3, stations), np.inf)):
             return _Chains(*(column[:count].copy() for column in chains))
 
@@ -82,24 +86,31 @@ def _extend(runs: EmptyRuns, leaving: Groups, chains: _Chains, heap: Heap, by_st
 
     A chain that turns out to be beaten gets an infinite cost.
     """
-    settled_cost, queued_seconds, queued_cost = by_station[0], by_station[1], by_station[2]
-    count, size = 1, enqueue(heap, 0, 0, 0)
+    settled_cost = by_station[0]
+    queued_seconds = by_station[1]
+    queued_cost = by_station[2]
+    count = 1
+    size = enqueue(heap, 0, 0, 0)
     while size > 0:
         chain = heap.node[0]
-        size, station = drop_least(heap, size), chains.station[chain]
+        size = drop_least(heap, size)
+        station = chains.station[chain]
         if chains.cost[chain] >= settled_cost[station]:
             chains.cost[chain] = np.inf
             continue
         settled_cost[station] = chains.cost[chain]
         for slot in slots(leaving.first, station):
             run = leaving.items[slot]
-            end, seconds = runs.destination[run], chains.seconds[chain] + runs.seconds[run]
+            end = runs.destination[run]
+            seconds = chains.seconds[chain] + runs.seconds[run]
             cost = chains.cost[chain] + runs.cost[run]
             cost = np.rint(cost * 1e9) / 1e9 if cost < 1e6 else cost  # so that sums of decimals are decimals
             if cost < settled_cost[end] and (seconds < queued_seconds[end] or cost < queued_cost[end]):
                 if count == len(chains.run):
                     return 0
-                chains.station[count], chains.earlier[count], chains.run[count] = end, chain, run
+                chains.station[count] = end
+                chains.earlier[count] = chain
+                chains.run[count] = run
                 chains.seconds[count] = queued_seconds[end] = seconds
                 chains.cost[count] = queued_cost[end] = cost
                 count, size = count + 1, enqueue(heap, size, count, seconds)

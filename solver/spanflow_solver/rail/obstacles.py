@@ -13,7 +13,9 @@ from spanflow_solver.solution import Array
 
 def explain(schedule: Schedule, rules: Rules) -> str:
     """In a cycle there is always time for a turn, so only the counts at the stations, or the rules, can be at fault."""
-    trains, empty, stations = schedule.trains, schedule.empty_runs, np.arange(len(schedule.stations))
+    trains = schedule.trains
+    empty = schedule.empty_runs
+    stations = np.arange(len(schedule.stations))
     tail, head = np.r_[trains.origin, empty.origin], np.r_[trains.destination, empty.destination]
     for fleet, number in schedule.fleets.items():
         is_own = trains.fleet == number

@@ -33,23 +33,30 @@ def plan_rotations(
     """Plan rotations in whole vehicles. The `basis` and the rotations of a `previous` plan warm-start it."""
     context = Context.starting_now(replace(validate_options(options), integer=True), cancelled, progress)
     record = Record(context)
-    schedule, turns, plan = Schedule(timetable), turns_of(previous), RotationPlan()
-    rules, most = Rules(schedule, timetable), schedule.max_vehicles
+    schedule = Schedule(timetable)
+    turns = turns_of(previous)
+    plan = RotationPlan()
+    rules = Rules(schedule, timetable)
+    most = schedule.max_vehicles
     graph = Hypergraph(schedule, rules, _as_runs(schedule, turns))
     problem = graph.problem()
     search = Search(graph, trusted(problem), basis or Basis(), context, record)
-    fleet, answer = search.fleet, None
+    fleet = search.fleet
+    answer = None
     plan.vehicle_bound = round(fleet.exact or 0) if fleet.status is Status.OPTIMAL else 0
     if fleet.status is Status.INFEASIBLE:
-        plan.status, plan.infeasibility = Status.INFEASIBLE, Infeasibility(obstacles.explain(schedule, rules))
+        plan.status = Status.INFEASIBLE
+        plan.infeasibility = Infeasibility(obstacles.explain(schedule, rules))
     elif most is not None and plan.vehicle_bound > most:
         message = f"The timetable needs at least {plan.vehicle_bound} vehicles, but maxVehicles is {most}."
-        plan.status, plan.infeasibility = Status.INFEASIBLE, Infeasibility(message)
+        plan.status = Status.INFEASIBLE
+        plan.infeasibility = Infeasibility(message)
     else:
         _fill_in(plan, graph, answer := search.run(), search.model.cost)
     if plan.status is not Status.STOPPED:
         plan.proof = (answer or fleet).proof
-    plan.basis, plan.model = search.basis(answer), problem if export_model else None
+    plan.basis = search.basis(answer)
+    plan.model = problem if export_model else None
     plan.changed_turns = changed_turns(turns, turns_of(plan.rotations)) if turns else []
     record.sign_off(plan)
     return plan
@@ -63,7 +70,8 @@ def _as_runs(schedule: Schedule, turns: list[Turn]) -> Array:
 
 
 def _fill_in(plan: RotationPlan, graph: Hypergraph, answer: Answer, cost: Array) -> None:
-    schedule, plan.status = graph.schedule, answer.status
+    schedule = graph.schedule
+    plan.status = answer.status
     if answer.status is Status.STOPPED:
         return
     describe(schedule, trace_moves(graph, graph.unbundled(answer.flow)), plan)
@@ -73,6 +81,7 @@ def _fill_in(plan: RotationPlan, graph: Hypergraph, answer: Answer, cost: Array)
     # Turns without a hyperarc can be regular or coupled by luck. What that saves is no reason to show a smaller gap.
     luck = max(0.0, objective - plan.objective) if graph.provisos else 0
     bound = max((answer.bound or 0) - luck, schedule.vehicle_cost * plan.vehicle_bound)
-    plan.bound, plan.bound_covers = plan.objective if is_proven else min(bound, plan.objective), "all plans"
+    plan.bound = plan.objective if is_proven else min(bound, plan.objective)
+    plan.bound_covers = "all plans"
     if graph.provisos:
         plan.bound_covers = f"plans in which {', and in which '.join(graph.provisos)}; vehicleBound covers all plans"

@@ -26,13 +26,16 @@ class Relaxation:
     """Plans and bounds go to `best`. If there is a cap on vehicles, `prices` takes its place."""
 
     def __init__(self, graph: Hypergraph, model: Model, context: Context) -> None:
-        self._graph, self._model, self._context = graph, model, context
+        self._graph = graph
+        self._model = model
+        self._context = context
         self._network = model.plain()
         self._parts = 10.0 ** max(0, DIGITS - math.ceil(math.log10(graph.saving.max() or 1)))
         capacity = model.capacity.copy()
         capacity[graph.members] = np.inf  # a bundle's turn can be made alone too, at the cost of its arc
         self.opened = model._replace(capacity=capacity)
-        self.best, self.prices = Incumbent(self.opened, context), np.zeros(model.budgets)
+        self.best = Incumbent(self.opened, context)
+        self.prices = np.zeros(model.budgets)
         self.plan_tree = Partition(np.empty(0, np.int8))
         self._bound_tree: Partition | None = None
 
@@ -40,7 +43,8 @@ class Relaxation:
         """The turns of the basic hyperarcs take their place in the tree."""
         state, hyperarc_state = np.split(basis.state.copy(), [self._model.arcs])
         state[self._graph.members[hyperarc_state[self._graph.owner] == BASIC]] = BASIC
-        self.plan_tree, self._bound_tree = Partition(state, basis.roots, cold_work=basis.cold_work), None
+        self.plan_tree = Partition(state, basis.roots, cold_work=basis.cold_work)
+        self._bound_tree = None
         self.prices[: len(basis.prices)] = basis.prices[: self._model.budgets]
 
     def bound(self, potential: Array) -> Answer:
@@ -49,7 +53,9 @@ class Relaxation:
         Any shares give a true bound. They go by the turns' reduced costs, so optimal potentials give the linear
         optimum, and those of a similar timetable come close. A potential that is not known is NaN.
         """
-        graph, members, prices = self._graph, self._graph.members, self._rounded_up(self.prices)
+        graph = self._graph
+        members = self._graph.members
+        prices = self._rounded_up(self.prices)
         cost = self._costs_at(prices)
         reduced = cost[members] - potential[graph.arcs.tail[members]] + potential[graph.arcs.head[members]]
         weight = np.maximum(reduced, 0) + 0.01 / self._parts
@@ -79,13 +85,15 @@ class Relaxation:
 
         Unlike fixing them, this never fails, and never spends a vehicle on keeping one. Ties go to the earlier plan.
         """
-        graph, is_chosen = self._graph, hyperflow[self._graph.owner] > 0
+        graph = self._graph
+        is_chosen = hyperflow[self._graph.owner] > 0
         cost = self._costs_at(self._rounded_up(self.prices * 1.001))  # at its exact price, the cap would be a tie
         cost[graph.kept_arcs] -= 0.1 / self._parts
         network = self._discounted(cost, graph.members[is_chosen], graph.saving[graph.owner[is_chosen]])
         if (answer := self._solve(network, self.plan_tree)).status is not Status.OPTIMAL:
             return None
-        self.plan_tree, flow = answer.partition, graph.bundled(answer.flow)
+        self.plan_tree = answer.partition
+        flow = graph.bundled(answer.flow)
         if self.best.flow is not None:
             undo_pieces(self._model, self.best, flow, self.best.flow)  # the better of the two, piece by piece
         self.best.offer(flow)
@@ -98,7 +106,8 @@ class Relaxation:
         return np.asarray(self._network.cost + prices.sum() * self._graph.arcs.wraps)
 
     def _discounted(self, cost: Array, turns: Array, discount: Array) -> Model:
-        capacity, most = self._network.capacity.copy(), np.zeros(len(cost))
+        capacity = self._network.capacity.copy()
+        most = np.zeros(len(cost))
         np.maximum.at(most, turns, discount)
         capacity[turns] = np.inf
         return self._network._replace(cost=tidy(cost - most, np.abs(cost) + most), capacity=capacity)

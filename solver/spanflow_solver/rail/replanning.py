@@ -27,7 +27,8 @@ LOYALTY = 0.05  # how much more a bundle counts for having been in the plan
 
 def write_estimate(graph: Hypergraph, instance: Instance, potential: Array, flow: Array) -> Estimate:
     """The timelines' potentials do not bear on the shares of a saving."""
-    own, hyperflow = slice(graph.timelines.events, None), flow[instance.model.arcs :]
+    own = slice(graph.timelines.events, None)
+    hyperflow = flow[instance.model.arcs :]
     used = np.flatnonzero(hyperflow)
     return Estimate(instance.node_ids[own], potential[own], graph.ids[used].tolist(), hyperflow[used])
 
@@ -55,8 +56,11 @@ class Replanning:
     def __init__(
         self, graph: Hypergraph, instance: Instance, estimate: Estimate, start: Partition, context: Context
     ) -> None:
-        self._graph, self._model, self._context = graph, instance.model, context
-        (potential, hyperflow), previous = _read_estimate(instance, estimate), graph.previous_plan
+        self._graph = graph
+        self._model = instance.model
+        self._context = context
+        (potential, hyperflow) = _read_estimate(instance, estimate)
+        previous = graph.previous_plan
         self._earlier = hyperflow if previous is None else previous[instance.model.arcs :]
         self.relaxation = Relaxation(graph, instance.model, context)
         self.relaxation.start_from(start)
@@ -71,7 +75,9 @@ class Replanning:
 
     def answer(self) -> Answer:
         """Its basis is the last plan's tree, from which the next re-plan takes fewest pivots."""
-        relaxation, best, previous = self.relaxation, self.relaxation.best, self._graph.previous_plan
+        relaxation = self.relaxation
+        best = self.relaxation.best
+        previous = self._graph.previous_plan
         if best.flow is not None and previous is not None:
             undo_pieces(self._model, best, best.flow, previous)
         tree = replace(relaxation.plan_tree, prices=relaxation.prices)
@@ -79,7 +85,9 @@ class Replanning:
 
     def improve(self) -> None:
         """While the plan is not good enough, move towards the linear optimum and round that."""
-        model, relaxation, flow = self._model, self.relaxation, self._mended
+        model = self._model
+        relaxation = self.relaxation
+        flow = self._mended
         if flow is None or self._is_over:
             return
         weight = FIRST_WEIGHT * typical(self._graph.saving / self._graph.size)
@@ -88,7 +96,8 @@ class Replanning:
         for _ in range(ROUNDS):
             for _ in range(RESTARTS):
                 near.advance(STEPS)
-            self.guess, relaxation.prices = near.guess(), near.price
+            self.guess = near.guess()
+            relaxation.prices = near.price
             if (network := relaxation.bound(near.potential)).status is Status.OPTIMAL:
                 self.network = network
             if not self._is_over:

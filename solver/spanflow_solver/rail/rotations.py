@@ -28,13 +28,17 @@ class Moves(NamedTuple):
 
 def trace_moves(graph: Hypergraph, flow: Array) -> Moves:
     """Follow each arriving unit of a flow on arcs to a departure. Units that are ready first leave first."""
-    schedule, arcs, run_of, used = graph.schedule, graph.arcs, graph.slots.run, np.flatnonzero(flow)
+    schedule = graph.schedule
+    arcs = graph.arcs
+    run_of = graph.slots.run
+    used = np.flatnonzero(flow)
     used = used[np.argsort(arcs.tail[used], kind="stable")]
     way_out = np.searchsorted(arcs.tail[used], np.arange(len(graph.node_ids))).tolist()
     link = np.where(schedule.links.moves[arcs.link[used]], arcs.link[used], NO_LINK)
     arc_of, head, link_of, left = (column.tolist() for column in (used, arcs.head[used], link, flow[used]))
     order = np.argsort(schedule.runs.ready[run_of] % schedule.cycle, kind="stable")
-    slot, onward = np.repeat(order, flow[order].astype(np.int64)), []
+    slot = np.repeat(order, flow[order].astype(np.int64))
+    onward = []
     empty_runs: dict[int, list[int]] = {}
     for move, node in enumerate(graph.timelines.ready[slot].tolist()):
         arc = slots = len(run_of)
@@ -42,7 +46,8 @@ def trace_moves(graph: Hypergraph, flow: Array) -> Moves:
             way = way_out[node]
             left[way] -= 1
             way_out[node] += not left[way]
-            arc, node = arc_of[way], head[way]
+            arc = arc_of[way]
+            node = head[way]
             if link_of[way] != NO_LINK:
                 empty_runs.setdefault(move, []).extend(schedule.links.empty_runs(link_of[way]))
         onward.append(arc)
@@ -52,9 +57,11 @@ def trace_moves(graph: Hypergraph, flow: Array) -> Moves:
 def describe(schedule: Schedule, moves: Moves, plan: RotationPlan) -> None:
     """Fill in the rotations and their costs."""
     is_irregular, parted = _penalised(schedule, moves)
-    empty_runs, irregular = [run for runs in moves.empty_runs.values() for run in runs], int(is_irregular.sum())
+    empty_runs = [run for runs in moves.empty_runs.values() for run in runs]
+    irregular = int(is_irregular.sum())
     plan.rotations = _rotations(schedule, moves, is_irregular)
-    plan.vehicles, plan.empty_runs = sum(rotation.vehicles for rotation in plan.rotations), len(empty_runs)
+    plan.vehicles = sum(rotation.vehicles for rotation in plan.rotations)
+    plan.empty_runs = len(empty_runs)
     plan.regular_share = 1 - irregular / max(len(moves.run), 1)
     kinds = (
         schedule.vehicle_cost * plan.vehicles,
@@ -62,12 +69,15 @@ def describe(schedule: Schedule, moves: Moves, plan: RotationPlan) -> None:
         schedule.irregular_cost * irregular,
         schedule.coupling_cost * parted,
     )
-    plan.costs, plan.objective = CostsByKind(*kinds), math.fsum(kinds)
+    plan.costs = CostsByKind(*kinds)
+    plan.objective = math.fsum(kinds)
 
 
 def _penalised(schedule: Schedule, moves: Moves) -> tuple[Array, int]:
     """Which moves are irregular, and how many needed units part from their run's others."""
-    trains, train_of, runs = schedule.trains, schedule.runs.train, len(schedule.run_names)
+    trains = schedule.trains
+    train_of = schedule.runs.train
+    runs = len(schedule.run_names)
     order = np.argsort(keys := moves.run * runs + moves.onward, kind="stable")
     turns, made = np.unique(keys, return_counts=True)
     pairs = np.unique(train_of[moves.run] * runs + train_of[moves.onward])
@@ -75,7 +85,8 @@ def _penalised(schedule: Schedule, moves: Moves) -> tuple[Array, int]:
     turn = np.minimum(np.searchsorted(turns, run * runs + onward), len(turns) - 1)
     units = made[turn] * (turns[turn] == run * runs + onward)
 
-    each_day, regular = np.where(np.bincount(pair, minlength=len(pairs)) > 1, len(keys), 0), np.zeros_like(made)
+    each_day = np.where(np.bincount(pair, minlength=len(pairs)) > 1, len(keys), 0)
+    regular = np.zeros_like(made)
     np.minimum.at(each_day, pair, units)
     regular[turn[units > 0]] = each_day[pair[units > 0]]
     of_move, rank = spread(made)
@@ -90,13 +101,17 @@ def _penalised(schedule: Schedule, moves: Moves) -> tuple[Array, int]:
 
 def _chains(schedule: Schedule, moves: Moves) -> list[list[int]]:
     """The moves of each rotation. Those of one fleet come together, each from its first departure in the cycle."""
-    runs, onward = schedule.runs, moves.onward.tolist()
+    runs = schedule.runs
+    onward = moves.onward.tolist()
     fleets, trips = (
         np.argsort(np.argsort(np.array(list(each), object))) for each in (schedule.fleets, schedule.trip_ids)
     )
     order = np.lexsort((trips[runs.trip], runs.departure % schedule.cycle, fleets[schedule.trains.fleet[runs.train]]))
-    by_run, left = np.argsort(moves.run, kind="stable").tolist(), np.bincount(moves.run, minlength=len(order))
-    first, count, chains = (np.cumsum(left) - left).tolist(), left.tolist(), []
+    by_run = np.argsort(moves.run, kind="stable").tolist()
+    left = np.bincount(moves.run, minlength=len(order))
+    first = (np.cumsum(left) - left).tolist()
+    count = left.tolist()
+    chains = []
     for start in order.tolist():
         while count[start]:
             chain: list[int] = []
@@ -111,21 +126,27 @@ def _chains(schedule: Schedule, moves: Moves) -> list[list[int]]:
 
 def _rotations(schedule: Schedule, moves: Moves, is_irregular: Array) -> list[Rotation]:
     """Empty runs leave as soon as the vehicle is ready."""
-    trains, train, fleets = schedule.trains, schedule.runs.train[moves.run], list(schedule.fleets)
-    seconds, empty_seconds = schedule.empty_runs.seconds.tolist(), np.zeros(len(train), np.int64)
+    trains = schedule.trains
+    train = schedule.runs.train[moves.run]
+    fleets = list(schedule.fleets)
+    seconds = schedule.empty_runs.seconds.tolist()
+    empty_seconds = np.zeros(len(train), np.int64)
     empty_seconds[list(moves.empty_runs)] = [sum(seconds[run] for run in runs) for runs in moves.empty_runs.values()]
     running, busy = ((end - trains.departure)[train] for end in (trains.arrival, trains.ready))
     span = busy + schedule.gap(moves.run, moves.onward, empty_seconds)
     by_move = list(zip(*(column.tolist() for column in (moves.run, running, busy, span, is_irregular)), strict=True))
     rotations = []
     for chain in _chains(schedule, moves):
-        legs, now = [], int(schedule.runs.departure[moves.run[chain[0]]]) % schedule.cycle
+        legs = []
+        now = int(schedule.runs.departure[moves.run[chain[0]]]) % schedule.cycle
         for move in chain:
             run, until_arrival, until_ready, until_next, irregular = by_move[move]
-            (trip, day), time = schedule.run_names[run], now + until_ready
+            (trip, day) = schedule.run_names[run]
+            time = now + until_ready
             legs.append(Leg(trip, None, day, now / 60, (now + until_arrival) / 60, irregular))
             for index in moves.empty_runs.get(move, ()):
-                start, time = time, time + seconds[index]
+                start = time
+                time = time + seconds[index]
                 legs.append(Leg(None, index, start // DAY % schedule.days, start / 60, time / 60))
             now += until_next
         rotations.append(Rotation(now // schedule.cycle, legs, fleets[trains.fleet[train[chain[0]]]]))

@@ -10,7 +10,8 @@ from spanflow_solver.solution import Array
 
 class Rules:
     def __init__(self, schedule: Schedule, timetable: Timetable) -> None:
-        self._schedule, self._trip = schedule, {name: index for index, name in enumerate(schedule.trip_ids)}
+        self._schedule = schedule
+        self._trip = {name: index for index, name in enumerate(schedule.trip_ids)}
         self.forced: dict[int, list[int]] = {}  # by run: the onward run of each unit that has one
         self.forbidden: dict[int, set[int]] = {}  # by run: trips
         for index, rule in enumerate(timetable.forbidden_turns):
@@ -36,14 +37,17 @@ class Rules:
         for name in ("arriving", "departing"):
             if getattr(rule, name) not in self._trip:
                 raise invalid(f"{place}.{name}", f"is {quoted(getattr(rule, name))}, but there is no such trip")
-        runs, days = self._runs_of(rule.arriving), self._schedule.read_days(rule.days, f"{place}.days")
+        runs = self._runs_of(rule.arriving)
+        days = self._schedule.read_days(rule.days, f"{place}.days")
         running = self._schedule.runs.day[runs]
         if idle := set(days) - set(running.tolist()):
             raise invalid(f"{place}.days", f"has day {min(idle)}, on which {quoted(rule.arriving)} does not run")
         return runs[np.isin(running, days)] if days else runs
 
     def _force(self, rule: TurnRule, place: str) -> None:
-        schedule, arrivals, departures = self._schedule, self._arrivals(rule, place), self._runs_of(rule.departing)
+        schedule = self._schedule
+        arrivals = self._arrivals(rule, place)
+        departures = self._runs_of(rule.departing)
         train = schedule.runs.train[arrivals[:1]]
         fastest, count = schedule.links_between(train, schedule.runs.train[departures[:1]])
         if not count[0]:

@@ -11,7 +11,9 @@ from spanflow_solver.rail.links import EmptyRuns, Links
 from spanflow_solver.rail.timetable import DAY, Costs, EmptyRun, Timetable, Trip, seconds_of
 from spanflow_solver.solution import Array
 
-MAX_CYCLE_DAYS, MAX_UNITS, MAX_MINUTES = 366, 100, 10**6
+MAX_CYCLE_DAYS = 366
+MAX_UNITS = 100
+MAX_MINUTES = 10**6
 LEAST_CHOICES, ALL_CHOICES = 8, 4000  # successors for each train, and for all of them together
 NO_RUN = -1
 
@@ -46,7 +48,8 @@ class Schedule:
         self.days = _whole(timetable.cycle_days, "timetable.cycleDays", 7, 1, MAX_CYCLE_DAYS)
         self.cycle = self.days * DAY
         self._turn = int(_durations([timetable.turn_minutes], "timetable.turnMinutes")[0])
-        costs, most = timetable.costs or Costs(), timetable.max_vehicles
+        costs = timetable.costs or Costs()
+        most = timetable.max_vehicles
         vehicle_cost = 1 if costs.vehicle is None else costs.vehicle
         self.vehicle_cost = columns.not_negative(vehicle_cost, "timetable.costs.vehicle")
         self.irregular_cost = columns.not_negative(costs.irregular_turn, "timetable.costs.irregularTurn")
@@ -86,7 +89,8 @@ class Schedule:
         return trains, Runs(train_of, trip_of, day, *times)
 
     def _read_train(self, trip: Trip, place: str) -> tuple[int, ...]:
-        departure, arrival = _time(trip.departure, f"{place}.departure"), _time(trip.arrival, f"{place}.arrival")
+        departure = _time(trip.departure, f"{place}.departure")
+        arrival = _time(trip.arrival, f"{place}.arrival")
         if arrival < departure:
             advice = f"write times after midnight as 25:10 ({quoted(trip.id)})"
             raise invalid(f"{place}.arrival", f"is before the departure; {advice}")
@@ -135,7 +139,8 @@ class Schedule:
 
     def can_couple(self, run: Array, onward: Array) -> Array:
         """Whether each turn, on one of its days, saves the coupling cost if enough units make it."""
-        needed, room = self.trains.units[self.runs.train[run]], self.trains.units[self.runs.train[onward]]
+        needed = self.trains.units[self.runs.train[run]]
+        room = self.trains.units[self.runs.train[onward]]
         return np.asarray((needed > 1) & (room >= needed) & (self.coupling_cost > 0))
 
     def turn_days(self, train: Array, onward: Array) -> tuple[Array, Array, Array]:
@@ -143,11 +148,13 @@ class Schedule:
 
         For each such day, in order: its place among the given pairs of trains, and the two runs.
         """
-        trains, (fastest, count) = self.trains, self.links_between(train, onward)
+        trains = self.trains
+        (fastest, count) = self.links_between(train, onward)
         seconds = self.links.seconds[fastest * (count > 0)]
         shift = -((trains.departure[onward] - trains.ready[train] - seconds) // DAY)
         pair, day = np.nonzero((trains.run_on[train] != NO_RUN) & (count > 0)[:, None])
-        run, other = trains.run_on[train[pair], day], trains.run_on[onward[pair], (day + shift[pair]) % self.days]
+        run = trains.run_on[train[pair], day]
+        other = trains.run_on[onward[pair], (day + shift[pair]) % self.days]
         return pair[other != NO_RUN], run[other != NO_RUN], other[other != NO_RUN]
 
 

@@ -24,7 +24,10 @@ class Search:
     """`fleet` is the plan with the fewest vehicles: a plain network, solved at once. `run` needs it to be feasible."""
 
     def __init__(self, graph: Hypergraph, instance: Instance, basis: Basis, context: Context, record: Record) -> None:
-        self._graph, self._instance, self._given, self._context = graph, instance, basis, context
+        self._graph = graph
+        self._instance = instance
+        self._given = basis
+        self._context = context
         self.model, self._network = instance.model, instance.model.plain()
         self._record = record
         self._start = graph.with_junctions(record.read_start(instance, Stage(self.model), basis))
@@ -40,7 +43,8 @@ class Search:
 
         Also returns whether the tree was made here. Only its costs then change, which primal pivots mend best.
         """
-        basis, context = self._given, self._context
+        basis = self._given
+        context = self._context
         # Under a pivot limit, every pivot must go towards a basis that the next call can resume.
         if self._start and basis.estimate and self.model.hyperarcs and context.options.pivot_limit is None:
             self._quick = Replanning(self._graph, self._instance, basis.estimate, self._start, context)
@@ -60,7 +64,8 @@ class Search:
 
     def run(self) -> Answer:
         """The best plan. If a limit comes before any other, that is the fleet's, provided that it keeps to the cap."""
-        answer, fleet = self._best(), self.fleet
+        answer = self._best()
+        fleet = self.fleet
         if answer.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             raise InternalError(f"a timetable that has a plan was found {answer.status}")
         if answer.status is Status.STOPPED and fleet.exact is not None and (fleet.exact <= self.model.limits).all():
@@ -68,7 +73,8 @@ class Search:
         return answer
 
     def _best(self) -> Answer:
-        context, quick = self._context, self._quick
+        context = self._context
+        quick = self._quick
         if quick is None or self._start is None or quick.network.status is not Status.OPTIMAL:
             return self._in_full(self._start, quick.relaxation if quick else None)
         quick.improve()
@@ -79,7 +85,10 @@ class Search:
         return self._in_full(replace(self._start, guess=quick.guess), quick.relaxation)
 
     def _in_full(self, start: Partition | None, known: Relaxation | None) -> Answer:
-        model, context, previous, best = self.model, self._context, self._graph.previous_plan, None
+        model = self.model
+        context = self._context
+        previous = self._graph.previous_plan
+        best = None
         relaxed = self._record.add(LinearSolver(model, start).solve(context))
         if model.hyperarcs:
             relaxation = known or Relaxation(self._graph, model, context)

@@ -13,14 +13,20 @@ class Slots:
     """Arrays are by slot, unless noted."""
 
     def __init__(self, schedule: Schedule, rules: Rules) -> None:
-        self._schedule, self.rules, trains, runs = schedule, rules, schedule.trains, schedule.runs
-        units, spare = trains.units[runs.train], (trains.max_units - trains.units)[runs.train]
+        self._schedule = schedule
+        self.rules = rules
+        trains = schedule.trains
+        runs = schedule.runs
+        units = trains.units[runs.train]
+        spare = (trains.max_units - trains.units)[runs.train]
         is_split = (units > 1) & (schedule.coupling_cost > 0)
         is_split[list(rules.forced)] = True
         self.count = np.where(is_split, units + (spare > 0), 1)  # by run
         self.first = np.cumsum(self.count) - self.count  # by run
         self.run, self.number = spread(self.count)
-        units, spare, is_split = units[self.run], spare[self.run], is_split[self.run]
+        units = units[self.run]
+        spare = spare[self.run]
+        is_split = is_split[self.run]
         self.least = np.where(is_split, self.number < units, units)
         self.most = self.least + np.where(is_split & (self.least > 0), 0, spare)
         self.forced = np.full(len(self.run), NO_RUN)  # the onward run
@@ -36,7 +42,8 @@ class Slots:
 
     def penalty(self, regular: bool = False, together: bool = False) -> Array:
         """What a unit pays for its turn."""
-        schedule, train = self._schedule, self._schedule.runs.train[self.run]
+        schedule = self._schedule
+        train = self._schedule.runs.train[self.run]
         is_irregular = (schedule.trains.days[train] > 1) & (not regular)
         is_parted = (schedule.trains.units[train] > 1) & (self.least > 0) & (not together)
         return np.asarray(schedule.irregular_cost * is_irregular + schedule.coupling_cost * is_parted)

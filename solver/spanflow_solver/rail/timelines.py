@@ -24,20 +24,26 @@ class Timelines:
     """With `has_turns`, each slot has two nodes of its own, which direct turns can join."""
 
     def __init__(self, schedule: Schedule, slots: Slots, has_turns: bool) -> None:
-        self._schedule, self._slots, trains, runs = schedule, slots, schedule.trains, schedule.runs
-        stations, train = len(schedule.stations), runs.train[slots.run]
+        self._schedule = schedule
+        self._slots = slots
+        trains = schedule.trains
+        runs = schedule.runs
+        stations = len(schedule.stations)
+        train = runs.train[slots.run]
         places = np.tile(trains.fleet[train], 2) * stations + np.r_[trains.origin[train], trains.destination[train]]
         times = np.r_[runs.departure[slots.run], runs.ready[slots.run]] % schedule.cycle
         events, node = np.unique(places * schedule.cycle + times, return_inverse=True)
         self._boards, self._alights = np.split(node, 2)
         self._places, self._ring = np.unique(events // schedule.cycle, return_inverse=True)  # by ring; by node
-        self._time, self._time_ids = events % schedule.cycle, id_parts(events % schedule.cycle)
+        self._time = events % schedule.cycle
+        self._time_ids = id_parts(events % schedule.cycle)
         self._station_ids = id_parts(schedule.stations)
         fleet, station = np.divmod(self._places, stations)
         self._ring_ids = id_parts(schedule.fleets)[fleet] + "|" + self._station_ids[station] + "|"
 
         event_ids = self._ring_ids[self._ring] + self._time_ids
-        self.events, self.node_ids = len(events), "at|" + event_ids
+        self.events = len(events)
+        self.node_ids = "at|" + event_ids
         self.leaves, self.ready = self._boards, self._alights  # by slot
         if has_turns:
             self.leaves, self.ready = len(events) + np.arange(len(node)).reshape(2, -1)
@@ -46,20 +52,24 @@ class Timelines:
         self.arcs = [self._runs(), *(self._ramps() if has_turns else ()), self._empty_runs(), self._waits(event_ids)]
 
     def _runs(self) -> Arcs:
-        slots, runs, cycle = self._slots, self._schedule.runs, self._schedule.cycle
+        slots = self._slots
+        runs = self._schedule.runs
+        cycle = self._schedule.cycle
         wraps = (runs.ready // cycle - runs.departure // cycle)[slots.run]
         return Arcs("run|" + slots.ids, self.leaves, self.ready, wraps, lower=slots.least, capacity=slots.most)
 
     def _ramps(self) -> tuple[Arcs, Arcs]:
         """Timelines lead everywhere, so a unit with a rule on its turn stays off them."""
-        slots, free = self._slots, ~self._slots.is_ruled
+        slots = self._slots
+        free = ~self._slots.is_ruled
         return (
             Arcs("board|" + slots.ids, self._boards, self.leaves),
             Arcs("alight|" + slots.ids[free], self.ready[free], self._alights[free], charge=slots.penalty()[free]),
         )
 
     def _waits(self, event_ids: Array) -> Arcs:
-        node, is_last = np.arange(self.events), np.diff(self._ring, append=-1) != 0
+        node = np.arange(self.events)
+        is_last = np.diff(self._ring, append=-1) != 0
         head = np.where(is_last, np.searchsorted(self._ring, self._ring), node + 1)
         return Arcs("wait|" + event_ids, node, head, is_last.astype(np.int64))
 
@@ -68,7 +78,9 @@ class Timelines:
         return _Events(np.searchsorted(self._ring[node], np.arange(len(self._places) + 1)), node, self._time[node])
 
     def _empty_runs(self) -> Arcs:
-        links, readies, departures = self._schedule.links, self._events(self._alights), self._events(self._boards)
+        links = self._schedule.links
+        readies = self._events(self._alights)
+        departures = self._events(self._boards)
         station = self._places % len(self._schedule.stations)
         start, rank = spread(np.diff(links.first)[station])
         link = links.first[station[start]] + rank
@@ -76,7 +88,9 @@ class Timelines:
         end = np.minimum(np.searchsorted(self._places, place), len(self._places) - 1)
         most = np.minimum(np.diff(readies.first)[start], np.diff(departures.first)[end])
         is_way = (self._places[end] == place) & (end != start) & (most > 0)
-        start, end, link = start[is_way], end[is_way], link[is_way]
+        start = start[is_way]
+        end = end[is_way]
+        link = link[is_way]
 
         found = np.empty((4, most[is_way].sum()), np.int64)
         count = _join(readies, departures, start, end, links.seconds[link], self._schedule.cycle, found)
@@ -97,14 +111,17 @@ def _join(
     count = 0
     for way in range(len(start)):
         first, stop = readies.first[start[way]], readies.first[start[way] + 1]
-        earliest, latest = departures.first[end[way]], departures.first[end[way] + 1] - 1
-        departure, wraps = earliest, seconds[way] // cycle
+        earliest = departures.first[end[way]]
+        latest = departures.first[end[way] + 1] - 1
+        departure = earliest
+        wraps = seconds[way] // cycle
         for ready in range(first, stop):
             while departures.time[departure] + wraps * cycle < readies.time[ready] + seconds[way]:
                 departure, wraps = (earliest, wraps + 1) if departure == latest else (departure + 1, wraps)
             next_ready = readies.time[ready + 1] if ready + 1 < stop else readies.time[first] + cycle
             if departures.time[departure] + wraps * cycle < next_ready + seconds[way]:
                 found[0, count], found[1, count] = way, readies.node[ready]
-                found[2, count], found[3, count] = departures.node[departure], wraps
+                found[2, count] = departures.node[departure]
+                found[3, count] = wraps
                 count += 1
     return count

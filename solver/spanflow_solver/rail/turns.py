@@ -15,10 +15,12 @@ from spanflow_solver.solution import Array
 
 def ruled_turns(schedule: Schedule, slots: Slots) -> Array:
     """Every turn that a slot with a rule may make, by every link."""
-    train, ruled = schedule.runs.train[slots.run], np.flatnonzero(slots.is_ruled)
+    train = schedule.runs.train[slots.run]
+    ruled = np.flatnonzero(slots.is_ruled)
     forced = slots.forced[ruled]
     index, rank = spread(np.where(forced == NO_RUN, len(slots.run), slots.count[forced]))
-    slot, onward = ruled[index], np.where(forced == NO_RUN, 0, slots.first[forced])[index] + rank
+    slot = ruled[index]
+    onward = np.where(forced == NO_RUN, 0, slots.first[forced])[index] + rank
     fastest, count = schedule.links_between(train[slot], train[onward])
     index, rank = spread(count * slots.allow(slot, slots.run[onward]))
     return np.array([slot[index], onward[index], fastest[index] + rank])
@@ -29,9 +31,13 @@ def best_turns(schedule: Schedule, slots: Slots, slot: Array, onward: Array) -> 
 
     Under a cap on vehicles, none may be too slow. The flags say for which turns that ruled out a cheaper link.
     """
-    links, run, other = schedule.links, slots.run[slot], slots.run[onward]
+    links = schedule.links
+    run = slots.run[slot]
+    other = slots.run[onward]
     fastest, count = schedule.links_between(schedule.runs.train[run], schedule.runs.train[other])
-    soonest, best, least = schedule.gap(run, other, links.seconds[fastest]), fastest, links.cost[fastest]
+    soonest = schedule.gap(run, other, links.seconds[fastest])
+    best = fastest
+    least = links.cost[fastest]
     is_capped = np.zeros(len(slot), bool)
     for rank in range(1, count.max(initial=0)):
         link = fastest + np.minimum(rank, count - 1)
@@ -40,16 +46,20 @@ def best_turns(schedule: Schedule, slots: Slots, slot: Array, onward: Array) -> 
         is_barred = (laps > 0) & (schedule.max_vehicles is not None)
         is_capped |= is_barred & (cost < least)
         is_better = ~is_barred & (cost < least)
-        best, least = np.where(is_better, link, best), np.where(is_better, cost, least)
+        best = np.where(is_better, link, best)
+        least = np.where(is_better, cost, least)
     return np.array([slot, onward, best]), is_capped
 
 
 def kept_turns(schedule: Schedule, slots: Slots, previous: Array) -> Array:
     """Those of an earlier plan's turns, a row of two runs each, that can still be made."""
     previous = previous[schedule.links_between(*schedule.runs.train[previous.T])[1] > 0]
-    keys, forced = previous[:, 0] * len(slots.count) + previous[:, 1], slots.forced.tolist()
-    banned, first = set(keys[slots.rules.forbids(*previous.T)].tolist()), [*slots.first.tolist(), len(forced)]
-    leaving, boarding = slots.most.tolist(), slots.most.tolist()
+    keys = previous[:, 0] * len(slots.count) + previous[:, 1]
+    forced = slots.forced.tolist()
+    banned = set(keys[slots.rules.forbids(*previous.T)].tolist())
+    first = [*slots.first.tolist(), len(forced)]
+    leaving = slots.most.tolist()
+    boarding = slots.most.tolist()
     placed: list[int] = []
     # Units that stayed together get neighbouring slots, and those that count as coupled get the needed ones.
     groups = Counter(keys.tolist()).most_common()
@@ -89,5 +99,6 @@ def turn_arcs(schedule: Schedule, slots: Slots, timelines: Timelines, turns: Arr
     seconds = links.seconds[link]
     wraps = schedule.wraps(slots.run[slot], slots.run[onward], seconds)
     ids = ("turn|" + slots.ids + "|")[slot] + (slots.ids + "|")[onward] + id_parts(seconds)
-    ends, charge = (timelines.ready[slot], timelines.leaves[onward]), links.cost[link] + slots.penalty()[slot]
+    ends = (timelines.ready[slot], timelines.leaves[onward])
+    charge = links.cost[link] + slots.penalty()[slot]
     return Arcs(ids, *ends, wraps, link, charge, capacity=np.where(first < opened, np.inf, 0)), place

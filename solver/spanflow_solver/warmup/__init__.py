@@ -18,7 +18,8 @@ from spanflow_solver.rail.timetable import Costs, Timetable, Trip
 
 
 def _ring(nodes: int = 80, amount: float = 3, cost: float = 1, reach: int = 2) -> Network:
-    node, supply = np.arange(nodes), np.zeros(nodes)
+    node = np.arange(nodes)
+    supply = np.zeros(nodes)
     supply[[0, nodes // 2]] = amount, -amount
     tail, head = np.tile(node, reach), (node + np.arange(1, reach + 1)[:, None]).ravel() % nodes
     return Network(supply, tail, head, cost * (1 + tail % 3), np.full(len(tail), 2), np.eye(1, len(tail))[0])
@@ -35,13 +36,15 @@ def _round_a_triangle() -> None:
 
 def _scale_costs() -> None:
     model = validate(Problem(_ring())).model
-    graph, costs = next(candidate_units(model, None)).graph, count_costs(model.cost, model.nodes, model.capacity)
+    graph = next(candidate_units(model, None)).graph
+    costs = count_costs(model.cost, model.nodes, model.capacity)
     by_cost_scaling(graph, costs, Context.starting_now(Options()))
 
 
 def _plan_a_shuttle() -> None:
     trips = [Trip("out", "A", "B", "7:00", "8:00"), Trip("back", "B", "A", "9:00", "10:00")]
-    timetable, options = Timetable(trips, 2, costs=Costs(9, 1)), Options(relative_gap=1)
+    timetable = Timetable(trips, 2, costs=Costs(9, 1))
+    options = Options(relative_gap=1)
     plan_rotations(timetable, plan_rotations(timetable, options=options).basis, options)
 
 
@@ -53,7 +56,8 @@ def warm_up() -> None:
     solve(Problem(_ring(amount=9)), Basis(tree=[0, 5]))
     solve(Problem(Network([0], [0], [0], [-1])))
     budgeted = Problem(Network([3, -3], [0, 0], [1, 1], [1, 4]), [Budget([2, 0], 3)])
-    dense, fee = _ring(200, reach=110), np.arange(22_000) % 7
+    dense = _ring(200, reach=110)
+    fee = np.arange(22_000) % 7
     solve(Problem(_ring(500, reach=110)))
     solve(Problem(dense, [Budget(fee, 8)]), solve(Problem(dense, [Budget(fee, 9)])).basis)
     pairs = Hyperarcs([2] * 100, np.arange(400)[::2], np.ones(100))

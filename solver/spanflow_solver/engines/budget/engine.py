@@ -39,12 +39,15 @@ def solve_budget(model: Model, start: Partition | None, context: Context, shippe
 
 class _Solve:
     def __init__(self, model: Model, units: Units, context: Context, report: StartReport) -> None:
-        self.model, self.units, self.context = model, units, context
+        self.model = model
+        self.units = units
+        self.context = context
         self.report = report
         self.terms = count_terms(model)
         self.limit = count_limit(model, self.terms, units)
         self.search: PriceSearch | None = None
-        self.cold_work, self.until = 0.0, math.inf
+        self.cold_work = 0.0
+        self.until = math.inf
 
     def run(self, start: Partition | None) -> Answer:
         context = self.context
@@ -113,7 +116,9 @@ class _Solve:
 
     def _by_price(self, start: Partition | None, price: float, simplex: Simplex | None = None) -> Answer | None:
         """Solve the network at one price, search for a better one, and finish with the two-cycle pivots."""
-        units, terms, context = self.units, self.terms, self.context
+        units = self.units
+        terms = self.terms
+        context = self.context
         # A solve that is resumed a few pivots at a time must not start its search again each time.
         is_stepping = start is not None and not start.is_finished and context.options.pivot_limit is not None
         outcome = None
@@ -142,7 +147,8 @@ class _Solve:
             simplex.focus(None)  # the core was too small
             if not basis.drop_extra(basis.standing()[0]):
                 simplex = Simplex(units.graph, simplex.partition(), context)
-            price, outcome = search.price, None
+            price = search.price
+            outcome = None
         return self._finish(BudgetSimplex(simplex, units, terms, self.limit))
 
     def _without_flow(self, simplex: Simplex, outcome: Outcome, price: float) -> Answer:
@@ -174,16 +180,20 @@ class _Solve:
             fees.whole is fees.units and self.units.exact and self.limit.exact
         ) or -basis.unspent - self.limit.rest > noise:
             return False
-        self.limit.whole, self.limit.rest = self.limit.whole - basis.unspent, Fraction(0)
+        self.limit.whole = self.limit.whole - basis.unspent
+        self.limit.rest = Fraction(0)
         return True
 
     def _answer(self, basis: BudgetSimplex, outcome: Outcome) -> Answer:
-        terms, units = self.terms, self.units
-        partition, (cost_weight, fee_weight) = basis.partition(finished=outcome is Outcome.DONE), basis.weights
+        terms = self.terms
+        units = self.units
+        partition = basis.partition(finished=outcome is Outcome.DONE)
+        (cost_weight, fee_weight) = basis.weights
         partition.cold_work = self.cold_work
         if outcome is Outcome.INFEASIBLE:
             least = in_callers_terms(self.limit.whole - basis.unspent, terms.fees, units)
-            potential, exact = basis.potential(self.model.anchor) / terms.fees.factor, least if self._is_exact else None
+            potential = basis.potential(self.model.anchor) / terms.fees.factor
+            exact = least if self._is_exact else None
             return Answer(
                 Status.INFEASIBLE, partition, potential=potential, price=np.ones(1), exact=exact, bound=float(least)
             )
@@ -204,8 +214,11 @@ class _Solve:
         return answer
 
     def _read_flow(self, basis: BudgetSimplex, answer: Answer) -> None:
-        units, costs, simplex = self.units, self.terms.costs, basis.simplex
-        (arcs, direction, _), (flow, part) = basis.extra_cycle(), basis.whole_flow()
+        units = self.units
+        costs = self.terms.costs
+        simplex = basis.simplex
+        (arcs, direction, _) = basis.extra_cycle()
+        (flow, part) = basis.whole_flow()
         if self._is_exact:
             cost = total(costs, units, flow) + part * exact_dot(costs.units[arcs], direction)
             answer.exact = in_callers_terms(cost, costs, units)
@@ -220,7 +233,10 @@ class _Solve:
 
     def _improve_from_search(self, answer: Answer, search: PriceSearch) -> None:
         """At a limit, mix the flows on both sides of the budget, and prove the bound of the better price."""
-        model, terms, over, within = self.model, self.terms, search.over, search.within
+        model = self.model
+        terms = self.terms
+        over = search.over
+        within = search.within
         answer.partition.prices = np.array([search.price * terms.price_unit])
         if within:
             flow = self._flow_of(within)
@@ -229,7 +245,9 @@ class _Solve:
             flow = np.clip(flow, model.lower, model.capacity)
             fits = flow_fault(model, usage(model, flow)) is None
             if fits and (answer.status is Status.STOPPED or model.cost @ flow < model.cost @ answer.flow):
-                answer.status, answer.flow, answer.exact = Status.FEASIBLE, flow, None
+                answer.status = Status.FEASIBLE
+                answer.flow = flow
+                answer.exact = None
         if answer.status is Status.FEASIBLE:
             duals = [(probe.potential, np.array([probe.price * terms.price_unit])) for probe in (over, within) if probe]
             duals += [(answer.potential, answer.price)] * bool(len(answer.price))

@@ -51,7 +51,8 @@ def saving(arcs: Arcs, tree: Tree, ledger: Ledger, arc: int) -> float:
 def spend(ledger: Ledger, fee: int, amount: int) -> bool:
     """Take fee·amount from the unspent budget. False if that outgrows 128 bits."""
     high, low = multiply_add(-fee, amount, ledger.numbers[UNSPENT_HIGH], ledger.numbers[UNSPENT_LOW])
-    ledger.numbers[UNSPENT_HIGH], ledger.numbers[UNSPENT_LOW] = high, low
+    ledger.numbers[UNSPENT_HIGH] = high
+    ledger.numbers[UNSPENT_LOW] = low
     return bool(abs(high) < 2**61)
 
 
@@ -65,10 +66,13 @@ def budget_side(ledger: Ledger, fee: int, amount: int, other_fee: int, other_amo
 @step
 def set_weights(arcs: Arcs, tree: Tree, ledger: Ledger) -> None:
     """Price fees so that ē's combined reduced cost is 0. While over budget, only fees count."""
-    numbers, extra = ledger.numbers, ledger.numbers[EXTRA]
+    numbers = ledger.numbers
+    extra = ledger.numbers[EXTRA]
     if extra != NO_ARC:
         fee, cost = reduced_fee(arcs, ledger, extra), reduced_cost(arcs, tree, extra)
-        numbers[COST_WEIGHT], numbers[FEE_WEIGHT], numbers[GUIDED] = abs(fee), -cost if fee > 0 else cost, False
+        numbers[COST_WEIGHT] = abs(fee)
+        numbers[FEE_WEIGHT] = -cost if fee > 0 else cost
+        numbers[GUIDED] = False
     elif not numbers[GUIDED]:
         numbers[COST_WEIGHT], numbers[FEE_WEIGHT] = numbers[UNSPENT_HIGH] >= 0, numbers[UNSPENT_HIGH] < 0
 
@@ -97,7 +101,8 @@ def combine(ledger: Ledger, both: Array, potential: Array) -> None:
 @kernel
 def read_reduced_signs(graph: Graph, cost: Array, ledger: Ledger, potential: Array, sign: Array) -> None:
     """The sign of each arc's combined reduced cost, in the model's order. `potential` has π and μ in each row."""
-    cost_weight, fee_weight = ledger.numbers[COST_WEIGHT], ledger.numbers[FEE_WEIGHT]
+    cost_weight = ledger.numbers[COST_WEIGHT]
+    fee_weight = ledger.numbers[FEE_WEIGHT]
     for arc in range(len(sign)):
         tail, head = graph.tail[arc], graph.head[arc]
         high, low = multiply_add(cost_weight, cost[arc] - potential[tail, 0] + potential[head, 0], 0, 0)

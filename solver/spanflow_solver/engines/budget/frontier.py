@@ -26,7 +26,10 @@ PRODUCT_BITS = 98
 
 class _Tracer:
     def __init__(self, model: Model, units: Units, terms: Terms, context: Context) -> None:
-        self.model, self.units, self.terms, self.context = model, units, terms, context
+        self.model = model
+        self.units = units
+        self.terms = terms
+        self.context = context
         self.points: list[Point] = []
         self.last_price = Fraction(0)  # beyond the last point
         self.first_price: Fraction | None = None  # before the first, if the fee has no least value
@@ -75,7 +78,8 @@ class _Tracer:
 
     def _price_between(self, left: Point, right: Point) -> Fraction:
         """The chord's slope, or a simpler price that tells as much. A piece's price is a cycle's cost over its fee."""
-        slope, longest = chord_price(left, right), 2 * self.terms.fees.path
+        slope = chord_price(left, right)
+        longest = 2 * self.terms.fees.path
         for price in (slope.limit_denominator(longest), ((left.least + right.most) / 2).limit_denominator(longest)):
             if price == slope or right.most < price < left.least:
                 return price
@@ -102,12 +106,15 @@ class _Tracer:
         ]
 
     def frontier(self, outcome: Outcome, most: int) -> Frontier:
-        points, kept = self.points, thinned(self.points, self.corners(), most)
+        points = self.points
+        kept = thinned(self.points, self.corners(), most)
         pieces = [
             (chord_price(points[a], points[b]), chord_error(points[a : b + 1])) for a, b in itertools.pairwise(kept)
         ]
         result = Frontier(Status.OPTIMAL if outcome is Outcome.DONE else Status.FEASIBLE if kept else Status.STOPPED)
-        terms, units, exact = self.terms, self.units, self.terms.exact and self.units.exact
+        terms = self.terms
+        units = self.units
+        exact = self.terms.exact and self.units.exact
         for index, (price, error) in zip(kept, [*pieces, (self.last_price, Fraction(0))], strict=False):
             fee, cost = (
                 in_callers_terms(points[index].fee, terms.fees, units),

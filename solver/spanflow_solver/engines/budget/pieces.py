@@ -30,7 +30,8 @@ def _corner(left: Point, right: Point) -> tuple[Fraction, Fraction]:
 
 def chord_error(points: list[Point]) -> Fraction:
     """How far the frontier can lie below the chord from the first of some neighbours to the last."""
-    first, slope = points[0], chord_price(points[0], points[-1])
+    first = points[0]
+    slope = chord_price(points[0], points[-1])
     lows = [_corner(*pair) for pair in itertools.pairwise(points)]
     return max(
         first.cost - slope * (fee - first.fee) - cost

@@ -46,7 +46,10 @@ from spanflow_solver.kernels.compiler import kernel, routine, step
 from spanflow_solver.solution import Array
 
 # A node's mark is ±1 for the entering cycle plus ±3 for the extra one, by whether each goes up or down there.
-ENTERING_ONLY, OPPOSED, EXTRA_ONLY, ALIGNED = 1, 2, 3, 4
+ENTERING_ONLY = 1
+OPPOSED = 2
+EXTRA_ONLY = 3
+ALIGNED = 4
 PRICE_WORK = 4
 
 
@@ -66,12 +69,17 @@ def _mark(arcs: Arcs, tree: Tree, ledger: Ledger, arc: int, weight: int, counter
     """Add `weight` where an arc's cycle goes up, and take it off where it goes down. Returns any shared mark."""
     shared = 0
     if arc != NO_ARC:
-        below_tail, below_head = arcs.tail[arc], arcs.head[arc]
+        below_tail = arcs.tail[arc]
+        below_head = arcs.head[arc]
         while below_tail != below_head:
             if tree.size[below_tail] < tree.size[below_head]:
-                node, change, below_tail = below_tail, -weight, tree.parent[below_tail]
+                node = below_tail
+                change = -weight
+                below_tail = tree.parent[below_tail]
             else:
-                node, change, below_head = below_head, weight, tree.parent[below_head]
+                node = below_head
+                change = weight
+                below_head = tree.parent[below_head]
             ledger.mark[node] += change
             shared = abs(ledger.mark[node]) if abs(ledger.mark[node]) in (OPPOSED, ALIGNED) else shared
             counters[WORK] += 2 * STEP_WORK
@@ -87,19 +95,27 @@ def _first_block(arcs: Arcs, tree: Tree, ledger: Ledger, arc: int, direction: in
     while start != end:
         if tree.size[start] < tree.size[end]:
             if abs(ledger.mark[start]) == segment and tree.down[start] < down_room:
-                down_room, down_block = tree.down[start], start
+                down_room = tree.down[start]
+                down_block = start
             start = tree.parent[start]
         else:
             if abs(ledger.mark[end]) == segment and tree.up[end] <= up_room:
-                up_room, up_block = tree.up[end], end
+                up_room = tree.up[end]
+                up_block = end
             end = tree.parent[end]
     own_room = UNLIMITED if segment in (OPPOSED, ALIGNED) else capacity_of(arcs, arc) if direction > 0 else 0
     if up_room <= own_room and up_room <= down_room:
-        room, leaving, on_tail_side = up_room, up_block, direction < 0
+        room = up_room
+        leaving = up_block
+        on_tail_side = direction < 0
     elif own_room <= down_room:
-        room, leaving, on_tail_side = own_room, NO_NODE, False
+        room = own_room
+        leaving = NO_NODE
+        on_tail_side = False
     else:
-        room, leaving, on_tail_side = down_room, down_block, direction > 0
+        room = down_room
+        leaving = down_block
+        on_tail_side = direction > 0
     return Block(arc, int(np.int64(start)), direction * room, leaving, on_tail_side, room < FLOW_LIMIT)
 
 
@@ -117,12 +133,14 @@ def _sign(value: int) -> int:
 def ratio_test(arcs: Arcs, tree: Tree, ledger: Ledger, entering: int, counters: Array) -> tuple[Block, float]:
     """The first bound that the pivot reaches, and roughly how many units t it sends. NO_ARC is the slack."""
     extra = ledger.numbers[EXTRA]
-    fee, extra_fee = reduced_fee(arcs, ledger, entering), reduced_fee(arcs, ledger, extra)
+    fee = reduced_fee(arcs, ledger, entering)
+    extra_fee = reduced_fee(arcs, ledger, extra)
     _mark(arcs, tree, ledger, entering, ENTERING_ONLY, counters)
     shared = _mark(arcs, tree, ledger, extra, EXTRA_ONLY, counters)
     # As t rises, θ moves in the direction `turn`, and the shared path's flow t + align·θ in the direction `drift`.
     align = 1 if shared == ALIGNED else -1
-    turn, drift = -_sign(fee) * _sign(extra_fee), _sign(extra_fee - align * fee) * _sign(extra_fee)
+    turn = -_sign(fee) * _sign(extra_fee)
+    drift = _sign(extra_fee - align * fee) * _sign(extra_fee)
     own = _first_block(arcs, tree, ledger, entering, 1, ENTERING_ONLY) if entering != NO_ARC else _loop_block(False)
     if extra == NO_ARC or turn == 0:
         other = _loop_block(turn == (1 if ledger.numbers[UNSPENT_HIGH] < 0 else -1))
@@ -135,18 +153,21 @@ def ratio_test(arcs: Arcs, tree: Tree, ledger: Ledger, entering: int, counters: 
     unspent = (
         (ledger.numbers[UNSPENT_HIGH] + (ledger.numbers[UNSPENT_LOW] < 0)) * 2.0**64 + ledger.numbers[UNSPENT_LOW] + 0.5
     )
-    first, units = own, float(own.amount)
+    first = own
+    units = float(own.amount)
     other_is_first = other.is_finite and (
         not own.is_finite or budget_side(ledger, fee, own.amount, extra_fee, other.amount) == _sign(fee)
     )
     if other_is_first:
-        first, units = other, (unspent - float(extra_fee) * other.amount) / fee
+        first = other
+        units = (unspent - float(extra_fee) * other.amount) / fee
         side = -_sign(fee) * budget_side(ledger, fee, both.amount - align * other.amount, extra_fee, other.amount)
     else:
         theta = align * (both.amount - own.amount)
         side = -align * _sign(extra_fee) * budget_side(ledger, fee, own.amount, extra_fee, theta)
     if both.is_finite and (not first.is_finite or side == drift):
-        first, units = both, (unspent - align * float(extra_fee) * both.amount) / (fee - align * extra_fee)
+        first = both
+        units = (unspent - align * float(extra_fee) * both.amount) / (fee - align * extra_fee)
     return first, units if first.is_finite else np.inf
 
 
@@ -187,14 +208,20 @@ _by_textbook_rule = textbook_rules(_saving, _room)
 def _price(arcs: Arcs, tree: Tree, ledger: Ledger, pricing: Pricing, counters: Array) -> int:
     if pricing.rule != BLOCK_SEARCH:
         return _by_textbook_rule(arcs, tree, ledger, pricing.rule, pricing.cursor, counters)
-    count, start, seen, best, most = len(arcs.cost), pricing.cursor[0], 0, NO_ARC, 0.0
+    count = len(arcs.cost)
+    start = pricing.cursor[0]
+    seen = 0
+    best = NO_ARC
+    most = 0.0
     while best == NO_ARC and seen < count:
         end = min(start + pricing.block, count)
         for arc in range(start, end):
             each = saving(arcs, tree, ledger, arc)
             if each > most:
-                best, most = arc, each
-        seen, start = seen + end - start, end if end < count else 0
+                best = arc
+                most = each
+        seen = seen + end - start
+        start = end if end < count else 0
     pricing.cursor[0] = start
     counters[WORK] += PRICE_WORK * seen
     return best
@@ -212,7 +239,8 @@ def run_budget(arcs: Arcs, tree: Tree, ledger: Ledger, pricing: Pricing, counter
             return Outcome.STALE
         slack_enters = numbers[FEE_WEIGHT] < 0
         entering = NO_ARC if slack_enters else _price(arcs, tree, ledger, pricing, counters)
-        block, units = _loop_block(False), 0.0
+        block = _loop_block(False)
+        units = 0.0
         if entering != NO_ARC or slack_enters:
             block, units = ratio_test(arcs, tree, ledger, entering, counters)
         if block.is_finite:

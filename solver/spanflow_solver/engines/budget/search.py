@@ -21,9 +21,12 @@ BLEND_PATH = 2.0**46
 # Once the flows on both sides of the budget are this few pivots apart, the two-cycle pivots are the cheaper way.
 FEW_PIVOTS = 4
 # Changes of the price, as a share of the greater one: up to NEAR, a core of so many arcs a node will do.
-NEAR, CORE_SIZE, LARGE = 0.15, 3, 20_000
+NEAR = 0.15
+CORE_SIZE = 3
+LARGE = 20_000
 # Beyond FAR a cold solve is quicker, and sooner where that starts by cost scaling.
-FAR, FAR_WITH_SCALING = 0.8, 0.5
+FAR = 0.8
+FAR_WITH_SCALING = 0.5
 # Until two probes say better, the fee is taken to fall by this share of the price's rise.
 ELASTICITY = 0.3
 
@@ -49,10 +52,8 @@ def blend(terms: Terms, price: float, simplex: Simplex | None = None) -> Costs:
     if price == 0:
         return terms.costs
     factor = _factor(terms, price)
-    units, chosen = (
-        terms.scratch,
-        simplex.priced.origin if simplex and simplex.is_focused else no_indices(),
-    )
+    units = terms.scratch
+    chosen = simplex.priced.origin if simplex and simplex.is_focused else no_indices()
     _blend(terms.costs.units, terms.fees.units, factor, price * factor, chosen, units)
     return Costs(units, int(BLEND_PATH) + len(units), factor * terms.costs.factor)
 
@@ -75,7 +76,10 @@ class PriceSearch:
     """Brackets the price between a flow that is `over` the budget and one that is `within` it."""
 
     def __init__(self, simplex: Simplex, terms: Terms, budget: float, price: float) -> None:
-        self.simplex, self._terms, self._budget, self.price = simplex, terms, budget, price
+        self.simplex = simplex
+        self._terms = terms
+        self._budget = budget
+        self.price = price
         self.over: Probe | None = None
         self.within: Probe | None = None
         self._trail: list[tuple[float, float]] = []  # prices and excesses
@@ -85,7 +89,8 @@ class PriceSearch:
 
         `is_near` says that the simplex has the costs of that price, and is optimal for them or nearly so.
         """
-        context, pivots = self.simplex.context, math.inf
+        context = self.simplex.context
+        pivots = math.inf
         outcome = self._solve_at(self.price, is_near, until) if outcome is None else outcome
         for _ in range(MAX_ROUNDS):
             if outcome not in (Outcome.DONE, Outcome.UNBOUNDED):
@@ -94,13 +99,15 @@ class PriceSearch:
             if price is None:
                 break
             before = context.pivots
-            outcome, pivots = self._solve_at(price, outcome is Outcome.DONE, until), context.pivots - before
+            outcome = self._solve_at(price, outcome is Outcome.DONE, until)
+            pivots = context.pivots - before
         if self.over and self.within:  # aim across the budget
             self.price = self.over.price if self.price == self.within.price else self.within.price
         return outcome
 
     def _solve_at(self, price: float, may_focus: bool, until: float) -> Outcome:
-        graph, context = self.simplex.graph, self.simplex.context
+        graph = self.simplex.graph
+        context = self.simplex.context
         change = abs(price - self.price) / max(price, self.price, 1e-300)
         self.price = price
         if not may_focus or change > NEAR:
@@ -117,7 +124,9 @@ class PriceSearch:
         return self.simplex.optimise(costs, until=until)
 
     def _record(self) -> Probe:
-        simplex, cost, fee = self.simplex, self._terms.costs.units, self._terms.fees.units
+        simplex = self.simplex
+        cost = self._terms.costs.units
+        fee = self._terms.fees.units
         used, flow = simplex.used_arcs()
         potential = simplex.potential_units() / (_factor(self._terms, self.price) * self._terms.costs.factor)
         probe = Probe(
@@ -133,7 +142,8 @@ class PriceSearch:
         return -cost / fee * 1.001 if fee > 0 and not self.within and -cost / fee * 1.001 > self.price else None
 
     def _next_price(self, last: Probe, pivots: float) -> float | None:
-        over, within = self.over, self.within
+        over = self.over
+        within = self.within
         if not (over and within):
             return self._step_outward(last)
         has_crossed = self._trail[-2][1] * last.excess < 0
@@ -156,14 +166,16 @@ class PriceSearch:
 
     def _step_outward(self, last: Probe) -> float | None:
         """Look for the other side of the budget."""
-        terms, is_over = self._terms, last.excess > 0
+        terms = self._terms
+        is_over = last.excess > 0
         if last.price == 0:
             return first_price(terms) or 1.0 if is_over else None
         if last.price > 4 * terms.costs.path and is_over:
             return None
         stride = abs(last.excess) / max(abs(last.excess + self._budget), 1) / ELASTICITY
         if len(self._trail) > 1 and self._trail[-2][0]:
-            before, secant = abs(math.log(last.price / self._trail[-2][0])), self._secant()
+            before = abs(math.log(last.price / self._trail[-2][0]))
+            secant = self._secant()
             stride = min(1.2 * abs(math.log(secant / last.price)), 8 * before) if secant else 8 * before
         stride = min(stride + 1e-6, len(self._trail))
         if is_over:

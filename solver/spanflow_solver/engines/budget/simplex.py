@@ -35,7 +35,9 @@ class BudgetSimplex:
     """A basis (L, T, U, ē). `extra` is ē's position in the model, or NO_ARC if the budget does not bind."""
 
     def __init__(self, simplex: Simplex, units: Units, terms: Terms, limit: Allowance, extra: int = NO_ARC) -> None:
-        self.simplex, self._terms, self._limit = simplex, terms, limit
+        self.simplex = simplex
+        self._terms = terms
+        self._limit = limit
         self.ledger = empty_ledger(terms.fees.units, len(units.graph.supply))
         self._numbers = numbers = self.ledger.numbers
         if abs(unspent := limit.whole - total(terms.fees, units, simplex.flow(self._terms.scratch))) >= 2**124:
@@ -90,7 +92,8 @@ class BudgetSimplex:
 
     def standing(self) -> tuple[range, bool]:
         """For a basis that was handed in: the whole parts of θ that keep it feasible, and whether strongly."""
-        simplex, tree = self.simplex, self.simplex.tree
+        simplex = self.simplex
+        tree = self.simplex.tree
         arcs, direction, fee = self.extra_cycle()
         if fee == 0 or not simplex.is_feasible or (self.binds and simplex.crosses_root(self._numbers[EXTRA])):
             return range(0), False
@@ -120,7 +123,8 @@ class BudgetSimplex:
 
     def ray(self) -> Array:
         """After UNBOUNDED: the two cycles, mixed so that their fees cancel."""
-        ray, (arcs, direction, fee) = np.zeros(len(self.ledger.fee)), self._cycle(self.simplex.pricing.cursor[0])
+        ray = np.zeros(len(self.ledger.fee))
+        (arcs, direction, fee) = self._cycle(self.simplex.pricing.cursor[0])
         ray[arcs] = direction
         arcs, direction, extra_fee = self.extra_cycle()
         ray[arcs] -= fee / extra_fee * direction
@@ -148,7 +152,8 @@ class BudgetSimplex:
 
     def is_optimal(self) -> bool:
         """The exact check, over all arcs and from the model's own columns, for a basis that is within budget."""
-        simplex, sign = self.simplex, np.empty(len(self.ledger.fee), np.int8)
+        simplex = self.simplex
+        sign = np.empty(len(self.ledger.fee), np.int8)
         read_reduced_signs(simplex.graph, self._terms.costs.units, self.ledger, self._both_potentials(), sign)
         is_level = self.weights[1] >= 0 and not sign[self.extra_cycle()[0]].any()
         return is_level and is_complementary(simplex.graph, self.whole_flow()[0], sign)

@@ -82,7 +82,8 @@ def factorise(program: Program, state: Array, logical: Array, merit: Array) -> F
             break
         state[np.delete(others, steps.column)] = LOWER
         state[logical[forest.row[missing := np.delete(top, steps.row)]]] = BASIC
-        dropped, added = dropped + len(others) - len(steps.row), added + int(np.count_nonzero(missing < program.nodes))
+        dropped = dropped + len(others) - len(steps.row)
+        added = added + int(np.count_nonzero(missing < program.nodes))
     top, step_of = top[steps.row], np.full(len(top) + 1, NONE)
     step_of[steps.row] = np.arange(len(top))
     forest.root_row[:], forest.column[top] = step_of[forest.root_row], others[steps.column]
@@ -93,15 +94,20 @@ def factorise(program: Program, state: Array, logical: Array, merit: Array) -> F
 
 def _plant(program: Program, basic: Array, logical: Array) -> tuple[Forest, Array, Array]:
     """The forest, the basic columns outside it, and the places of M_R's rows."""
-    rows, nodes, planting = program.rows, program.nodes, empty_planting(program.nodes)
+    rows = program.rows
+    nodes = program.nodes
+    planting = empty_planting(program.nodes)
     in_forest = _span(program.tail, program.head, logical, basic, planting, np.zeros(len(basic), bool))
     grounded = np.flatnonzero(planting.is_root)
     place, row, parent, size = np.tile(np.arange(rows, dtype=np.uint32), (4, 1))
     arc = np.full(rows, ARTIFICIAL, np.uint32)
     arrange(planting, peel(planting), 0, Preorder(parent, arc, size, row, place))
-    column, sign = np.where(arc == ARTIFICIAL, NONE, arc.astype(np.int64)), np.zeros(rows)
-    column[place[grounded]], sign[place[grounded]] = logical[grounded], 1
-    is_top, root = column == NONE, np.maximum.accumulate(np.where(arc == ARTIFICIAL, parent, 0))
+    column = np.where(arc == ARTIFICIAL, NONE, arc.astype(np.int64))
+    sign = np.zeros(rows)
+    column[place[grounded]] = logical[grounded]
+    sign[place[grounded]] = 1
+    is_top = column == NONE
+    root = np.maximum.accumulate(np.where(arc == ARTIFICIAL, parent, 0))
     root_row = np.where(is_top, np.cumsum(is_top) - 1, NONE)[root]
     forest = Forest(place, row, column, parent, sign, size, root_row, np.zeros((rows - nodes, rows)))
     _orient(program.matrix, program.tail, forest)
@@ -125,7 +131,8 @@ def _orient(matrix: Matrix, tail: Array, forest: Forest) -> None:
     """Fill in the arcs' signs, and the fees along each path to a root."""
     nodes = len(forest.row) - len(forest.fee_potential)
     for place in range(nodes):
-        arc, above = forest.column[place], forest.parent[place]
+        arc = forest.column[place]
+        above = forest.parent[place]
         if above != place:
             forest.sign[place] = 1.0 if tail[arc] == forest.row[place] else -1.0
             for budget in range(len(forest.fee_potential)):
@@ -146,9 +153,11 @@ def add_to_roots(forest: Forest, place: int, amount: float, by_root: Array) -> N
 
 @step
 def _move_entry(by_root: Array, row: int, matrix: Matrix, entry: int) -> int:
-    value, by_root[row] = by_root[row], 0
+    value = by_root[row]
+    by_root[row] = 0
     if abs(value) > 1e3 * TINY:
-        matrix.at[entry], matrix.value[entry] = row, value
+        matrix.at[entry] = row
+        matrix.value[entry] = value
         return entry + 1
     return entry
 

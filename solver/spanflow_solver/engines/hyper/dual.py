@@ -50,7 +50,10 @@ _choose_leaving = steepest_candidate(_excess, _row_weight)
 @step
 def _choose_entering(tableau: Tableau, side: float) -> int:
     """The largest pivot among the columns whose reduced cost reaches 0 within the tolerance of the first."""
-    alphas, reach, best, largest = tableau.alphas, np.inf, NONE, PIVOT_TOLERANCE
+    alphas = tableau.alphas
+    reach = np.inf
+    best = NONE
+    largest = PIVOT_TOLERANCE
     for column in alphas.at[: alphas.length[0]]:
         rate = side * tableau.way[column] * alphas.value[column]
         slack = max(tableau.way[column] * tableau.reduced[column], 0.0) + tableau.settings[DUAL_TOLERANCE]
@@ -58,19 +61,23 @@ def _choose_entering(tableau: Tableau, side: float) -> int:
     for column in alphas.at[: alphas.length[0]]:
         rate = side * tableau.way[column] * alphas.value[column]
         if (rate > largest) & (tableau.way[column] * tableau.reduced[column] <= reach * rate * SLIGHTLY_MORE):
-            best, largest = column, rate
+            best = column
+            largest = rate
     return best
 
 
 @step
 def _update_weights(tableau: Tableau, inverse: Inverse, entering: int, place: int, counters: Array) -> None:
     """Forrest and Goldfarb's recurrence for the squared norms of the inverse's rows. Uses up `tableau.row`."""
-    row, column, norm = tableau.row, tableau.column, 0.0
+    row = tableau.row
+    column = tableau.column
+    norm = 0.0
     for other in row.at[: row.length[0]]:
         norm += row.value[other] ** 2
     solve_primal(inverse, row, counters)
     for other in column.at[: column.length[0]]:
-        ratio, basic = column.value[other] / column.value[place], tableau.basic[other]
+        ratio = column.value[other] / column.value[place]
+        basic = tableau.basic[other]
         tableau.weight[basic] = max(tableau.weight[basic] + ratio * (ratio * norm - 2 * row.value[other]), 1e-4)
     tableau.weight[entering] = max(norm / column.value[place] ** 2, 1e-4)
 
@@ -91,7 +98,8 @@ def run_dual(tableau: Tableau, inverse: Inverse, artificial: Array, counters: Ar
                 return Outcome.DONE
             artificial[-1] -= 1
             place = artificial[artificial[-1]]
-        leaving, excess = tableau.basic[place], _excess(tableau, place)
+        leaving = tableau.basic[place]
+        excess = _excess(tableau, place)
         if is_clearing and tableau.lower[leaving] < tableau.upper[leaving]:
             continue
         compute_row(tableau, inverse, place, counters)

@@ -20,10 +20,12 @@ from spanflow_solver.problem import Start
 from spanflow_solver.solution import Array, Status
 
 LARGE = 400  # rows from which gradient steps pay
-ACCURACY, ATTEMPTS = 1.5, 3
+ACCURACY = 1.5
+ATTEMPTS = 3
 # Pivots may cost this many times the gradient steps before those are taken further.
 PIVOT_SHARE = 4
-WARM_SHARE, LEAST_ALLOWANCE = 0.45, 50_000_000
+WARM_SHARE = 0.45
+LEAST_ALLOWANCE = 50_000_000
 
 
 def solve_hyper(model: Model, start: Partition | None, context: Context, shipped: Fraction | None = None) -> Answer:
@@ -36,7 +38,8 @@ def solve_hyper(model: Model, start: Partition | None, context: Context, shipped
 
 class HyperSolve:
     def __init__(self, model: Model, context: Context) -> None:
-        self._model, self._context = model, context
+        self._model = model
+        self._context = context
         self._program, self._budget_scale = build_program(model)
         self._pieces = np.count_nonzero(connected_pieces(model.nodes, model.tail, model.head) == np.arange(model.nodes))
         self._flows: list[Array] = []  # valid ones, and duals, to answer with at a limit
@@ -44,7 +47,8 @@ class HyperSolve:
         self.report = StartReport()
 
     def run(self, start: Partition | None) -> Answer:
-        model, context = self._model, self._context
+        model = self._model
+        context = self._context
         if start and start.guess and model.nodes >= LARGE:
             return self._from_guess(start, start.guess)
         if start is None or self._is_for_the_network(start):
@@ -69,7 +73,9 @@ class HyperSolve:
 
     def _from_basis(self, start: Partition, report: StartReport) -> Sifting:
         """Test a basis by Theorem 2.2, and repair it if it fails."""
-        model, program, state = self._model, self._program, states_of(start, self._program)
+        model = self._model
+        program = self._program
+        state = states_of(start, self._program)
         unlimited = (state == UPPER) & (program.upper == np.inf)
         state[unlimited] = LOWER
         unrooted = 0 if len(start.roots) else self._pieces
@@ -89,11 +95,17 @@ class HyperSolve:
 
     def _cold(self, start: Partition | None) -> Answer:
         """Solve the plain network, come close by gradient steps, and pivot from the columns that carry flow."""
-        model, program, context, work_before = self._model, self._program, self._context, self._context.work
-        plain, flow, reduced = self._solve_network(start), program.lower.copy(), ReducedCosts(program, model.cost)
+        model = self._model
+        program = self._program
+        context = self._context
+        work_before = self._context.work
+        plain = self._solve_network(start)
+        flow = program.lower.copy()
+        reduced = ReducedCosts(program, model.cost)
         partition = plain.partition
         partition.state = np.r_[partition.state, np.zeros(model.hyperarcs, np.int8)]
-        partition.slack_budgets, partition.cold_work = np.arange(model.budgets, dtype=np.uint32), 0
+        partition.slack_budgets = np.arange(model.budgets, dtype=np.uint32)
+        partition.cold_work = 0
         if len(plain.flow):
             flow[: model.arcs] = plain.flow
             self._flows.append(flow.copy())
@@ -108,7 +120,8 @@ class HyperSolve:
         return self._answer(sifting, self._finish(sifting, math.inf), context.work - work_before)
 
     def _from_guess(self, start: Partition, guess: Guess) -> Answer:
-        program, context = self._program, self._context
+        program = self._program
+        context = self._context
         sifting = self._from_basis(start, StartReport())  # the guess is the start, so repairs are of no interest
         if sifting.is_feasible and sifting.is_nearly_optimal():
             outcome = self._finish(sifting, context.work + LEAST_ALLOWANCE)
@@ -123,7 +136,8 @@ class HyperSolve:
 
     def _close_in(self, approach: Approach, partition: Partition, work_before: int) -> Answer:
         """Take gradient steps, and pivot from where they end. `partition` is the basis if a limit comes first."""
-        context, work_of_steps = self._context, 0
+        context = self._context
+        work_of_steps = 0
         for attempt in range(1, ATTEMPTS + 1):
             work_of_steps -= context.work
             approach.run(ACCURACY / 10 ** (attempt - 1))
@@ -149,7 +163,8 @@ class HyperSolve:
 
     def _crash(self, approach: Approach) -> Sifting:
         """A basis of the columns that are well between their bounds, with artificial arcs for the rest."""
-        program, flow = self._program, approach.flow
+        program = self._program
+        flow = approach.flow
         depth = np.minimum(flow - program.lower, program.upper - flow)
         is_deep = depth > 1e-3 * (np.median(depth[depth > 0]) if depth.any() else 1)
         state = np.where(is_deep, BASIC, np.where(program.upper - flow < flow - program.lower, UPPER, LOWER)).astype(
@@ -160,7 +175,8 @@ class HyperSolve:
         return sifting
 
     def _finish(self, sifting: Sifting, until: float) -> Outcome:
-        outcome, model = sifting.run(until), self._model
+        outcome = sifting.run(until)
+        model = self._model
         if (
             outcome is Outcome.DONE
             and np.count_nonzero(sifting.state[model.columns :][: model.nodes] == BASIC) > self._pieces
@@ -184,7 +200,8 @@ class HyperSolve:
         return duals[: self._model.nodes], np.maximum(0.0 - duals[self._model.nodes :] * self._budget_scale, 0)
 
     def _answer(self, sifting: Sifting, outcome: Outcome, cold_work: float) -> Answer:
-        model, duals = self._model, sifting.duals(self._model.anchor)
+        model = self._model
+        duals = sifting.duals(self._model.anchor)
         state, logical = np.split(sifting.state, [model.columns])
         roots, slack = (np.flatnonzero(part == BASIC).astype(np.uint32) for part in np.split(logical, [model.nodes]))
         extra = cycle_closers(model.nodes, model.tail, model.head, state[: model.arcs] == BASIC)

@@ -19,7 +19,9 @@ from spanflow_solver.kernels.sparse import take_lines
 from spanflow_solver.solution import Array
 
 TWO = np.float32(2)
-FIRST_STEPS, GROWTH, ROUNDS = 200.0, 1.07, 24
+FIRST_STEPS = 200.0
+GROWTH = 1.07
+ROUNDS = 24
 ACTIVE = 0.6  # columns for each row, beyond those that carry flow or have the wrong reduced cost
 # Errors in the duals cost primal pivots, which are dearer than the dual ones that errors in the flow cost.
 DUAL_BIAS = 1.3
@@ -99,10 +101,12 @@ def _iterate(incidence: Incidence, flow: Side, dual: Side, steps: Array, counter
 
 
 def _incidence(program: Program, kept: Array, pairs: Array) -> Incidence:
-    part, owners = take_lines(program.matrix, kept), np.arange(len(kept))
+    part = take_lines(program.matrix, kept)
+    owners = np.arange(len(kept))
     layers = [part.first[: np.count_nonzero(pairs > depth)] + 2 * depth for depth in range(pairs.max(initial=0))]
     entries = np.concatenate([np.empty(0, np.int64), *layers])
-    fees, in_budget = np.zeros((program.rows - program.nodes, len(kept)), np.float32), part.at >= program.nodes
+    fees = np.zeros((program.rows - program.nodes, len(kept)), np.float32)
+    in_budget = part.at >= program.nodes
     fees[part.at[in_budget] - program.nodes, np.repeat(owners, np.diff(part.first))[in_budget]] = part.value[in_budget]
     return Incidence(part.at[entries], part.at[entries + 1], np.cumsum([0, *map(len, layers)]), fees)
 
@@ -119,10 +123,14 @@ class Approach:
         self, program: Program, reduced: ReducedCosts, flow: Array, context: Context, weight: float = 0
     ) -> None:
         """`weight` is the first ratio of dual steps to primal ones, if it is known."""
-        self._program, self.reduced, self.flow, self._context = program, reduced, flow, context
+        self._program = program
+        self.reduced = reduced
+        self.flow = flow
+        self._context = context
         in_nodes = np.r_[0, np.cumsum(program.matrix.at < program.nodes)]
         self._pairs = np.diff(in_nodes[program.matrix.first[: program.columns + 1]]) // 2
-        self.weight, self._steps = weight, FIRST_STEPS
+        self.weight = weight
+        self._steps = FIRST_STEPS
 
     def run(self, accuracy: float) -> None:
         """Go on until all rows together are off by this share of one typical flow, or the rounds are used up."""
@@ -145,10 +153,8 @@ class Approach:
         incidence = _incidence(program, kept, self._pairs[kept])
         column_sum = np.maximum(2 * self._pairs[kept] + np.abs(incidence.fees).sum(axis=0), 1)
         degree = np.bincount(np.r_[incidence.tail, incidence.head], minlength=program.nodes)
-        row_sum, residual = (
-            np.maximum(np.r_[degree, np.abs(incidence.fees).sum(axis=1)], 1),
-            program.residual(self.flow),
-        )
+        row_sum = np.maximum(np.r_[degree, np.abs(incidence.fees).sum(axis=1)], 1)
+        residual = program.residual(self.flow)
         if not self.weight:
             size = math.sqrt(flow**2 @ column_sum + residual**2 @ (1 / row_sum))
             self.weight = (
@@ -161,11 +167,13 @@ class Approach:
         if self._context.run(_iterate, incidence, primal, dual, np.array([0, 1])) is not Outcome.DONE:
             return
         # Halfway to the reflection lies the plain step's result, which is within the bounds.
-        flow_change, dual_change = (before[0] + primal.reflected) / 2, (before[1] + dual.reflected) / 2
+        flow_change = (before[0] + primal.reflected) / 2
+        dual_change = (before[1] + dual.reflected) / 2
         moved = _length(flow_change, column_sum), _length(dual_change, row_sum)
         if not math.isfinite(sum(moved)):
             return
-        noise, flow = 1e-6 * (np.abs(before[0]) + np.abs(flow_change)), flow + flow_change
+        noise = 1e-6 * (np.abs(before[0]) + np.abs(flow_change))
+        flow = flow + flow_change
         self.flow[kept] = np.where(flow <= lower + noise, lower, np.where(flow >= upper - noise, upper, flow))
         self.reduced.move(dual_change)
         if min(moved) > 0:

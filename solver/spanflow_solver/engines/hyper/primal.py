@@ -58,8 +58,12 @@ def _choose_leaving(tableau: Tableau, entering: int) -> tuple[int, float]:
 
     NONE means that the entering column reaches its own other bound, or that nothing blocks.
     """
-    column, own = tableau.column, tableau.upper[entering] - tableau.lower[entering]
-    reach, best, largest, amount = own, NONE, PIVOT_TOLERANCE, own
+    column = tableau.column
+    own = tableau.upper[entering] - tableau.lower[entering]
+    reach = own
+    best = NONE
+    largest = PIVOT_TOLERANCE
+    amount = own
     for place in column.at[: column.length[0]]:
         rate = tableau.way[entering] * column.value[place]
         if abs(rate) > PIVOT_TOLERANCE:
@@ -67,7 +71,9 @@ def _choose_leaving(tableau: Tableau, entering: int) -> tuple[int, float]:
     for place in column.at[: column.length[0] if reach < own else 0]:
         rate = tableau.way[entering] * column.value[place]
         if abs(rate) > largest and _room(tableau, place, rate) <= reach * abs(rate) * SLIGHTLY_MORE:
-            best, largest, amount = place, abs(rate), _room(tableau, place, rate) / abs(rate)
+            best = place
+            largest = abs(rate)
+            amount = _room(tableau, place, rate) / abs(rate)
     return best, amount
 
 
@@ -96,7 +102,9 @@ def run_primal(tableau: Tableau, inverse: Inverse, counters: Array) -> Outcome:
         if entering == NONE:
             return Outcome.DONE
         compute_column(tableau, inverse, entering, counters)
-        (place, amount), way, alphas = _choose_leaving(tableau, entering), tableau.way[entering], tableau.alphas
+        (place, amount) = _choose_leaving(tableau, entering)
+        way = tableau.way[entering]
+        alphas = tableau.alphas
         if amount == np.inf:
             tableau.counts[CULPRIT] = entering
             return Outcome.STALE if inverse.updates.length[0] else Outcome.UNBOUNDED
@@ -107,7 +115,8 @@ def run_primal(tableau: Tableau, inverse: Inverse, counters: Array) -> Outcome:
             put_at_bound(tableau, entering, way > 0)
         else:
             compute_row(tableau, inverse, place, counters)
-            pivot, leaving = tableau.column.value[place], tableau.basic[place]
+            pivot = tableau.column.value[place]
+            leaving = tableau.basic[place]
             if inverse.updates.length[0] and not agree(pivot, alphas.value[entering]):
                 return Outcome.STALE
             alphas.value[entering] = pivot if alphas.value[entering] else 0.0

@@ -19,8 +19,10 @@ MAX_ROUNDS = 300
 WORKING_SET = 1.5  # columns for each row, beyond the basic and the eligible ones
 WHOLE_SET = 4.5  # with no more columns than this for each row, choosing among them does not pay
 # Perturbations, as shares of a typical flow and a typical cost. They shrink while a working set is unchanged.
-PRIMAL_NUDGE, DUAL_NUDGE = 1e-4, 1e-7
-PRIMAL_SHARE, DUAL_SHARE = 1e-10, 1e-11
+PRIMAL_NUDGE = 1e-4
+DUAL_NUDGE = 1e-7
+PRIMAL_SHARE = 1e-10
+DUAL_SHARE = 1e-11
 # Work for each entry of the matrix, beyond which a round is taken to go in circles.
 PATIENCE = 10**6
 
@@ -29,10 +31,16 @@ class Sifting:
     """`state` and `reduced` are changed in place. Artificial arcs keep whatever duals `reduced` gives them."""
 
     def __init__(self, program: Program, cost: Array, reduced: ReducedCosts, state: Array, context: Context) -> None:
-        self.program, self._cost, self.reduced, self.state, self._context = program, cost, reduced, state, context
+        self.program = program
+        self._cost = cost
+        self.reduced = reduced
+        self.state = state
+        self._context = context
         self._typical_cost = typical(cost)
         self._working = (np.arange(program.columns) >= len(cost)) | (len(cost) <= WHOLE_SET * program.rows)
-        self._tolerances, self._typical_flow, self._dual_share = (0.0, 0.0), 0.0, DUAL_SHARE
+        self._tolerances = (0.0, 0.0)
+        self._typical_flow = 0.0
+        self._dual_share = DUAL_SHARE
         self.flow = program.at_bounds(state)
         self.is_feasible = self._has_duals = False
         self.best_flow: Array | None = None
@@ -63,12 +71,14 @@ class Sifting:
         return np.where(np.abs(duals) < self._tolerances[1] / 10, 0, duals)
 
     def _working_costs(self) -> Array:
-        cost, program = self.reduced.value[self._kept], self.program
+        cost = self.reduced.value[self._kept]
+        program = self.program
         cost[len(cost) - program.rows :][: program.nodes] = 0
         return np.asarray(cost)
 
     def _read_flow(self) -> None:
-        program, simplex = self.program, self._simplex
+        program = self.program
+        simplex = self._simplex
         self.state[self._kept] = simplex.tableau.state
         self.flow = flow = program.at_bounds(self.state)
         flow[self._kept] = simplex.flow()
@@ -96,7 +106,8 @@ class Sifting:
 
     def run(self, until: float) -> Outcome:
         """Go on from `load`: dual pivots while the flow is not valid, primal ones while a column is eligible."""
-        boldness, ray = 1.0, None
+        boldness = 1.0
+        ray = None
         for number in range(MAX_ROUNDS):
             if self.is_feasible and ray is not None:
                 self.proof = ray

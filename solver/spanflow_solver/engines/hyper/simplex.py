@@ -34,10 +34,15 @@ class HyperSimplex:
     """`program` must end in all its rows' logicals. `state` is repaired if it is no basis."""
 
     def __init__(self, program: Program, state: Array, context: Context, merit: Array | None = None) -> None:
-        self.program, self._context, rows, columns = program, context, program.rows, program.columns
-        self._logical, self._updates = np.arange(columns - rows, columns), empty_updates(rows)
+        self.program = program
+        self._context = context
+        rows = program.rows
+        columns = program.columns
+        self._logical = np.arange(columns - rows, columns)
+        self._updates = empty_updates(rows)
         lower, upper, way, value, reduced = np.zeros((5, columns))
-        lower[:], upper[:] = program.lower, program.upper
+        lower[:] = program.lower
+        upper[:] = program.upper
         movable = np.flatnonzero(lower < upper).astype(np.uint32)
         movable = movable[
             np.argsort(np.minimum(np.diff(program.matrix.first)[movable], 255).astype(np.uint8), kind="stable")
@@ -72,13 +77,15 @@ class HyperSimplex:
         tableau = self.tableau
         found = factorise(self.program, tableau.state, self._logical, np.empty(0) if merit is None else merit)
         self.inverse = fresh_inverse(found.forest, found.roots, self._updates)
-        self.dropped, self.added = self.dropped + found.dropped, self.added + found.added
+        self.dropped = self.dropped + found.dropped
+        self.added = self.added + found.added
         tableau.basic[:], tableau.settings[REFACTOR_WORK] = found.forest.column, found.work + 10 * len(tableau.state)
         self._context.charge(int(tableau.settings[REFACTOR_WORK]))
         self._compute_flow()
 
     def _compute_flow(self) -> None:
-        tableau, state = self.tableau, self.tableau.state
+        tableau = self.tableau
+        state = self.tableau.state
         tableau.value[:] = np.where(state == UPPER, tableau.upper, tableau.lower * (state == LOWER))
         tableau.way[:] = (1 - state) * (tableau.lower < tableau.upper)
         self._correct_flow()
@@ -93,7 +100,8 @@ class HyperSimplex:
         """Scaled, because the solves drop entries by their absolute size."""
         if not (largest := np.abs(right_side).max(initial=0)):
             return right_side
-        scale, index = 2.0 ** (20 - math.frexp(largest)[1]), np.arange(len(right_side) + 1, dtype=np.uint32)
+        scale = 2.0 ** (20 - math.frexp(largest)[1])
+        index = np.arange(len(right_side) + 1, dtype=np.uint32)
         vector = Vector(right_side * scale, index, np.array([len(right_side)]))
         system(self.inverse, vector, self._context.counters)
         return np.asarray(vector.value / scale)
@@ -109,7 +117,8 @@ class HyperSimplex:
 
     def violations(self, tolerance: float) -> Array:
         """The places of the basic columns that are beyond a bound."""
-        tableau, basic = self.tableau, self.tableau.basic
+        tableau = self.tableau
+        basic = self.tableau.basic
         tableau.settings[PRIMAL_TOLERANCE] = tolerance
         value = tableau.value[basic]
         return np.flatnonzero((value < tableau.lower[basic] - tolerance) | (value > tableau.upper[basic] + tolerance))
@@ -117,7 +126,8 @@ class HyperSimplex:
     def _set_candidates(self, candidates: Array) -> None:
         tableau = self.tableau
         tableau.is_candidate[:] = False
-        tableau.candidates[: len(candidates)], tableau.is_candidate[candidates] = candidates, True
+        tableau.candidates[: len(candidates)] = candidates
+        tableau.is_candidate[candidates] = True
         tableau.counts[CANDIDATES] = len(candidates)
 
     def make_feasible(
@@ -127,8 +137,10 @@ class HyperSimplex:
 
         With `clear`, basic columns that are fixed are then pivoted out where they can be.
         """
-        tableau, (primal_tolerance, tableau.settings[DUAL_TOLERANCE]) = self.tableau, tolerances
-        tableau.settings[NUDGE], tableau.counts[STALLED] = nudge, 0
+        tableau = self.tableau
+        (primal_tolerance, tableau.settings[DUAL_TOLERANCE]) = tolerances
+        tableau.settings[NUDGE] = nudge
+        tableau.counts[STALLED] = 0
         tableau.reduced[:] = tableau.way * (np.maximum(tableau.way * reduced, 0) + nudge * _scattered(len(reduced)))
         while True:
             self._set_candidates(self.violations(primal_tolerance))
@@ -142,8 +154,11 @@ class HyperSimplex:
 
     def optimise(self, cost: Array, tolerances: tuple[float, float], nudge: float, until: float) -> Outcome:
         """Primal pivots within bounds that are wider by about `nudge`. The flow may need dual pivots afterwards."""
-        tableau, (tableau.settings[PRIMAL_TOLERANCE], tolerance) = self.tableau, tolerances
-        tableau.settings[NUDGE], tableau.counts[STALLED], tableau.weight[:] = nudge, 0, 1
+        tableau = self.tableau
+        (tableau.settings[PRIMAL_TOLERANCE], tolerance) = tolerances
+        tableau.settings[NUDGE] = nudge
+        tableau.counts[STALLED] = 0
+        tableau.weight[:] = 1
         while True:
             widen_basic_bounds(tableau)
             tableau.reduced[:], duals = cost, self.duals(cost)
@@ -155,14 +170,18 @@ class HyperSimplex:
             self.refactor()
             if tableau.weight.max() > 1e6:
                 tableau.weight[:] = 1
-        tableau.lower[:], tableau.upper[:], tableau.weight[:] = self.program.lower, self.program.upper, 1
+        tableau.lower[:] = self.program.lower
+        tableau.upper[:] = self.program.upper
+        tableau.weight[:] = 1
         self._compute_flow()
         return outcome
 
     def ray(self) -> Array:
         """After UNBOUNDED: the direction, by column."""
-        tableau, ray = self.tableau, np.zeros(self.program.columns)
-        ray[tableau.basic], ray[tableau.counts[CULPRIT]] = -tableau.column.value, 1
+        tableau = self.tableau
+        ray = np.zeros(self.program.columns)
+        ray[tableau.basic] = -tableau.column.value
+        ray[tableau.counts[CULPRIT]] = 1
         return ray
 
     def multipliers(self) -> Array:

@@ -54,7 +54,9 @@ class Inverse(NamedTuple):
 
 
 def empty_updates(rows: int) -> Updates:
-    room, (count, spent), place = 30 * rows + 1000, np.zeros((2, 1), np.int64), np.empty(MAX_UPDATES, np.uint32)
+    room = 30 * rows + 1000
+    (count, spent) = np.zeros((2, 1), np.int64)
+    place = np.empty(MAX_UPDATES, np.uint32)
     by_entry = empty_matrix(MAX_UPDATES, room), np.empty(room, np.uint32), np.empty(room, np.int32)
     return Updates(
         count, spent, place, np.empty(MAX_UPDATES), *by_entry, np.empty(rows, np.int32), np.zeros(MAX_UPDATES)
@@ -77,26 +79,32 @@ def is_full(updates: Updates) -> bool:
 @routine
 def add_update(updates: Updates, entering: Vector, place: int) -> None:
     """Note that the column whose primal solution is `entering` takes a place."""
-    number, columns = updates.length[0], updates.columns
+    number = updates.length[0]
+    columns = updates.columns
     entry = columns.first[number]
     for other in entering.at[: entering.length[0]]:
         if other != place:
             columns.at[entry], columns.value[entry], updates.update[entry] = other, entering.value[other], number
-            updates.earlier[entry], updates.latest[other] = updates.latest[other], entry
+            updates.earlier[entry] = updates.latest[other]
+            updates.latest[other] = entry
             entry += 1
     updates.place[number], updates.inverse_pivot[number] = place, 1 / entering.value[place]
-    columns.first[number + 1], updates.length[0] = entry, number + 1
+    columns.first[number + 1] = entry
+    updates.length[0] = number + 1
 
 
 @step
 def _flow(forest: Forest, vector: Vector, touched: Array) -> int:
     """FLOW: turn supplies into the tree flows that carry them to the roots, leaves first."""
-    values, count, place = vector.value, 0, take_highest(touched, len(forest.row))
+    values = vector.value
+    count = 0
+    place = take_highest(touched, len(forest.row))
     while place != NONE:
         amount = values[place] if abs(values[place]) > TINY else 0.0
         values[place] = amount * forest.sign[place]
         if amount != 0:
-            vector.at[count], count = place, count + 1
+            vector.at[count] = place
+            count += 1
             if forest.parent[place] != place:
                 values[forest.parent[place]] += amount
                 touch(touched, forest.parent[place])
@@ -109,8 +117,13 @@ def _flow(forest: Forest, vector: Vector, touched: Array) -> int:
 @kernel
 def solve_primal(inverse: Inverse, vector: Vector, counters: Array) -> None:
     """Replace a right-hand side by the amounts of the basic columns that add up to it."""
-    forest, roots, updates, factors = inverse.forest, inverse.roots, inverse.updates, inverse.roots.factors
-    values, by_root, work = vector.value, inverse.by_root, 4 * vector.length[0] + len(inverse.touched)
+    forest = inverse.forest
+    roots = inverse.roots
+    updates = inverse.updates
+    factors = inverse.roots.factors
+    values = vector.value
+    by_root = inverse.by_root
+    work = 4 * vector.length[0] + len(inverse.touched)
     for place in vector.at[: vector.length[0]]:
         add_to_roots(forest, place, values[place], by_root)
         touch(inverse.touched, place)
@@ -130,7 +143,8 @@ def solve_primal(inverse: Inverse, vector: Vector, counters: Array) -> None:
     work += 6 * _flow(forest, vector, inverse.touched)
     column = take_lowest(inverse.spare, 0)
     while column != NONE:
-        values[roots.top[column]], by_root[column] = by_root[column], 0
+        values[roots.top[column]] = by_root[column]
+        by_root[column] = 0
         touch(inverse.touched, roots.top[column])
         column = take_lowest(inverse.spare, column)
 
@@ -148,11 +162,13 @@ def solve_primal(inverse: Inverse, vector: Vector, counters: Array) -> None:
 @step
 def _note_change(updates: Updates, place: int, change: float, before: int) -> int:
     """Keep up the product of each update's column with the vector, for the updates still to be undone."""
-    entry, work = updates.latest[place], 0
+    entry = updates.latest[place]
+    work = 0
     while entry != NONE:
         if updates.update[entry] < before:
             updates.products[updates.update[entry]] += change * updates.columns.value[entry]
-        entry, work = updates.earlier[entry], work + 4
+        entry = updates.earlier[entry]
+        work += 4
     return work
 
 
@@ -165,7 +181,8 @@ def _undo_updates(updates: Updates, vector: Vector, touched: Array) -> int:
     for number in range(updates.length[0] - 1, -1, -1):
         place = updates.place[number]
         value = (vector.value[place] - updates.products[number]) * updates.inverse_pivot[number]
-        change, updates.products[number] = value - vector.value[place], 0
+        change = value - vector.value[place]
+        updates.products[number] = 0
         if abs(change) > TINY:
             vector.value[place] = value
             touch(touched, place)
@@ -180,7 +197,10 @@ def _potential(inverse: Inverse, vector: Vector) -> int:
 
     What the other basic columns' costs lack is left in `by_root`.
     """
-    forest, values, work, done = inverse.forest, vector.value, 0, 0
+    forest = inverse.forest
+    values = vector.value
+    work = 0
+    done = 0
     collect(inverse.touched, vector)
     for top in vector.at[: vector.length[0]]:
         if forest.sign[top] == 0:
@@ -204,14 +224,20 @@ def _potential(inverse: Inverse, vector: Vector) -> int:
 @kernel
 def solve_dual(inverse: Inverse, vector: Vector, counters: Array) -> None:
     """Replace the costs of the basic columns by the duals under which each has a reduced cost of 0."""
-    forest, factors, values, by_root = inverse.forest, inverse.roots.factors, vector.value, inverse.by_root
+    forest = inverse.forest
+    factors = inverse.roots.factors
+    values = vector.value
+    by_root = inverse.by_root
     work = _undo_updates(inverse.updates, vector, inverse.touched) + _potential(inverse, vector)
     work += solve_triangles(
         factors.upper_rows, factors.inverse_pivot, factors.lower_rows, by_root, inverse.pending, inverse.spare
     )
-    nodes, row = len(values) - len(forest.fee_potential), take_lowest(inverse.pending, 0)
+    nodes = len(values) - len(forest.fee_potential)
+    row = take_lowest(inverse.pending, 0)
     while row != NONE:
-        top, amount, by_root[row] = int(np.int64(inverse.roots.top[row])), by_root[row], 0
+        top = int(np.int64(inverse.roots.top[row]))
+        amount = by_root[row]
+        by_root[row] = 0
         if top < nodes:
             for place in range(np.uint64(top), np.uint64(top + forest.size[top])):
                 values[place] += amount

@@ -54,7 +54,8 @@ Measure = Callable[[Tableau, int], float]
 @step
 def add_candidate(tableau: Tableau, candidate: int) -> None:
     if not tableau.is_candidate[candidate]:
-        tableau.is_candidate[candidate], tableau.candidates[tableau.counts[CANDIDATES]] = True, candidate
+        tableau.is_candidate[candidate] = True
+        tableau.candidates[tableau.counts[CANDIDATES]] = candidate
         tableau.counts[CANDIDATES] += 1
 
 
@@ -63,18 +64,22 @@ def steepest_candidate(violation: Measure, weight: Measure) -> Callable[[Tableau
 
     @step
     def choose(tableau: Tableau, counters: Array) -> int:
-        best, top_score, kept = NONE, 0.0, 0
+        best = NONE
+        top_score = 0.0
+        kept = 0
         for candidate in tableau.candidates[: tableau.counts[CANDIDATES]]:
             amount = violation(tableau, candidate)
             if amount == 0:
                 tableau.is_candidate[candidate] = False
                 continue
-            tableau.candidates[kept], kept = candidate, kept + 1
+            tableau.candidates[kept] = candidate
+            kept += 1
             score = amount * amount / weight(tableau, candidate)
             if tableau.counts[STALLED] > STALL_LIMIT:
                 score = 1.0 + random_below(counters, 2**20)
             if score > top_score:
-                best, top_score = candidate, score
+                best = candidate
+                top_score = score
         tableau.counts[CANDIDATES] = kept
         counters[WORK] += 5 * kept
         return best
@@ -98,7 +103,9 @@ def compute_column(tableau: Tableau, inverse: Inverse, entering: int, counters: 
 
 @step
 def _row_by_columns(tableau: Tableau, inverse: Inverse, counters: Array) -> None:
-    columns, alphas, count = tableau.columns, tableau.alphas, 0
+    columns = tableau.columns
+    alphas = tableau.alphas
+    count = 0
     for row in range(len(tableau.by_row)):
         tableau.by_row[row] = tableau.row.value[inverse.forest.place[row]]
     for column in tableau.movable:
@@ -106,7 +113,8 @@ def _row_by_columns(tableau: Tableau, inverse: Inverse, counters: Array) -> None
         for slot in slots(columns.first, column):
             total += columns.value[slot] * tableau.by_row[columns.at[slot]]
         is_kept = abs(total) > TINY
-        alphas.at[count], alphas.value[column] = column, total if is_kept else 0.0
+        alphas.at[count] = column
+        alphas.value[column] = total if is_kept else 0.0
         count += is_kept
     alphas.length[0] = count
     counters[WORK] += len(columns.at) + 6 * count
@@ -114,7 +122,10 @@ def _row_by_columns(tableau: Tableau, inverse: Inverse, counters: Array) -> None
 
 @routine
 def compute_row(tableau: Tableau, inverse: Inverse, place: int, counters: Array) -> None:
-    row, rows, alphas, work = tableau.row, tableau.rows, tableau.alphas, 0
+    row = tableau.row
+    rows = tableau.rows
+    alphas = tableau.alphas
+    work = 0
     clear(row)
     clear(alphas)
     append(row, place, 1.0)
@@ -156,12 +167,16 @@ def move(tableau: Tableau, entering: int, amount: float) -> None:
 @routine
 def exchange(tableau: Tableau, inverse: Inverse, entering: int, place: int, at_upper: bool) -> None:
     """Update the reduced costs, and swap the entering column for the one at a place."""
-    leaving, alphas = tableau.basic[place], tableau.alphas
+    leaving = tableau.basic[place]
+    alphas = tableau.alphas
     step_length = tableau.reduced[entering] / alphas.value[entering]
     for column in alphas.at[: alphas.length[0] if step_length else 0]:
         tableau.reduced[column] -= step_length * alphas.value[column]
-    tableau.reduced[entering], tableau.reduced[leaving] = 0, -step_length
-    tableau.basic[place], tableau.state[entering], tableau.way[entering] = entering, BASIC, 0
+    tableau.reduced[entering] = 0
+    tableau.reduced[leaving] = -step_length
+    tableau.basic[place] = entering
+    tableau.state[entering] = BASIC
+    tableau.way[entering] = 0
     put_at_bound(tableau, leaving, at_upper)
     add_update(inverse.updates, tableau.column, place)
 

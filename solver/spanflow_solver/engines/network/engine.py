@@ -63,7 +63,8 @@ def settle(
     if _imbalance(graph) == 0:
         simplex, outcome = optimise_from(graph, costs, start, context, report)
     else:
-        simplex, outcome = Simplex(graph, start or artificial_start(graph), context), Outcome.INFEASIBLE
+        simplex = Simplex(graph, start or artificial_start(graph), context)
+        outcome = Outcome.INFEASIBLE
     tolerance = units.tolerance
     if outcome is Outcome.INFEASIBLE and tolerance is not None and _infeasibility(simplex)[1] <= tolerance.sum():
         stuck = simplex.partition(finished=False)
@@ -88,7 +89,8 @@ def answer(model: Model, units: Units, costs: Costs, simplex: Simplex, outcome: 
         return Answer(Status.INFEASIBLE, partition, potential=multipliers, price=no_prices, exact=exact)
     if not simplex.is_feasible:
         return Answer(Status.STOPPED, partition)
-    flow, status = simplex.flow(), {Outcome.DONE: Status.OPTIMAL, Outcome.UNBOUNDED: Status.UNBOUNDED}.get(outcome)
+    flow = simplex.flow()
+    status = {Outcome.DONE: Status.OPTIMAL, Outcome.UNBOUNDED: Status.UNBOUNDED}.get(outcome)
     result = Answer(status or Status.FEASIBLE, partition, price=no_prices)
     if status is Status.UNBOUNDED:
         result.ray = simplex.ray

@@ -18,8 +18,10 @@ from spanflow_solver.solution import Array
 def absorb_rounding(units: Units, start: Partition, context: Context) -> Outcome:
     """Move the supplies, each within its tolerance and as little as will do, so that there is a valid flow."""
     assert units.tolerance is not None
-    graph, movable = units.graph, np.flatnonzero(units.tolerance).astype(np.uint32)
-    hub, arcs = np.full(len(movable), len(graph.supply), np.uint32), len(graph.tail)
+    graph = units.graph
+    movable = np.flatnonzero(units.tolerance).astype(np.uint32)
+    hub = np.full(len(movable), len(graph.supply), np.uint32)
+    arcs = len(graph.tail)
     widened = Graph(
         np.r_[graph.supply, -graph.supply.sum()],
         np.r_[graph.tail, movable, hub],
@@ -55,7 +57,9 @@ def _divide(flow: Array, divisor: float, lower: Array, capacity: Array, result: 
 
 def _restore_remainders(model: Model, units: Units, simplex: Simplex, flow: Array, result: Array) -> None:
     """Ship, over the tree, the parts of small supplies and bounds that are finer than one unit."""
-    factor, nodes, tree = units.scale.factor, model.nodes, simplex.tree
+    factor = units.scale.factor
+    nodes = model.nodes
+    tree = simplex.tree
     bound = np.where(flow == 0, model.lower, np.where(flow == units.graph.capacity, model.capacity, 0))
     lost = bound - np.rint(bound * factor) / factor
     result += lost
@@ -64,11 +68,14 @@ def _restore_remainders(model: Model, units: Units, simplex: Simplex, flow: Arra
     if not left.any():
         return
     renumber(simplex.arcs, tree)
-    label, real = tree.label[1:], tree.arc[1:] != ARTIFICIAL
-    left, piece = left[label], np.cumsum(~real) - 1
+    label = tree.label[1:]
+    real = tree.arc[1:] != ARTIFICIAL
+    left = left[label]
+    piece = np.cumsum(~real) - 1
     through = np.bincount(model.tail, np.abs(result), nodes) + np.abs(model.supply)
     left[largest_of_each(piece, through[label])] -= np.bincount(piece, left)
-    running, below = np.r_[0, np.cumsum(left)], np.flatnonzero(real)
+    running = np.r_[0, np.cumsum(left)]
+    below = np.flatnonzero(real)
     upward = running[below + tree.size[1:][real]] - running[below]
     arc = simplex.arcs.origin[tree.arc[1:][real]]
     result[arc] += np.where(model.tail[arc] == label[real], upward, -upward)

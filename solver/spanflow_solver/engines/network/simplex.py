@@ -40,7 +40,8 @@ class Simplex:
     """The tree of a partition, repaired as far as it must be. `repairs` says how."""
 
     def __init__(self, graph: Graph, start: Partition, context: Context, make_feasible: bool = True) -> None:
-        self.graph, self.context = graph, context
+        self.graph = graph
+        self.context = context
         self.phase = Start.BIG_M
         self.cold_work = start.cold_work
         self.ray = np.empty(0)
@@ -62,7 +63,8 @@ class Simplex:
 
     def embed(self, graph: Graph, positions: Array) -> None:
         """Answer for a larger network, in which these arcs have those positions and all others are empty."""
-        self.graph, self._is_embedded = graph, True
+        self.graph = graph
+        self._is_embedded = True
         self.arcs = self.priced = self.arcs._replace(origin=positions[self.arcs.origin], capacity=graph.capacity)
 
     def take_all_arcs(self, costs: Costs) -> None:
@@ -116,7 +118,8 @@ class Simplex:
                 return outcome
         # A negative cycle can turn up before it is known whether there is a valid flow at all.
         if outcome is Outcome.UNBOUNDED and not self.is_feasible:
-            self.phase, self.arcs.cost[:] = Start.TWO_PHASE, 0
+            self.phase = Start.TWO_PHASE
+            self.arcs.cost[:] = 0
             self._set_potentials(1)
             outcome = self._pivot(until)
         if outcome not in (Outcome.DONE, Outcome.UNBOUNDED):
@@ -183,7 +186,8 @@ class Simplex:
     def used_arcs(self) -> tuple[Array, Array]:
         """The same for the few arcs that carry any: their positions in the model, and their flows as doubles."""
         flipped = np.flatnonzero(self.arcs.flipped)
-        used, flow = np.empty(len(flipped) + len(self.tree.arc), np.int64), np.empty(len(flipped) + len(self.tree.arc))
+        used = np.empty(len(flipped) + len(self.tree.arc), np.int64)
+        flow = np.empty(len(flipped) + len(self.tree.arc))
         count = read_used_arcs(self.arcs, self.tree, flipped, used, flow)
         return used[:count], flow[:count]
 

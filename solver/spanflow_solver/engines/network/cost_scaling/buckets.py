@@ -28,14 +28,16 @@ class Buckets(NamedTuple):
 
 
 def empty_buckets(nodes: int, arcs: int) -> Buckets:
-    (node, earlier), latest = np.empty((2, nodes + arcs + 1), np.uint32), np.empty(WINDOW, np.uint32)
+    (node, earlier) = np.empty((2, nodes + arcs + 1), np.uint32)
+    latest = np.empty(WINDOW, np.uint32)
     return Buckets(np.empty(nodes, np.int64), latest, node, earlier, empty_heap(nodes), np.empty(5, np.int64))
 
 
 @step
 def clear_buckets(buckets: Buckets) -> None:
     for node in range(len(buckets.distance)):
-        buckets.distance[node], buckets.far.place[node] = UNLIMITED, NOT_QUEUED
+        buckets.distance[node] = UNLIMITED
+        buckets.far.place[node] = NOT_QUEUED
     for bucket in range(WINDOW):
         buckets.latest[bucket] = END
     for count in range(len(buckets.counts)):
@@ -60,10 +62,13 @@ def file_under(buckets: Buckets, node: int, distance: int) -> None:
 
 @routine
 def _move_window(buckets: Buckets) -> None:
-    far, counts = buckets.far, buckets.counts
-    counts[BASE], counts[NEAREST] = far.key[0], 0
+    far = buckets.far
+    counts = buckets.counts
+    counts[BASE] = far.key[0]
+    counts[NEAREST] = 0
     while counts[FAR] > 0 and far.key[0] < counts[BASE] + WINDOW:
-        node, distance = far.node[0], far.key[0]
+        node = far.node[0]
+        distance = far.key[0]
         counts[FAR] = drop_least(far, counts[FAR])
         if buckets.distance[node] == distance:
             file_under(buckets, node, distance)

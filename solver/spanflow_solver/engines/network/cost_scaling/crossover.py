@@ -15,13 +15,16 @@ from spanflow_solver.solution import Array
 
 NO_SLOT = -1
 AT_ONCE, SETTLED = -1, -2  # in place of distances
-STEP_WORK, HANG_WORK = 8, 50
+STEP_WORK = 8
+HANG_WORK = 50
 
 
 def cross_over(residual: Residual, context: Context) -> Partition | None:
     """None if a limit comes first."""
-    nodes, arcs = len(residual.excess), len(residual.forward)
-    via, state = np.full(nodes, NO_SLOT), np.empty(arcs, np.int8)
+    nodes = len(residual.excess)
+    arcs = len(residual.forward)
+    via = np.full(nodes, NO_SLOT)
+    state = np.empty(arcs, np.int8)
     if context.run(_cancel_cycles, residual, np.zeros(1, np.int64), via) is not Outcome.DONE:
         return None
     via.fill(NO_SLOT)
@@ -47,17 +50,23 @@ def _cancel_cycles(residual: Residual, done: Array, via: Array, counters: Array)
         if not _is_free(residual, added):
             continue
         tail = residual.head[residual.mate[added]]
-        node, turned = tail, added
+        node = tail
+        turned = added
         while via[node] != NO_SLOT:  # the tail becomes its tree's root, and then hangs on the new arc
             onward = via[node]
             via[node], turned, node = turned, np.int64(residual.mate[onward]), residual.head[onward]
             counters[WORK] += STEP_WORK
         via[node] = turned
-        node, cost, along, against = tail, 0, UNLIMITED, UNLIMITED
+        node = tail
+        cost = 0
+        along = UNLIMITED
+        against = UNLIMITED
         while via[node] != NO_SLOT:
             slot = via[node]
-            along, against = min(along, residual.room[slot]), min(against, residual.room[residual.mate[slot]])
-            node, cost = residual.head[slot], cost + residual.cost[slot]
+            along = min(along, residual.room[slot])
+            against = min(against, residual.room[residual.mate[slot]])
+            node = residual.head[slot]
+            cost = cost + residual.cost[slot]
             counters[WORK] += STEP_WORK
             if node == tail:
                 _drain_cycle(residual, via, tail, along if cost < 0 else -against)
@@ -67,7 +76,8 @@ def _cancel_cycles(residual: Residual, done: Array, via: Array, counters: Array)
 
 @step
 def _drain_cycle(residual: Residual, via: Array, start: int, amount: int) -> None:
-    node, closed = start, False
+    node = start
+    closed = False
     while not closed:
         slot = via[node]
         send(residual, slot, amount)
@@ -84,8 +94,10 @@ def _hang_on_shortest_paths(residual: Residual, seeds: Array, heap: Heap, distan
         size = 0 if distance[seed] == SETTLED else enqueue(heap, 0, seed, 0)
         reached = 0
         while size > 0:
-            node, reached = heap.node[0], max(reached, heap.key[0])
-            size, distance[node] = drop_least(heap, size), SETTLED
+            node = heap.node[0]
+            reached = max(reached, heap.key[0])
+            size = drop_least(heap, size)
+            distance[node] = SETTLED
             for outward in slots(residual.first, node):
                 other = residual.head[outward]
                 reduced = residual.potential[node] - residual.cost[outward] - residual.potential[other]

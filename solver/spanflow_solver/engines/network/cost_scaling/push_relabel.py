@@ -31,7 +31,9 @@ DEAREST = 2**30
 PATH = 4  # arcs that one push may cover
 VISIT_WORK = 20
 # For each arc: of setting up, of a lift, and of the pushes between two lifts.
-FILL_WORK, LIFT_WORK, PUSH_WORK = 20, 10, 15
+FILL_WORK = 20
+LIFT_WORK = 10
+PUSH_WORK = 15
 MOST_LIFTS = 50
 
 
@@ -59,13 +61,16 @@ class Agenda(NamedTuple):
 
 def nearly_cheapest_flow(graph: Graph, cost: Array, context: Context) -> Residual | None:
     """None if there may be no valid flow, or the amounts are too large, or the method takes too long."""
-    nodes, arcs = len(graph.supply), len(cost)
+    nodes = len(graph.supply)
+    arcs = len(cost)
     # Twice what can ever be on its way, and so a capacity that binds no cheapest flow.
     enough = 2 * (graph.supply[graph.supply > 0].sum(dtype=float) + graph.capacity[cost < 0].sum(dtype=float)) + 1
     if enough >= FLOW_LIMIT:
         return None
     residual = _residual(graph, cost, int(enough))
-    queue, path, listed = np.empty(nodes, np.uint32), np.empty(PATH, np.uint32), np.zeros(nodes, np.bool_)
+    queue = np.empty(nodes, np.uint32)
+    path = np.empty(PATH, np.uint32)
+    listed = np.zeros(nodes, np.bool_)
     agenda = Agenda(queue, np.zeros(2, np.int64), np.empty(nodes, np.uint32), path, listed)
     buckets = empty_buckets(nodes, 2 * arcs)
     _saturate(residual, agenda)
@@ -83,18 +88,18 @@ def nearly_cheapest_flow(graph: Graph, cost: Array, context: Context) -> Residua
 
 
 def _residual(graph: Graph, cost: Array, enough: int) -> Residual:
-    nodes, arcs = len(graph.supply), len(cost)
+    nodes = len(graph.supply)
+    arcs = len(cost)
     # The more arcs a node can choose from, the cheaper those that it uses, and the finer ε must be.
     some = np.abs(cost[spread_sample(arcs, 1024)])
     epsilon = float(np.median(some[some > 0])) / (FINENESS * min(arcs / nodes, MOST_CHOICE)) if some.any() else 1.0
     first = np.zeros(nodes + 1, np.uint32)
     first[1:] = np.cumsum(np.bincount(graph.tail, minlength=nodes) + np.bincount(graph.head, minlength=nodes))
-    (head, mate), costs, room = (
-        np.empty((2, 2 * arcs), np.uint32),
-        np.empty(2 * arcs, np.int32),
-        np.empty(2 * arcs, np.int64),
-    )
-    forward, potential = np.empty(arcs, np.uint32), np.zeros(nodes, np.int64)
+    (head, mate) = np.empty((2, 2 * arcs), np.uint32)
+    costs = np.empty(2 * arcs, np.int32)
+    room = np.empty(2 * arcs, np.int64)
+    forward = np.empty(arcs, np.uint32)
+    potential = np.zeros(nodes, np.int64)
     residual = Residual(
         first, head, mate, costs, room, np.empty(2 * arcs, np.bool_), forward, graph.supply.copy(), potential
     )
@@ -105,14 +110,21 @@ def _residual(graph: Graph, cost: Array, enough: int) -> Residual:
 @kernel
 def _fill(graph: Graph, cost: Array, factor: float, enough: int, free: Array, residual: Residual) -> None:
     for arc in range(len(cost)):
-        tail, head, rounded = graph.tail[arc], graph.head[arc], int(max(-DEAREST, min(factor * cost[arc], DEAREST)))
+        tail = graph.tail[arc]
+        head = graph.head[arc]
+        rounded = int(max(-DEAREST, min(factor * cost[arc], DEAREST)))
         slot = residual.forward[arc] = free[tail]
         free[tail] += 1
         mate = free[head]
         free[head] += 1
-        residual.head[slot], residual.mate[slot], residual.cost[slot] = head, mate, rounded
-        residual.head[mate], residual.mate[mate], residual.cost[mate] = tail, slot, -rounded
-        residual.room[slot], residual.room[mate] = 0 if tail == head else min(graph.capacity[arc], enough), 0
+        residual.head[slot] = head
+        residual.mate[slot] = mate
+        residual.cost[slot] = rounded
+        residual.head[mate] = tail
+        residual.mate[mate] = slot
+        residual.cost[mate] = -rounded
+        residual.room[slot] = 0 if tail == head else min(graph.capacity[arc], enough)
+        residual.room[mate] = 0
         residual.has_room_back[slot], residual.has_room_back[mate] = False, residual.room[slot] > 0
 
 
@@ -139,7 +151,8 @@ def _saturate(residual: Residual, agenda: Agenda) -> None:
     """Fill every arc whose cost is negative, and list the nodes that are left with an excess."""
     for node in range(len(residual.excess)):
         for slot in slots(residual.first, node):
-            head, room = residual.head[slot], residual.room[slot]
+            head = residual.head[slot]
+            room = residual.room[slot]
             if (room > 0) & (residual.cost[slot] < 0):
                 send(residual, slot, room)
                 residual.excess[node] -= room
@@ -151,7 +164,10 @@ def _saturate(residual: Residual, agenda: Agenda) -> None:
 @kernel
 def _lift(residual: Residual, agenda: Agenda, epsilon: int, buckets: Buckets) -> bool:
     """Raise each potential by its distance from a deficit, in steps of ε. False if some excess reaches none."""
-    steps, waiting, reached, per_step = buckets.distance, 0, 0, 1 / epsilon
+    steps = buckets.distance
+    waiting = 0
+    reached = 0
+    per_step = 1 / epsilon
     clear_buckets(buckets)
     for node in range(len(steps)):
         waiting += residual.excess[node] > 0
@@ -161,7 +177,8 @@ def _lift(residual: Residual, agenda: Agenda, epsilon: int, buckets: Buckets) ->
         node = take_nearest(buckets)
         if node == NO_NODE:
             return False
-        reached, waiting = steps[node], waiting - (residual.excess[node] > 0)
+        reached = steps[node]
+        waiting = waiting - (residual.excess[node] > 0)
         for outward in slots(residual.first, node):
             other = residual.head[outward]
             reduced = residual.potential[node] - residual.cost[outward] - residual.potential[other]
@@ -184,7 +201,9 @@ def _offer(residual: Residual, slot: int) -> int:
 @step
 def _advance(residual: Residual, agenda: Agenda, node: int, counters: Array) -> int:
     """Move `current` to an admissible slot. Returns its offer, or else the least offer of all."""
-    own, least, begin = residual.potential[node], UNLIMITED, agenda.current[node]
+    own = residual.potential[node]
+    least = UNLIMITED
+    begin = agenda.current[node]
     for slot in range(begin, residual.first[node + 1]):
         offer = _offer(residual, slot)
         if offer < own:
@@ -204,7 +223,8 @@ def _push_along(residual: Residual, agenda: Agenda, source: int, length: int) ->
     """Carry as much as each arc takes. What an arc refuses stays at its tail."""
     node = source
     for slot in agenda.path[:length]:
-        amount, head = min(residual.room[slot], residual.excess[node]), residual.head[slot]
+        amount = min(residual.room[slot], residual.excess[node])
+        head = residual.head[slot]
         send(residual, slot, amount)
         residual.excess[node] -= amount
         residual.excess[head] += amount
@@ -216,14 +236,16 @@ def _push_along(residual: Residual, agenda: Agenda, source: int, length: int) ->
 @kernel
 def _discharge(residual: Residual, agenda: Agenda, epsilon: int, counters: Array) -> Outcome:
     """Push and relabel until no node has an excess."""
-    excess, potential = residual.excess, residual.potential
+    excess = residual.excess
+    potential = residual.potential
     while agenda.ends[1] > 0 and has_work(counters):
         source = tip = agenda.queue[agenda.ends[0]]
         length = 0
         while length < PATH and excess[tip] >= 0 and excess[source] > 0 and has_work(counters):
             offer = _advance(residual, agenda, tip, counters)
             if offer < potential[tip]:
-                agenda.path[length], length = agenda.current[tip], length + 1
+                agenda.path[length] = agenda.current[tip]
+                length += 1
                 tip = residual.head[agenda.current[tip]]
                 continue
             behind = tip
@@ -234,7 +256,8 @@ def _discharge(residual: Residual, agenda: Agenda, epsilon: int, counters: Array
                 offer = min(offer, potential[behind] - residual.cost[agenda.path[length]])
             if offer > FLOW_LIMIT:
                 return Outcome.INFEASIBLE
-            potential[tip], tip = offer + epsilon, behind
+            potential[tip] = offer + epsilon
+            tip = behind
         _push_along(residual, agenda, source, length)
         if excess[source] <= 0:
             agenda.listed[source] = False

@@ -60,7 +60,8 @@ def close_artificial_arcs(tree: Tree) -> None:
     node = tree.following[ROOT]
     while node != ROOT:
         upward = tree.down[node] if tree.down[node] < tree.up[node] else -tree.up[node]
-        tree.up[node], tree.down[node] = -upward, upward
+        tree.up[node] = -upward
+        tree.down[node] = upward
         node = tree.following[tree.last[node]]
 
 
@@ -92,7 +93,8 @@ def count_violations(tree: Tree) -> tuple[int, int]:
 @step
 def _suspect(tree: Tree, dual: Dual, node: int) -> None:
     if _must_leave(tree, node, dual.counts[STRICT] != 0) and not dual.is_suspect[node]:
-        dual.is_suspect[node], dual.suspects[dual.counts[SUSPECTS]] = True, node
+        dual.is_suspect[node] = True
+        dual.suspects[dual.counts[SUSPECTS]] = node
         dual.counts[SUSPECTS] += 1
 
 
@@ -113,12 +115,15 @@ def _suspect_path(tree: Tree, dual: Dual, node: int, apex: int, counters: Array)
 @step
 def _choose_leaving(tree: Tree, dual: Dual, counters: Array) -> int:
     """The greatest violation for each node on the cut's smaller side, whose size is what the pivot will cost."""
-    best, top_score, kept = NO_NODE, -np.inf, 0
+    best = NO_NODE
+    top_score = -np.inf
+    kept = 0
     for node in dual.suspects[: dual.counts[SUSPECTS]]:
         if not _must_leave(tree, node, dual.counts[STRICT] != 0):
             dual.is_suspect[node] = False
             continue
-        dual.suspects[kept], kept = node, kept + 1
+        dual.suspects[kept] = node
+        kept += 1
         size = float(tree.size[node])
         # Of the arcs that only block, the highest goes first: turning its subtree over often frees the others.
         violation = -float(min(tree.up[node], tree.down[node]))
@@ -126,7 +131,8 @@ def _choose_leaving(tree: Tree, dual: Dual, counters: Array) -> int:
         if dual.counts[STALLED] > STALL_LIMIT:
             score = -float(tree.arc[node])
         if score > top_score:
-            best, top_score = node, score
+            best = node
+            top_score = score
     dual.counts[SUSPECTS] = kept
     counters[WORK] += STEP_WORK * kept
     return best
@@ -135,7 +141,8 @@ def _choose_leaving(tree: Tree, dual: Dual, counters: Array) -> int:
 @routine
 def swap(arcs: Arcs, tree: Tree, leaving: int, entering: int, exports: bool, apex: int) -> bool:
     """Move the flow that the arc above `leaving` cannot carry to `entering`, and exchange the two."""
-    amount, gain = -(tree.up[leaving] if exports else tree.down[leaving]), reduced_cost(arcs, tree, entering)
+    amount = -(tree.up[leaving] if exports else tree.down[leaving])
+    gain = reduced_cost(arcs, tree, entering)
     fits = push(arcs, tree, entering, apex, amount)
     # Unlike in a primal pivot, the leaving arc ends at the bound that the push moves it back to.
     release(arcs, tree, leaving, not exports)
@@ -150,7 +157,9 @@ def _detach(arcs: Arcs, tree: Tree, node: int) -> None:
     release(arcs, tree, node, False)
     cut_subtree(tree, node, ROOT)
     graft(tree, node, ROOT, ROOT)
-    tree.arc[node], tree.up[node], tree.down[node] = ARTIFICIAL, 0, 0
+    tree.arc[node] = ARTIFICIAL
+    tree.up[node] = 0
+    tree.down[node] = 0
 
 
 @kernel
@@ -161,10 +170,13 @@ def run_dual(arcs: Arcs, tree: Tree, dual: Dual, cuts: Cuts, counters: Array) ->
         if leaving == NO_NODE:
             if dual.counts[STRICT]:
                 return Outcome.DONE
-            dual.counts[STRICT], dual.counts[STALLED] = True, 0
+            dual.counts[STRICT] = True
+            dual.counts[STALLED] = 0
             _suspect_all(tree, dual)
             continue
-        exports, above, released = tree.down[leaving] >= 0, tree.parent[leaving], tree.arc[leaving]
+        exports = tree.down[leaving] >= 0
+        above = tree.parent[leaving]
+        released = tree.arc[leaving]
         entering = cheapest_crossing(arcs, tree, cuts, leaving, exports, counters)
         if entering == NO_ARC:
             if not dual.counts[STRICT]:

@@ -39,9 +39,12 @@ def index_cuts(arcs: Arcs, tree: Tree, headroom: int) -> Cuts:
     Those that are not dual feasible are raised until they are. Then all gain a tiny part of a unit, for which
     costs and potentials are shifted left by up to `headroom` bits.
     """
-    count, nodes = len(arcs.cost), len(tree.arc)
+    count = len(arcs.cost)
+    nodes = len(tree.arc)
     neighbour, arc = np.empty((2, 2 * count), np.uint32)
-    first, cost, hot = np.zeros(nodes + 2, np.int64), np.empty(2 * count, np.int64), np.empty((count // 8, 4), np.int64)
+    first = np.zeros(nodes + 2, np.int64)
+    cost = np.empty(2 * count, np.int64)
+    hot = np.empty((count // 8, 4), np.int64)
     cuts = Cuts(first, neighbour, arc, cost, hot, np.zeros(nodes, np.uint32), np.zeros(4, np.int64))
     _list_entries(arcs, tree, cuts, max(0, min(headroom - 2, 32)))
     reduced = sample_reduced_costs(arcs.tail, arcs.head, arcs.cost, tree.potential, min(SAMPLE, count // 8))
@@ -71,7 +74,9 @@ def _list_entries(arcs: Arcs, tree: Tree, cuts: Cuts, shift: int) -> None:
 @step
 def _add_entry(cuts: Cuts, node: int, neighbour: int, arc: int, cost: int) -> None:
     entry = np.uint64(cuts.first[node + 1])
-    cuts.neighbour[entry], cuts.arc[entry], cuts.cost[entry] = neighbour, arc, cost
+    cuts.neighbour[entry] = neighbour
+    cuts.arc[entry] = arc
+    cuts.cost[entry] = cost
     cuts.first[node + 1] += 1
 
 
@@ -82,7 +87,8 @@ def _make_hot(arcs: Arcs, cuts: Cuts, arc: int) -> None:
         cuts.counts[FLOOR] = 0
     else:
         cuts.hot[row, 0], cuts.hot[row, 1] = arcs.tail[arc], arcs.head[arc]
-        cuts.hot[row, 2], cuts.hot[row, 3] = arcs.cost[arc], arc
+        cuts.hot[row, 2] = arcs.cost[arc]
+        cuts.hot[row, 3] = arc
         cuts.counts[HOT] += 1
 
 
@@ -96,7 +102,8 @@ def note_released(arcs: Arcs, cuts: Cuts, arc: int) -> None:
 @routine
 def _renew_hot_list(arcs: Arcs, tree: Tree, cuts: Cuts, counters: Array) -> None:
     threshold = cuts.counts[THRESHOLD]
-    cuts.counts[HOT], cuts.counts[FLOOR] = 0, threshold
+    cuts.counts[HOT] = 0
+    cuts.counts[FLOOR] = threshold
     for arc in range(len(arcs.cost)):
         reduced = reduced_cost(arcs, tree, arc)
         if np.uint64(reduced - 1) < np.uint64(threshold - 1) or (reduced == 0 and not is_basic(arcs, tree, arc)):
@@ -108,7 +115,9 @@ def _renew_hot_list(arcs: Arcs, tree: Tree, cuts: Cuts, counters: Array) -> None
 
 @step
 def _search_hot(arcs: Arcs, tree: Tree, cuts: Cuts, leaving: int, outward: bool) -> int:
-    entering, least, stamp = NO_ARC, np.uint64(cuts.counts[FLOOR] - 1), np.uint32(cuts.counts[STAMP])
+    entering = NO_ARC
+    least = np.uint64(cuts.counts[FLOOR] - 1)
+    stamp = np.uint32(cuts.counts[STAMP])
     for row in range(cuts.counts[HOT]):
         tail, head = np.uint64(cuts.hot[row, 0]), np.uint64(cuts.hot[row, 1])
         stays = ((cuts.stamp[tail] == stamp) != outward) | ((cuts.stamp[head] == stamp) == outward)
@@ -117,7 +126,8 @@ def _search_hot(arcs: Arcs, tree: Tree, cuts: Cuts, leaving: int, outward: bool)
             arc = cuts.hot[row, 3]
             fits = arcs.tail[arc] == tail and arc != leaving and capacity_of(arcs, arc) > 0
             if fits and (key < least or entering == NO_ARC or arc < entering):
-                entering, least = arc, key
+                entering = arc
+                least = key
     if entering != NO_ARC:
         cuts.counts[FLOOR] -= np.int64(least)
     return entering
@@ -125,8 +135,12 @@ def _search_hot(arcs: Arcs, tree: Tree, cuts: Cuts, leaving: int, outward: bool)
 
 @step
 def _search_side(arcs: Arcs, tree: Tree, cuts: Cuts, leaving: int, outward: bool, start: int, count: int) -> int:
-    entering, least, floor = NO_ARC, np.uint64(UNLIMITED), np.uint64(cuts.counts[FLOOR])
-    stamp, sign, node = np.uint32(cuts.counts[STAMP]), 1 if outward else -1, int(np.uint32(start))
+    entering = NO_ARC
+    least = np.uint64(UNLIMITED)
+    floor = np.uint64(cuts.counts[FLOOR])
+    stamp = np.uint32(cuts.counts[STAMP])
+    sign = 1 if outward else -1
+    node = int(np.uint32(start))
     for _ in range(count):
         potential = tree.potential[node]
         for entry in slots(cuts.first, node):
@@ -140,7 +154,8 @@ def _search_side(arcs: Arcs, tree: Tree, cuts: Cuts, leaving: int, outward: bool
                     if key >= floor > 0:  # this pivot may take it below the floor
                         _make_hot(arcs, cuts, arc)
                     if key < least or (key == least and arc < entering):
-                        entering, least = arc, key
+                        entering = arc
+                        least = key
         node = tree.following[node]
     return entering
 
@@ -148,14 +163,19 @@ def _search_side(arcs: Arcs, tree: Tree, cuts: Cuts, leaving: int, outward: bool
 @step
 def cheapest_crossing(arcs: Arcs, tree: Tree, cuts: Cuts, top: int, exports: bool, counters: Array) -> int:
     """The arc to enter for the one above `top`, out of its subtree or into it. The first of equals."""
-    front, back, count, outward = np.uint32(top), tree.last[top], np.int64(tree.size[top]), exports
+    front = np.uint32(top)
+    back = tree.last[top]
+    count = np.int64(tree.size[top])
+    outward = exports
     if 2 * count > len(tree.size):
         front, back, count, outward = tree.following[back], tree.preceding[front], len(tree.size) - count, not exports
     cuts.counts[STAMP] += 1
-    start, stamp = front, np.uint32(cuts.counts[STAMP])
+    start = front
+    stamp = np.uint32(cuts.counts[STAMP])
     for _ in range((count + 1) >> 1):
         cuts.stamp[front] = cuts.stamp[back] = stamp
-        front, back = tree.following[front], tree.preceding[back]
+        front = tree.following[front]
+        back = tree.preceding[back]
     counters[WORK] += count
     entries = count * (2 + len(cuts.arc) // len(tree.size))
     if entries > len(cuts.hot) and cuts.counts[THRESHOLD] > 0:

@@ -73,7 +73,9 @@ def whole_costs(whole: Array, nodes: int, scale: Scale = Scale(0, 1.0)) -> Costs
         return Costs(whole.astype(np.int64, copy=False), int(path) + 1, scale.factor, scale, whole)
     rounded = np.frompyfunc(int, 1, 1)(high) if whole.dtype == object else high.astype(np.int64)
     costs = _wide_costs(high, (whole - rounded).astype(float), nodes)
-    costs.factor, costs.scale, costs.whole = costs.factor * scale.factor, scale, whole
+    costs.factor = costs.factor * scale.factor
+    costs.scale = scale
+    costs.whole = whole
     return costs
 
 
@@ -102,7 +104,8 @@ class Refinement:
 
     def __init__(self, costs: Costs, arcs: Arcs, tree: Tree) -> None:
         assert costs.wide is not None
-        self._arcs, self._exact = arcs, costs.whole is not None
+        self._arcs = arcs
+        self._exact = costs.whole is not None
         self.potential, self.low = np.zeros((2, len(tree.parent)))
         self._reduced = np.empty(len(arcs.cost))
         self.violation = _true_reduced_costs(arcs, tree, *costs.wide, self.potential, self.low, self._reduced)
@@ -128,13 +131,16 @@ def _true_reduced_costs(
     """Fill in potentials and reduced costs, the latter rounded up. Returns the worst violation."""
     node = tree.following[ROOT]
     while node != ROOT:
-        arc, parent = tree.arc[node], tree.parent[node]
+        arc = tree.arc[node]
+        parent = tree.parent[node]
         if arc != ARTIFICIAL:
-            origin, sign = arcs.origin[arc], 1.0 if (arcs.tail[arc] == node) != arcs.flipped[arc] else -1.0
+            origin = arcs.origin[arc]
+            sign = 1.0 if (arcs.tail[arc] == node) != arcs.flipped[arc] else -1.0
             high[node], low[node] = add_wide(high[parent], low[parent], sign * cost[origin], sign * cost_low[origin])
         node = tree.following[node]
     for arc in range(len(reduced)):
-        origin, sign = arcs.origin[arc], -1.0 if arcs.flipped[arc] else 1.0
+        origin = arcs.origin[arc]
+        sign = -1.0 if arcs.flipped[arc] else 1.0
         rise, rise_low = add_wide(
             high[arcs.head[arc]], low[arcs.head[arc]], -high[arcs.tail[arc]], -low[arcs.tail[arc]]
         )

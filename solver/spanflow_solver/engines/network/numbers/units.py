@@ -91,7 +91,8 @@ def _count(model: Model, scale: Scale, shipped: Fraction | None) -> Units | None
 
 
 def _tolerance(graph: Graph, lower: Array | None) -> Array:
-    magnitude, terms = np.abs(graph.supply).astype(float), 1.0 * (graph.supply != 0)
+    magnitude = np.abs(graph.supply).astype(float)
+    terms = 1.0 * (graph.supply != 0)
     if lower is not None:
         for end in (graph.tail, graph.head):
             magnitude += np.bincount(end, np.abs(lower), len(terms))

@@ -34,7 +34,9 @@ def new_pricing(rule: PivotRule | str, nodes: int, arcs: int) -> Pricing:
 @step
 def best_in_block(arcs: Arcs, tree: Tree, headroom: int, start: int, end: int) -> int:
     """The eligible arc of least reduced cost in a block. One minimum over packed keys, so it vectorises."""
-    tail, head, cost = arcs.tail[start:end], arcs.head[start:end], arcs.cost[start:end]
+    tail = arcs.tail[start:end]
+    head = arcs.head[start:end]
+    cost = arcs.cost[start:end]
     least = 0
     for index in range(len(cost)):
         reduced = cost[index] - tree.potential[tail[index]] + tree.potential[head[index]]
@@ -45,7 +47,10 @@ def best_in_block(arcs: Arcs, tree: Tree, headroom: int, start: int, end: int) -
 @step
 def block_search(arcs: Arcs, tree: Tree, pricing: Pricing, counters: Array) -> int:
     """The best arc of the next block that has an eligible one."""
-    count, start, seen, entering = len(arcs.cost), pricing.cursor[0], 0, NO_ARC
+    count = len(arcs.cost)
+    start = pricing.cursor[0]
+    seen = 0
+    entering = NO_ARC
     while entering == NO_ARC and seen < count:
         end = min(start + pricing.block, count)
         entering = best_in_block(arcs, tree, pricing.headroom, start, end)

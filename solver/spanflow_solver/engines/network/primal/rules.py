@@ -41,28 +41,35 @@ def textbook_rules(saving: Measure, room: Measure) -> Rule:
 
     @step
     def dantzig(arcs: Arcs, tree: Tree, state: Any, counters: Array) -> int:
-        best, most = NO_ARC, 0.0
+        best = NO_ARC
+        most = 0.0
         for arc in range(len(arcs.cost)):
             each = saving(arcs, tree, state, arc, counters)
             if each > most:
-                best, most = arc, each
+                best = arc
+                most = each
         return best
 
     @step
     def max_revenue(arcs: Arcs, tree: Tree, state: Any, counters: Array) -> int:
         """Among pivots that are all degenerate, this is Dantzig's rule."""
-        best, most, most_each = NO_ARC, 0.0, 0.0
+        best = NO_ARC
+        most = 0.0
+        most_each = 0.0
         for arc in range(len(arcs.cost)):
             each = saving(arcs, tree, state, arc, counters)
             if each > 0:
                 revenue = each * room(arcs, tree, state, arc, counters)
                 if revenue > most or (revenue == most and each > most_each):
-                    best, most, most_each = arc, revenue, each
+                    best = arc
+                    most = revenue
+                    most_each = each
         return best
 
     @step
     def random(arcs: Arcs, tree: Tree, state: Any, counters: Array) -> int:
-        chosen, eligible = NO_ARC, 0
+        chosen = NO_ARC
+        eligible = 0
         for arc in range(len(arcs.cost)):
             if saving(arcs, tree, state, arc, counters) > 0:
                 eligible += 1

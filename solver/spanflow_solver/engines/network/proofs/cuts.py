@@ -17,11 +17,14 @@ def tightest_cut(simplex: Simplex) -> Array:
     The nodes that stranded supply can reach are one such side, and those that can reach unmet demand are the
     far side of another. The smaller set is the more telling.
     """
-    graph, tree, flow = simplex.graph, simplex.tree, simplex.flow()
+    graph = simplex.graph
+    tree = simplex.tree
+    flow = simplex.flow()
     artificial = (tree.arc == ARTIFICIAL) & (np.minimum(tree.up, tree.down) > 0)
     stranded = simplex.by_model_node(artificial & (tree.up >= FLOW_LIMIT))
     unmet = simplex.by_model_node(artificial & (tree.up < FLOW_LIMIT))
-    outgoing, incoming = group_by(graph.tail, len(unmet)), group_by(graph.head, len(unmet))
+    outgoing = group_by(graph.tail, len(unmet))
+    incoming = group_by(graph.head, len(unmet))
     queue = np.empty(len(unmet), np.uint32)
     _reach(graph, flow, outgoing, incoming, stranded, queue)
     _reach(graph._replace(tail=graph.head, head=graph.tail), flow, incoming, outgoing, unmet, queue)
@@ -40,9 +43,11 @@ def _reach(graph: Graph, flow: Array, outgoing: Groups, incoming: Groups, reache
     size = 0
     for node in range(len(reached)):
         if reached[node]:
-            stack[size], size = node, size + 1
+            stack[size] = node
+            size += 1
     while size > 0:
-        node, size = stack[size - 1], size - 1
+        node = stack[size - 1]
+        size -= 1
         for slot in slots(outgoing.first, node):
             arc = outgoing.items[slot]
             if flow[arc] < graph.capacity[arc] and not reached[graph.head[arc]]:

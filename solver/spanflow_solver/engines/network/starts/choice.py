@@ -37,7 +37,8 @@ SMALL_WORK = 2_000_000  # a few milliseconds, which no change of method can save
 TYPICAL_WORK = 200  # of a cold solve, for each arc
 # A tree with no bearing on the costs leaves about half of the arcs eligible.
 HOPELESS_SHARE = 0.25
-MANY_NODES, SPARSE_DEGREE = 6000, 24
+MANY_NODES = 6000
+SPARSE_DEGREE = 24
 SLOW_WORK = 500  # for each arc: more than most networks need, and a tenth of what a torus does
 
 
@@ -74,7 +75,8 @@ def _from_basis(
 
 
 def cold_start(graph: Graph, costs: Costs, context: Context) -> tuple[Simplex, Outcome]:
-    method, work_before = Start(context.options.start), context.work
+    method = Start(context.options.start)
+    work_before = context.work
     if method is not Start.AUTO:
         simplex = Simplex(graph, artificial_start(graph), context)
         outcome = simplex.optimise(costs, method)
@@ -105,7 +107,8 @@ def _by_shape(graph: Graph, costs: Costs, context: Context) -> tuple[Simplex, Ou
 
 def _suits_scaling(graph: Graph, costs: Costs) -> bool:
     """Large and sparse; or full of negative cycles, whose arcs the simplex would fill with a pivot each."""
-    nodes, arcs = len(graph.supply), len(graph.tail)
+    nodes = len(graph.supply)
+    arcs = len(graph.tail)
     if nodes >= MANY_NODES and arcs <= SPARSE_DEGREE * nodes:
         return True
     return bool(2 * np.count_nonzero(graph.supply) < nodes and np.count_nonzero(costs.units < 0) > 8 * nodes)
@@ -140,7 +143,9 @@ def _warm(
     The graph may be a part of one that has `all_arcs`.
     """
     simplex = Simplex(graph, start, context, make_feasible=False)
-    tree, arcs, loose = simplex.tree, simplex.arcs, simplex.new_roots
+    tree = simplex.tree
+    arcs = simplex.arcs
+    loose = simplex.new_roots
     close_artificial_arcs(tree)
     simplex.set_costs(costs, penalised=False)
     joined = join_pieces(arcs, tree, loose) if len(loose) > (0 if len(start.roots) else 1) else 0
@@ -149,10 +154,12 @@ def _warm(
     # A basis that was written by hand does not say what a cold solve costs.
     cold_work = start.cold_work or TYPICAL_WORK * all_arcs
     until = context.work + max(WARM_SHARE * cold_work, LEAST_ALLOWANCE)
-    eligible, (beyond, blocking) = count_eligible(arcs, tree), count_violations(tree)
+    eligible = count_eligible(arcs, tree)
+    (beyond, blocking) = count_violations(tree)
     if start.cold_work > SMALL_WORK and eligible > HOPELESS_SHARE * all_arcs:
         return simplex, Outcome.PAUSED
-    is_optimal, outcome = not (eligible or beyond or costs.wide), Outcome.DONE
+    is_optimal = not (eligible or beyond or costs.wide)
+    outcome = Outcome.DONE
     if blocking and not is_optimal:
         outcome = _dual_pivots(simplex, costs, trial := max(DUAL_SHARE * cold_work, LEAST_ALLOWANCE), until)
         until += trial if outcome is Outcome.PAUSED and context.work < until else 0
@@ -168,11 +175,13 @@ def _warm(
 
 def _dual_pivots(simplex: Simplex, costs: Costs, trial: float, until: float) -> Outcome:
     """They are few, but across a large cut each costs a pass over many nodes. PAUSED if they prove that dear."""
-    context, arcs = simplex.context, len(simplex.graph.tail)
+    context = simplex.context
+    arcs = len(simplex.graph.tail)
     context.charge(2 * PASS_WORK * arcs)
     state = start_dual(simplex.arcs, simplex.tree, costs.headroom)
     while True:
-        pivots, outcome = context.pivots, simplex.run(run_dual, *state, until=min(context.work + trial, until))
+        pivots = context.pivots
+        outcome = simplex.run(run_dual, *state, until=min(context.work + trial, until))
         is_dear = trial > DEAR_PIVOT * math.sqrt(arcs) * (context.pivots - pivots)
         if outcome is not Outcome.PAUSED or is_dear or context.work >= until:
             return outcome

@@ -21,13 +21,16 @@ def artificial_start(graph: Graph) -> Partition:
 
 def shortest_path_start(graph: Graph, cost: Array, context: Context) -> Partition:
     """Spare the simplex the degenerate pivots that would build these paths one arc at a time."""
-    nodes, start = len(graph.supply), artificial_start(graph)
+    nodes = len(graph.supply)
+    start = artificial_start(graph)
     sinks = np.flatnonzero(graph.supply < 0)
     if nodes < 64 or len(sinks) == 0 or np.count_nonzero(graph.supply) > nodes // 2:
         return start
-    heap, size = empty_heap(nodes), np.array([len(sinks)])
+    heap = empty_heap(nodes)
+    size = np.array([len(sinks)])
     heap.key[: len(sinks)], heap.node[: len(sinks)], heap.place[sinks] = 0, sinks, np.arange(len(sinks))
-    distance, via = np.where(graph.supply == 0, UNLIMITED, 0), np.full(nodes, -1)
+    distance = np.where(graph.supply == 0, UNLIMITED, 0)
+    via = np.full(nodes, -1)
     context.run(_settle, graph, cost, group_by(graph.head, nodes), heap, size, distance, via)
     start.state[via[via >= 0]] = BASIC
     start.roots = start.roots[via < 0]
@@ -40,13 +43,16 @@ def _settle(
 ) -> Outcome:
     """Dijkstra's method, against the arcs, with negative costs counted as 0."""
     while size[0] > 0 and has_work(counters):
-        node, reached = heap.node[0], heap.key[0]
+        node = heap.node[0]
+        reached = heap.key[0]
         size[0] = drop_least(heap, size[0])
         for slot in slots(incoming.first, node):
             arc = incoming.items[slot]
-            tail, length = graph.tail[arc], reached + max(cost[arc], 0)
+            tail = graph.tail[arc]
+            length = reached + max(cost[arc], 0)
             if length < distance[tail] and graph.capacity[arc] > 0:
-                distance[tail], via[tail] = length, arc
+                distance[tail] = length
+                via[tail] = arc
                 size[0] = enqueue(heap, size[0], tail, length)
         counters[WORK] += SETTLE_WORK + 4 * (incoming.first[node + 1] - incoming.first[node])
     return Outcome.PAUSED if size[0] > 0 else Outcome.DONE

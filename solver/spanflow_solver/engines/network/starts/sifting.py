@@ -17,7 +17,8 @@ from spanflow_solver.kernels.compiler import kernel, step
 from spanflow_solver.kernels.graphs import sample_reduced_costs, slots
 from spanflow_solver.solution import Array
 
-DENSE_DEGREE, MANY_ARCS = 24, 50_000
+DENSE_DEGREE = 24
+MANY_ARCS = 50_000
 FIRST_QUOTA, LATER_QUOTA = 6, 3  # arcs out of each node, and into it
 LARGEST_QUOTA = 48  # for a node whose supply or demand is far above the average
 MAX_ROUNDS = 12
@@ -25,7 +26,8 @@ MOST_STRANDED = 2 / 3  # beyond it, the cheapest arcs are the wrong ones, and ea
 SAMPLE, NEAR = 4096, 2  # the bar lets so many times the quota through
 SCRAMBLE = 2654435761
 UNSCRAMBLE = pow(SCRAMBLE, -1, 2**32)
-SCAN_WORK, PICK_WORK = 2, 30
+SCAN_WORK = 2
+PICK_WORK = 30
 
 FirstSolve = Callable[[Graph, Costs, Partition | None], tuple[Simplex, Outcome]]
 
@@ -84,8 +86,11 @@ def sift(
 
 class _Sieve:
     def __init__(self, graph: Graph, costs: Costs, context: Context) -> None:
-        self._graph, self._costs, self._context = graph, costs, context
-        self._is_chosen, self.arcs = np.zeros(len(graph.tail), np.bool_), np.empty(0, np.uint32)
+        self._graph = graph
+        self._costs = costs
+        self._context = context
+        self._is_chosen = np.zeros(len(graph.tail), np.bool_)
+        self.arcs = np.empty(0, np.uint32)
         amounts = np.maximum(np.r_[graph.supply, -graph.supply], 0)
         self._need = amounts / (2 * amounts.mean() or 1)
 
@@ -117,7 +122,8 @@ class _Sieve:
 
     def part(self) -> tuple[Graph, Costs]:
         """The network of the chosen arcs. Wide costs are taken as rounded."""
-        graph, arcs = self._graph, np.flatnonzero(self._is_chosen)
+        graph = self._graph
+        arcs = np.flatnonzero(self._is_chosen)
         self.arcs = arcs.astype(np.uint32)
         part = Graph(graph.supply, graph.tail[arcs], graph.head[arcs], graph.capacity[arcs])
         return part, Costs(self._costs.units[arcs], self._costs.path, self._costs.factor)
@@ -129,13 +135,15 @@ class _Sieve:
 @step
 def _insert(picks: _Picks, line: int, key: float) -> None:
     for place in slots(picks.first, line):
-        least, key = min(picks.key[place], key), max(picks.key[place], key)
+        least = min(picks.key[place], key)
+        key = max(picks.key[place], key)
         picks.key[place] = picks.bar[line] = least
 
 
 @kernel
 def _pick(graph: Graph, cost: Array, potential: Array, bar: int, is_chosen: Array, picks: _Picks) -> None:
-    out_bar, in_bar = picks.bar[: len(potential)], picks.bar[len(potential) :]
+    out_bar = picks.bar[: len(potential)]
+    in_bar = picks.bar[len(potential) :]
     for arc in range(len(cost)):
         tail, head = graph.tail[arc], graph.head[arc]
         reduced = cost[arc] - potential[tail] + potential[head]

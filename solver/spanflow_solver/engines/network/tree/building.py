@@ -40,8 +40,11 @@ class Repairs(NamedTuple):
 
 def plant(graph: Graph, start: Partition, make_feasible: bool) -> tuple[Arcs, Tree, Repairs]:
     """With `make_feasible`, the tree is cut wherever it would not be strongly feasible."""
-    arcs, tree = empty_arcs(graph.capacity), empty_tree(len(graph.supply))
-    state, surplus, planting = start.state.copy(), graph.supply.copy(), empty_planting(len(graph.supply))
+    arcs = empty_arcs(graph.capacity)
+    tree = empty_tree(len(graph.supply))
+    state = start.state.copy()
+    surplus = graph.supply.copy()
+    planting = empty_planting(len(graph.supply))
     fits, cyclic, unlimited, dropped = _sort_out(graph, state, start.roots, planting, surplus)
     peeled = peel(planting)
     if not (fits and _carry(graph, state, planting, peeled, surplus, make_feasible)):
@@ -64,16 +67,23 @@ def _sort_out(
     graph: Graph, state: Array, roots: Array, planting: Planting, surplus: Array
 ) -> tuple[bool, int, int, int]:
     """Make `state` a forest, and ship what the full arcs carry. Returns whether that fits, and what was repaired."""
-    fits, cyclic, unlimited, dropped = True, 0, 0, 0
+    fits = True
+    cyclic = 0
+    unlimited = 0
+    dropped = 0
     for arc in range(len(state)):
         if state[arc] == LOWER:
             continue
-        tail, head, capacity = graph.tail[arc], graph.head[arc], graph.capacity[arc]
+        tail = graph.tail[arc]
+        head = graph.head[arc]
+        capacity = graph.capacity[arc]
         if state[arc] == BASIC:
             if not add_arc(planting, arc, tail, head):
-                state[arc], cyclic = LOWER, cyclic + 1
+                state[arc] = LOWER
+                cyclic += 1
         elif capacity >= FLOW_LIMIT:
-            state[arc], unlimited = LOWER, unlimited + 1
+            state[arc] = LOWER
+            unlimited += 1
         else:
             fits &= _add(surplus, tail, -capacity) & _add(surplus, head, capacity)
     for root in roots:
@@ -92,11 +102,13 @@ def _carry(graph: Graph, state: Array, planting: Planting, peeled: int, surplus:
     """
     fits = True
     for node in planting.order[:peeled]:
-        arc, sent = planting.arc[node], surplus[node]
+        arc = planting.arc[node]
+        sent = surplus[node]
         least, most = (0, graph.capacity[arc]) if graph.tail[arc] == node else (-graph.capacity[arc], 0)
         if make_feasible and not least <= sent < most:
             sent = least if sent < least else most
-            state[arc], planting.is_root[node] = UPPER if sent != 0 else LOWER, True
+            state[arc] = UPPER if sent != 0 else LOWER
+            planting.is_root[node] = True
             surplus[node] -= sent
         fits &= _add(surplus, planting.parent[node], sent)
     return fits
@@ -123,7 +135,8 @@ def _lay_out(graph: Graph, state: Array, lanes: int, arcs: Arcs, tree: Tree) -> 
     has_closed = False
     for capacity in graph.capacity:
         has_closed |= capacity == 0
-    stride, count = (len(state) + lanes - 1) // lanes, 0
+    stride = (len(state) + lanes - 1) // lanes
+    count = 0
     for offset in range(stride):
         for origin in range(offset, len(state), stride):
             arcs.origin[count] = origin

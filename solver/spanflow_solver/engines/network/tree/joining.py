@@ -28,7 +28,8 @@ def join_pieces(arcs: Arcs, tree: Tree, loose: Array) -> int:
     """
     tops = np.flatnonzero(tree.parent == ROOT)
     sizes = np.r_[1, tree.size[tops[1:]]]
-    piece, shift = np.repeat(tops.astype(np.uint32), sizes), np.zeros(len(tree.parent), np.int64)
+    piece = np.repeat(tops.astype(np.uint32), sizes)
+    shift = np.zeros(len(tree.parent), np.int64)
     shift[loose] = UNLIMITED
     if len(loose) == len(tops) - 1:
         shift[tops[sizes.argmax() or 1]] = 0
@@ -51,10 +52,13 @@ def _find_shifts(arcs: Arcs, tree: Tree, piece: Array, shift: Array, via: Array,
     for _ in range(ROUNDS):
         changed = False
         for arc in crossing[:count]:
-            own, onward = piece[arcs.tail[arc]], shift[piece[arcs.head[arc]]]
+            own = piece[arcs.tail[arc]]
+            onward = shift[piece[arcs.head[arc]]]
             distance = onward + reduced_cost(arcs, tree, arc)
             if onward < UNLIMITED and -UNLIMITED // 2 < distance < shift[own] and capacity_of(arcs, arc) > 0:
-                shift[own], via[own], changed = distance, arc, True
+                shift[own] = distance
+                via[own] = arc
+                changed = True
         if not changed:
             break
 

@@ -128,6 +128,7 @@ def read_cycle(arcs: Arcs, tree: Tree, entering: int, members: Array, direction:
         while node != apex:
             if tree.arc[node] != ARTIFICIAL:
                 members[length] = arcs.origin[tree.arc[node]]
-                direction[length], length = 1 if points_up(arcs, tree, node) == upward else -1, length + 1
+                direction[length] = 1 if points_up(arcs, tree, node) == upward else -1
+                length += 1
             node = tree.parent[node]
     return length

@@ -117,7 +117,8 @@ def find_apex(tree: Tree, one: int, other: int) -> int:
 @step
 def find_cycle(arcs: Arcs, tree: Tree, entering: int) -> Cycle:
     """Find the last blocking arc from the apex on. Letting it leave keeps the tree strongly feasible."""
-    below_tail, below_head = arcs.tail[entering], arcs.head[entering]
+    below_tail = arcs.tail[entering]
+    below_head = arcs.head[entering]
     own_room = capacity_of(arcs, entering)
     tail_room = head_room = UNLIMITED
     tail_block = head_block = NO_NODE
@@ -125,19 +126,27 @@ def find_cycle(arcs: Arcs, tree: Tree, entering: int) -> Cycle:
     while below_tail != below_head:
         if tree.size[below_tail] < tree.size[below_head]:
             if tree.down[below_tail] < tail_room:
-                tail_room, tail_block = tree.down[below_tail], below_tail
+                tail_room = tree.down[below_tail]
+                tail_block = below_tail
             below_tail = tree.parent[below_tail]
         else:
             if tree.up[below_head] <= head_room:
-                head_room, head_block = tree.up[below_head], below_head
+                head_room = tree.up[below_head]
+                head_block = below_head
             below_head = tree.parent[below_head]
         length += 1
     if head_room <= own_room and head_room <= tail_room:
-        room, leaving, on_tail_side = head_room, head_block, False
+        room = head_room
+        leaving = head_block
+        on_tail_side = False
     elif own_room <= tail_room:
-        room, leaving, on_tail_side = own_room, NO_NODE, False
+        room = own_room
+        leaving = NO_NODE
+        on_tail_side = False
     else:
-        room, leaving, on_tail_side = tail_room, tail_block, True
+        room = tail_room
+        leaving = tail_block
+        on_tail_side = True
     return Cycle(entering, int(np.int64(below_tail)), room, leaving, on_tail_side, length)
 
 
@@ -147,7 +156,8 @@ def push_up(tree: Tree, node: int, apex: int, amount: int) -> bool:
     changed = 0
     while node != apex:
         up, down = tree.up[node], tree.down[node]
-        tree.up[node], tree.down[node] = up - amount, down + amount
+        tree.up[node] = up - amount
+        tree.down[node] = down + amount
         changed |= (up >= FLOW_LIMIT) ^ (up - amount >= FLOW_LIMIT)
         changed |= (down >= FLOW_LIMIT) ^ (down + amount >= FLOW_LIMIT)
         node = tree.parent[node]
@@ -162,19 +172,23 @@ def push(arcs: Arcs, tree: Tree, entering: int, apex: int, amount: int) -> bool:
 
 @step
 def link(tree: Tree, node: int, successor: int) -> None:
-    tree.following[node], tree.preceding[successor] = successor, node
+    tree.following[node] = successor
+    tree.preceding[successor] = node
 
 
 @step
 def shift_subtree(tree: Tree, potential: Array, top: int, amount: int) -> int:
     """Raise a subtree's potentials, or lower all others if they are fewer. Returns the work done."""
-    front, back, count = np.uint32(top), tree.last[top], np.int64(tree.size[top])
+    front = np.uint32(top)
+    back = tree.last[top]
+    count = np.int64(tree.size[top])
     if 2 * count > len(potential) and abs(potential[ROOT] - amount) < MAX_DRIFT:
         front, back, count, amount = tree.following[back], tree.preceding[front], len(potential) - count, -amount
     for _ in range(count >> 1):  # from both ends, so that two chains of loads overlap
         potential[front] += amount
         potential[back] += amount
-        front, back = tree.following[front], tree.preceding[back]
+        front = tree.following[front]
+        back = tree.preceding[back]
     potential[front] += amount * (count & 1)
     tree.wear[0] += count
     return int(count)
@@ -183,7 +197,9 @@ def shift_subtree(tree: Tree, potential: Array, top: int, amount: int) -> int:
 @step
 def cut_subtree(tree: Tree, top: int, apex: int) -> None:
     """Take a subtree out of the thread, and out of its ancestors' sizes below `apex`."""
-    before, end, size = tree.preceding[top], tree.last[top], tree.size[top]
+    before = tree.preceding[top]
+    end = tree.last[top]
+    size = tree.size[top]
     link(tree, before, tree.following[end])
     node = tree.parent[top]
     while tree.last[node] == end:  # the root is its own parent, so this ends there
@@ -198,26 +214,37 @@ def cut_subtree(tree: Tree, top: int, apex: int) -> None:
 @step
 def reroot(tree: Tree, top: int, new_top: int) -> None:
     """Turn a cut subtree over, so that it hangs from `new_top`. Parent arcs move along the path between."""
-    total, end = tree.size[top], tree.last[new_top]
-    child, node = new_top, tree.parent[new_top]
-    arc, up, down, size = tree.arc[child], tree.up[child], tree.down[child], tree.size[child]
-    child_end, before_child, after_child = end, tree.preceding[child], tree.following[end]
+    total = tree.size[top]
+    end = tree.last[new_top]
+    child = new_top
+    node = tree.parent[new_top]
+    arc = tree.arc[child]
+    up = tree.up[child]
+    down = tree.down[child]
+    size = tree.size[child]
+    child_end = end
+    before_child = tree.preceding[child]
+    after_child = tree.following[end]
     while child != top:
         # Append `node`'s old subtree without `child`'s: the part before it, then any part after it.
-        node_end, before_node = tree.last[node], tree.preceding[node]
+        node_end = tree.last[node]
+        before_node = tree.preceding[node]
         after_node = after_child if node_end == child_end else tree.following[node_end]
         link(tree, end, node)
         end = before_child
         if node_end != child_end:
             link(tree, end, after_child)
             end = node_end
-        child_end, before_child, after_child = node_end, before_node, after_node
+        child_end = node_end
+        before_child = before_node
+        after_child = after_node
         tree.arc[node], arc = arc, tree.arc[node]
         tree.up[node], tree.down[node], up, down = down, up, tree.up[node], tree.down[node]
         tree.size[node], size = total - size, tree.size[node]
         above = tree.parent[node]
         tree.parent[node] = child
-        child, node = node, above
+        child = node
+        node = above
     tree.size[new_top] = total
     node = top
     while node != new_top:
@@ -229,7 +256,8 @@ def reroot(tree: Tree, top: int, new_top: int) -> None:
 @step
 def graft(tree: Tree, top: int, parent: int, apex: int) -> None:
     """Make a cut subtree the first child of `parent`, and add it to the sizes below `apex`."""
-    end, size = tree.last[top], tree.size[top]
+    end = tree.last[top]
+    size = tree.size[top]
     tree.parent[top] = parent
     link(tree, end, tree.following[parent])
     link(tree, parent, top)
@@ -254,15 +282,24 @@ def release(arcs: Arcs, tree: Tree, node: int, has_room_up: bool) -> None:
 @step
 def exchange(arcs: Arcs, tree: Tree, cycle: Cycle) -> int:
     """Swap the entering arc, which carries `cycle.room`, for the leaving one. Returns the moved subtree's top."""
-    entering, left = cycle.entering, capacity_of(arcs, cycle.entering) - cycle.room
+    entering = cycle.entering
+    left = capacity_of(arcs, cycle.entering) - cycle.room
     if cycle.on_tail_side:
-        top, parent, up, down = arcs.tail[entering], arcs.head[entering], left, cycle.room
+        top = arcs.tail[entering]
+        parent = arcs.head[entering]
+        up = left
+        down = cycle.room
     else:
-        top, parent, up, down = arcs.head[entering], arcs.tail[entering], cycle.room, left
+        top = arcs.head[entering]
+        parent = arcs.tail[entering]
+        up = cycle.room
+        down = left
     cut_subtree(tree, cycle.leaving, cycle.apex)
     reroot(tree, cycle.leaving, top)
     graft(tree, top, parent, cycle.apex)
-    tree.arc[top], tree.up[top], tree.down[top] = entering, up, down
+    tree.arc[top] = entering
+    tree.up[top] = up
+    tree.down[top] = down
     return int(np.int64(top))
 
 
@@ -279,7 +316,8 @@ def thread_in_order(tree: Tree) -> None:
     """Set the thread of a tree whose nodes are numbered in preorder."""
     count = len(tree.parent)
     for node in range(count):
-        tree.following[node], tree.preceding[node] = node + 1, node - 1
+        tree.following[node] = node + 1
+        tree.preceding[node] = node - 1
         tree.last[node] = node + tree.size[node] - 1
     link(tree, count - 1, ROOT)
     tree.wear[0] = 0
