@@ -7,8 +7,7 @@ import numpy as np
 import psutil
 import pytest
 
-from spanflow_solver.integer import branch_and_cut
-from spanflow_solver.integer import exact, proving
+from spanflow_solver.integer import branch_and_cut, exact, proving
 from tests import enumeration
 from tests.enumeration import check_answer, check_knapsack, check_whole, knapsack
 from tests.helpers import answer

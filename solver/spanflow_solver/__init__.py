@@ -48,8 +48,8 @@ from spanflow_solver.solution import (
 )
 
 if TYPE_CHECKING:
-    from spanflow_solver.api.solving import frontier, solve
     from spanflow_solver.rail.planning import plan_rotations
+    from spanflow_solver.solving import frontier, solve
 
 _SOLVING = {"solve": "solving", "frontier": "solving", "plan_rotations": "rail.planning"}
 

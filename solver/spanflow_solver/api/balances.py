@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from spanflow_solver.core.certificates import usage
 from spanflow_solver.core.model import Model
+from spanflow_solver.core.usage import usage
 from spanflow_solver.solution import Array, no_indices
 
 

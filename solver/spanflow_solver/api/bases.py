@@ -16,6 +16,7 @@ GONE = -1
 
 
 def write_basis(instance: Instance, stage: Stage, partition: Partition) -> Basis:
+    """List the columns that are not at their lower bound, by position and, where the problem has them, by id."""
     arcs, links, hyperarcs = stage.split(partition.state)
 
     def where(state: Array, value: int) -> Array:
@@ -78,6 +79,7 @@ class _Matcher:
         self.by_id = False
 
     def find(self, name: str, positions: Any, ids_name: str = "", ids: Any = (), exclusive: bool = True) -> Array:
+        """Today's positions of one list's entries. With `exclusive`, none may be in another such list, or twice."""
         if _is_empty(positions) and _is_empty(ids):
             return no_indices()
         field = f"{self._field}.{name}"
@@ -99,6 +101,7 @@ class _Matcher:
         return present
 
     def _by_id(self, positions: Array, names: list[str]) -> Array:
+        """Today's position of each id, or GONE. Most often nothing has moved, and the old positions still hold."""
         in_range = len(positions) == len(names) and positions.max() < self._count
         if in_range and [self._ids[position] for position in positions.tolist()] == names:
             return positions
@@ -108,6 +111,7 @@ class _Matcher:
         return np.array([position.get(name, GONE) for name in names])
 
     def _claim(self, field: str, found: Array, present: Array) -> None:
+        """Mark these as a list's own, and name the first that another list, or this one, has had already."""
         self._claims.append(field)
         present = present.astype(np.intp)  # which numpy indexes with faster
         earlier = self._owner[present]

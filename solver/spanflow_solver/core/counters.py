@@ -34,16 +34,19 @@ def new_counters(seed: int) -> Array:
 
 @step
 def has_work(counters: Array) -> bool:
+    """Whether the kernel may go on within this slice."""
     return bool(counters[WORK] < counters[WORK_END])
 
 
 @step
 def out_of_pivots(counters: Array) -> bool:
+    """Whether one more pivot would be beyond the limit."""
     return bool(counters[PIVOTS] >= counters[PIVOT_END])
 
 
 @step
 def count_pivot(counters: Array, degenerate: bool) -> None:
+    """A degenerate pivot is one that leaves the objective as it was."""
     counters[PIVOTS] += 1
     counters[DEGENERATE] += degenerate
 

@@ -11,7 +11,7 @@ import numpy as np
 from spanflow_solver.core.model import BASIC, LOWER, UPPER, Model, Partition
 from spanflow_solver.core.scaling import ROUNDING, add_wide
 from spanflow_solver.kernels.compiler import kernel, step
-from spanflow_solver.kernels.graphs import connected_pieces, largest_of_each, slots
+from spanflow_solver.kernels.graphs import connected_pieces, entries_of, largest_of_each
 from spanflow_solver.kernels.sparse import Matrix, add_product, empty_matrix, take_lines
 from spanflow_solver.solution import Array
 
@@ -89,6 +89,7 @@ def _balanced(model: Model) -> Array:
 
 @step
 def _add_arc(model: Model, matrix: Matrix, arc: int, entry: int) -> int:
+    """Write an arc's tail and then its head at `entry`. Returns the next free entry. A loop has none."""
     if model.tail[arc] == model.head[arc]:
         return entry
     matrix.at[entry] = model.tail[arc]
@@ -100,6 +101,10 @@ def _add_arc(model: Model, matrix: Matrix, arc: int, entry: int) -> int:
 
 @kernel
 def _fill(model: Model, scale: Array, matrix: Matrix) -> None:
+    """Fill in `matrix`, which has room: the model's columns, and then the logicals.
+
+    A column has a pair of entries for each of its arcs, and then its fees times `scale`, which is by budget.
+    """
     entry = 0
     columns = len(model.cost)
     nodes = len(model.supply)
@@ -107,7 +112,7 @@ def _fill(model: Model, scale: Array, matrix: Matrix) -> None:
         if column < len(model.tail):
             entry = _add_arc(model, matrix, column, entry)
         else:
-            for slot in slots(model.first_member, column - len(model.tail)):
+            for slot in entries_of(model.first_member, column - len(model.tail)):
                 entry = _add_arc(model, matrix, model.members[slot], entry)
         for budget in range(len(scale)):
             if model.fees[budget, column] != 0:
@@ -121,6 +126,7 @@ def _fill(model: Model, scale: Array, matrix: Matrix) -> None:
 
 
 def states_of(partition: Partition, program: Program) -> Array:
+    """By the program's columns. The logicals of a partition's roots and slack budgets are basic."""
     state = np.r_[partition.state, np.zeros(program.rows, np.int8)]
     state[len(partition.state) :][np.r_[partition.roots, partition.slack_budgets + program.nodes]] = BASIC
     return np.asarray(state)
@@ -166,10 +172,14 @@ class ReducedCosts:
 
 @kernel
 def _subtract_rows(matrix: Matrix, dual: Array, high: Array, low: Array) -> None:
+    """Take each row times its `dual` off the reduced costs, which are the double-doubles `high` + `low`.
+
+    The error of each addition is kept (Knuth's two-sum), so only the products are rounded.
+    """
     for column in range(len(high)):
         total = high[column]
         error = low[column]
-        for slot in slots(matrix.first, column):
+        for slot in entries_of(matrix.first, column):
             term = -matrix.value[slot] * dual[matrix.at[slot]]
             rounded = total + term
             back = rounded - total

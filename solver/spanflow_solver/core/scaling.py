@@ -115,6 +115,7 @@ def extremes(values: Array) -> tuple[float, float]:
 
 @kernel
 def _dot(left: Array, right: Array) -> tuple[int, float]:
+    """The dot product of two int64 columns, and its terms' magnitudes. The first is right if the second is small."""
     total = 0
     magnitude = 0.0
     for index in range(len(left)):
@@ -145,6 +146,7 @@ def _reads_as(value: float, decimals: int) -> bool:
 
 @step
 def _decimals_of(value: float) -> int:
+    """The fewest decimals with which a value reads as typed, or NOT_DECIMAL."""
     for decimals in range(len(_POWERS)):
         if _reads_as(value, decimals):
             return decimals
@@ -153,6 +155,10 @@ def _decimals_of(value: float) -> int:
 
 @kernel
 def _decimals_needed(values: Array) -> int:
+    """The fewest decimals that serve for all the values, or NOT_DECIMAL.
+
+    A first pass without branches settles the common case, in which all are whole.
+    """
     broken = 0
     for index in range(len(values)):
         broken += values[index] != np.rint(values[index])
@@ -168,6 +174,10 @@ def _decimals_needed(values: Array) -> int:
 
 @kernel
 def _to_units(values: Array, decimals: int, factor: float, units: Array) -> None:
+    """Fill in `units` with the values times `factor`, rounded, or with ±UNLIMITED where that does not fit.
+
+    If `factor` is ten to the `decimals`, the result is exact even where the product in doubles is not.
+    """
     for index in range(len(values)):
         scaled = np.rint(values[index] * factor)
         too_large = UNLIMITED if scaled > 0 else -UNLIMITED

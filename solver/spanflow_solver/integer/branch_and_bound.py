@@ -11,11 +11,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from spanflow_solver.core.certificates import safe_bound
 from spanflow_solver.core.context import Context
+from spanflow_solver.core.lagrangian import safe_bound
 from spanflow_solver.core.model import Answer, Model, Partition
 from spanflow_solver.engines.interface import LinearSolver
-from spanflow_solver.integer.core import Core
+from spanflow_solver.integer.core_problem import Core
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.rounding import WHOLE
 from spanflow_solver.solution import Array, Proof, Status

@@ -18,7 +18,7 @@ import numpy as np
 
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.program import build_program
-from spanflow_solver.integer.core import Core, largest
+from spanflow_solver.integer.core_problem import Core, largest
 from spanflow_solver.kernels.sparse import take_lines
 from spanflow_solver.solution import Array
 

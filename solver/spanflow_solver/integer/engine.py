@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanflow_solver.core.certificates import usage
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.model import Answer, Model, Partition
+from spanflow_solver.core.usage import usage
 from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.errors import OutOfRangeError
-from spanflow_solver.integer.core import EXACT_DOUBLES
-from spanflow_solver.integer.fewest_changes import stay_close
+from spanflow_solver.integer.core_problem import EXACT_DOUBLES
+from spanflow_solver.integer.fewest_changes import keep_fewest_changes
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.proving import settle_near_miss
 from spanflow_solver.integer.search import Search
@@ -73,7 +73,7 @@ def make_whole(
     search.run(previous)
     limit = searching.limit
     if previous is not None:
-        stay_close(model, best, previous, search.box(), search.arcs_alone.basis, context)
+        keep_fewest_changes(model, best, previous, search.box(), search.arcs_alone.basis, context)
     return replace(best.answer(relaxed, best.is_good_enough), limit=limit)
 
 

@@ -14,7 +14,7 @@ from spanflow_solver.core.context import Context
 from spanflow_solver.core.counters import Outcome
 from spanflow_solver.core.rational import ENTRY_WORK, PIVOT_WORK, RationalTableau
 from spanflow_solver.engines.rational import incidence
-from spanflow_solver.integer.core import EXACT_DOUBLES, Core
+from spanflow_solver.integer.core_problem import EXACT_DOUBLES, Core
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.lattice import Lattice
 from spanflow_solver.integer.prices import as_integers, common_factor

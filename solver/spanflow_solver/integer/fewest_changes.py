@@ -5,12 +5,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from spanflow_solver.core.certificates import usage
 from spanflow_solver.core.context import Context
+from spanflow_solver.core.lagrangian import NOISE
 from spanflow_solver.core.model import Model, Partition
+from spanflow_solver.core.usage import usage
 from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.integer.branch_and_cut import branch
-from spanflow_solver.integer.core import Box, Core
+from spanflow_solver.integer.core_problem import Box, Core
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.prices import Prices, WholeBudget
 from spanflow_solver.kernels.graphs import connected_pieces
@@ -20,7 +21,7 @@ MOST_CHANGES = 3000  # that branch-and-cut is asked to sort out
 NODE_LIMIT = 100
 
 
-def stay_close(
+def keep_fewest_changes(
     model: Model, best: Incumbent, previous: Array, box: Box, tree: Partition | None, context: Context
 ) -> None:
     """`box` holds every plan that is as good as the best. `tree` is a basis of the arcs alone, if one is known."""
@@ -33,22 +34,32 @@ def stay_close(
 
 
 def undo_pieces(model: Model, best: Incumbent, flow: Array, previous: Array) -> None:
-    """Changes that share no node are independent, so each can be undone alone. This takes no solve."""
+    """Changes that share no node are independent, so each can be undone alone. This takes no solve.
+
+    A piece of the change stays only if a node needs it, or it saves on the cost or on some budget.
+    """
     change = flow - previous
-    owner = np.repeat(np.arange(model.arcs, model.columns), np.diff(model.first_member))
-    lead = np.r_[np.arange(model.arcs), model.members[model.first_member[:-1]]]
-    arcs, columns = (
-        np.r_[np.flatnonzero(change[: model.arcs]), each[change[owner] != 0]] for each in (model.members, owner)
-    )
-    ends = np.r_[model.tail[arcs], model.head[arcs]]
-    piece = connected_pieces(model.nodes, ends, np.tile(model.tail[lead[columns]], 2))
-    of_column = piece[model.tail[lead]]
-    is_needed = np.bincount(piece, np.abs(usage(model, change).net[: model.nodes]), model.nodes) > 0
+    piece_of_node, piece_of_column = _pieces(model, change)
+    imbalance = np.abs(usage(model, change).net[: model.nodes])
+    is_needed = np.bincount(piece_of_node, imbalance, model.nodes) > 0
     for prices in (model.cost, *model.fees):
-        is_needed |= np.bincount(of_column, prices * change, model.nodes) < -1e-12 * np.bincount(
-            of_column, np.abs(prices * change), model.nodes
-        )
-    best.offer(np.where(is_needed[of_column], flow, previous), accept_equal=True)
+        saving = -np.bincount(piece_of_column, prices * change, model.nodes)
+        gross = np.bincount(piece_of_column, np.abs(prices * change), model.nodes)
+        is_needed |= saving > NOISE * gross
+    best.offer(np.where(is_needed[piece_of_column], flow, previous), accept_equal=True)
+
+
+def _pieces(model: Model, change: Array) -> tuple[Array, Array]:
+    """By node and by column: its connected piece, where each changed column joins all the nodes that it touches."""
+    first_arc = np.r_[np.arange(model.arcs), model.members[model.first_member[:-1]]]
+    home = model.tail[first_arc]  # one node of each column
+    owner = np.repeat(np.arange(model.arcs, model.columns), np.diff(model.first_member))
+    changed_arcs = np.flatnonzero(change[: model.arcs])
+    is_changed = change[owner] != 0
+    arcs = np.r_[changed_arcs, model.members[is_changed]]
+    columns = np.r_[changed_arcs, owner[is_changed]]
+    piece = connected_pieces(model.nodes, np.r_[model.tail[arcs], model.head[arcs]], np.tile(home[columns], 2))
+    return piece, piece[home]
 
 
 def _undo_arcs(
@@ -82,7 +93,7 @@ def _undo_exactly(model: Model, best: Incumbent, flow: Array, previous: Array, c
     rises = (flow > previous) | ((flow == previous) & (previous <= box[0]))
     wide = np.where(rises, previous, np.minimum(box[0], flow)), np.where(rises, np.maximum(box[1], flow), previous)
     for lower, upper in (wide, (np.minimum(flow, previous), np.maximum(flow, previous))):
-        if (model.hyperarcs or model.budgets) and np.count_nonzero(lower < upper) <= MOST_CHANGES:
+        if not model.is_plain and np.count_nonzero(lower < upper) <= MOST_CHANGES:
             no_dearer = WholeBudget(best.costs, best.costs.count(flow), True)
             core = Core(model, Prices(2.0 * rises - 1), [*best.budgets, no_dearer], (lower, upper), flow, no_numbers())
             for found in branch(core, Fraction(1), flow, context, mip_max_nodes=NODE_LIMIT):

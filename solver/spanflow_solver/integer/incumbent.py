@@ -6,11 +6,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from spanflow_solver.core.certificates import NOISE, TOLERANCE, ordinary_cost, safe_bound, usage
 from spanflow_solver.core.context import Context
+from spanflow_solver.core.lagrangian import NOISE, TOLERANCE, ordinary_cost, safe_bound
 from spanflow_solver.core.model import Answer, Model
 from spanflow_solver.core.scaling import ROUNDING
-from spanflow_solver.integer.core import EXACT_DOUBLES, Box, Core
+from spanflow_solver.core.usage import usage
+from spanflow_solver.integer.core_problem import EXACT_DOUBLES, Box, Core
 from spanflow_solver.integer.prices import Prices, whole_budget
 from spanflow_solver.solution import Array, Proof, Status, no_numbers
 

@@ -7,7 +7,7 @@ import numpy as np
 from spanflow_solver.core.program import Program
 from spanflow_solver.core.scaling import UNLIMITED
 from spanflow_solver.kernels.compiler import kernel
-from spanflow_solver.kernels.graphs import Heap, drop_least, empty_heap, enqueue, slots
+from spanflow_solver.kernels.graphs import Heap, drop_least, empty_heap, enqueue, entries_of
 from spanflow_solver.kernels.sparse import Matrix, column_products, transposed
 from spanflow_solver.solution import Array
 
@@ -25,6 +25,8 @@ class _Flood(NamedTuple):
 
 
 class Neighbourhoods:
+    """Grows each from a random node. Nodes that earlier ones have covered are less likely to be drawn."""
+
     def __init__(self, program: Program, columns: int, seed: int) -> None:
         self._program = program
         self._columns = columns
@@ -64,7 +66,11 @@ class Neighbourhoods:
 
 @kernel
 def _flood(flood: _Flood, start: int, count: int) -> None:
-    """Dijkstra's method over columns, until so many nodes are reached."""
+    """Dijkstra's method from a node, along columns, until `count` nodes are settled.
+
+    Marks those in `flood.inside`. `flood.distance` must start as UNLIMITED for the nodes, and as 0 for the budgets,
+    which are then never entered.
+    """
     size = enqueue(flood.heap, 0, start, 0)
     flood.distance[start] = 0
     while size > 0 and count > 0:
@@ -73,9 +79,9 @@ def _flood(flood: _Flood, start: int, count: int) -> None:
         size = drop_least(flood.heap, size)
         count -= 1
         flood.inside[node] = 1
-        for slot in slots(flood.rows.first, node):
+        for slot in entries_of(flood.rows.first, node):
             column = flood.rows.at[slot]
-            for entry in slots(flood.columns.first, column):
+            for entry in entries_of(flood.columns.first, column):
                 other = flood.columns.at[entry]
                 distance = reached + flood.length[column]
                 if distance < flood.distance[other]:

@@ -10,7 +10,7 @@ from spanflow_solver.core.context import Context
 from spanflow_solver.core.model import Answer, Model
 from spanflow_solver.integer.branch_and_bound import BranchAndBound
 from spanflow_solver.integer.branch_and_cut import branch, is_within_tolerances
-from spanflow_solver.integer.core import Box, Core
+from spanflow_solver.integer.core_problem import Box, Core
 from spanflow_solver.integer.exact import search_exactly
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.solution import Proof

@@ -7,7 +7,7 @@ from spanflow_solver.core.model import Answer, Model
 from spanflow_solver.core.program import Program
 from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.kernels.compiler import kernel
-from spanflow_solver.kernels.graphs import slots
+from spanflow_solver.kernels.graphs import entries_of
 from spanflow_solver.kernels.sparse import Matrix, take_lines
 from spanflow_solver.solution import Array, Status
 
@@ -102,26 +102,34 @@ class Rounder:
 
 @kernel
 def _raise(matrix: Matrix, is_end: Array, order: Array, most: int, left: Array, floor: Array) -> None:
+    """Raise `floor` by 1 on at most `most` columns, in this `order`, wherever the pure sources and sinks have room.
+
+    `is_end` marks those rows. `left` is each row's right side less what `floor` takes, and is kept so.
+    """
     for column in order:
         fits = most > 0
-        for slot in slots(matrix.first, column):
+        for slot in entries_of(matrix.first, column):
             fits &= not is_end[matrix.at[slot]] or left[matrix.at[slot]] * matrix.value[slot] >= 1
         if fits:
             floor[column] = floor[column] + 1
             most -= 1
-            for slot in slots(matrix.first, column):
+            for slot in entries_of(matrix.first, column):
                 left[matrix.at[slot]] -= matrix.value[slot]
 
 
 @kernel
 def _make_room(matrix: Matrix, is_end: Array, columns: Array, lower: Array, left: Array, floor: Array) -> None:
+    """Lower `floor` on these columns, no further than `lower`, until no pure source or sink gives more than it has.
+
+    `is_end` and `left` are as for `_raise`.
+    """
     for column in columns:
         excess = 0.0
-        for slot in slots(matrix.first, column):
+        for slot in entries_of(matrix.first, column):
             excess = max(excess, -left[matrix.at[slot]] * matrix.value[slot] if is_end[matrix.at[slot]] else 0.0)
         excess = min(excess, floor[column] - lower[column])
         floor[column] -= excess
-        for slot in slots(matrix.first, column):
+        for slot in entries_of(matrix.first, column):
             left[matrix.at[slot]] += excess * matrix.value[slot]
 
 

@@ -44,7 +44,7 @@ def _group(keys: Array, groups: Groups) -> None:
 
 
 @step
-def slots(first: Array, key: int) -> range:
+def entries_of(first: Array, key: int) -> range:
     """Where a key's items are. Unsigned, which spares numba's test for negative indices."""
     return range(np.uint64(first[key]), np.uint64(first[key + 1]))
 

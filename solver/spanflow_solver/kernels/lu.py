@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.kernels.compiler import kernel, routine, step
-from spanflow_solver.kernels.graphs import slots
+from spanflow_solver.kernels.graphs import entries_of
 from spanflow_solver.kernels.sparse import (
     NONE,
     TINY,
@@ -268,7 +268,7 @@ def _update_column(active: Active, column: int, amount: float, lower: Matrix, st
         slot += 1
     if not _reserve(columns, column, columns.length[column] + missing):
         return False
-    for entry in slots(lower.first, step):
+    for entry in entries_of(lower.first, step):
         row = lower.at[entry]
         if not active.seen[row]:
             if not _reserve(active.rows, row, active.rows.length[row] + 1):
@@ -294,7 +294,7 @@ def _load(matrix: Matrix, active: Active) -> None:
             matrix.first[column + 1] - matrix.first[column] + SPARE,
         )
         columns.end[0] += columns.room[column]
-        for slot in slots(matrix.first, column):
+        for slot in entries_of(matrix.first, column):
             _push(columns, column, matrix.at[slot], matrix.value[slot])
             _push(rows, matrix.at[slot], column, 0.0)
         _file(active, column)
@@ -342,7 +342,7 @@ def _eliminate(matrix: Matrix, active: Active, steps: Steps) -> tuple[int, int]:
                 return NONE, work
             _file(active, other)
             work += 20 + 3 * (columns.length[other] + columns.length[column])
-        for entry in slots(lower.first, rank):
+        for entry in entries_of(lower.first, rank):
             active.multiplier[lower.at[entry]] = 0
             _note_row(active, lower.at[entry])
         rows.length[row] = 0

@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from spanflow_solver.kernels.compiler import kernel, step
-from spanflow_solver.kernels.graphs import slots
+from spanflow_solver.kernels.graphs import entries_of
 from spanflow_solver.solution import Array
 
 NONE = -1
@@ -66,7 +66,7 @@ def transpose(matrix: Matrix, lines: int, width: int, result: Matrix) -> None:
     for line in range(2, width + 2):
         result.first[line] += result.first[line - 1]
     for line in range(lines):
-        for slot in slots(matrix.first, line):
+        for slot in entries_of(matrix.first, line):
             place = result.first[matrix.at[slot] + 1]
             result.at[place], result.value[place] = line, matrix.value[slot]
             result.first[matrix.at[slot] + 1] += 1
@@ -77,7 +77,7 @@ def add_product(matrix: Matrix, weights: Array, factor: float, result: Array) ->
     """result += factor · Σ weights[line] · line."""
     for line in range(len(weights)):
         if weights[line] != 0:
-            for slot in slots(matrix.first, line):
+            for slot in entries_of(matrix.first, line):
                 result[matrix.at[slot]] += factor * weights[line] * matrix.value[slot]
 
 
@@ -92,7 +92,7 @@ def column_products(matrix: Matrix, values: Array, lines: int) -> Array:
 def _products(matrix: Matrix, values: Array, products: Array) -> None:
     for line in range(len(products)):
         products[line] = 0
-        for slot in slots(matrix.first, line):
+        for slot in entries_of(matrix.first, line):
             products[line] += matrix.value[slot] * values[matrix.at[slot]]
 
 
@@ -132,7 +132,7 @@ def touch(bits: Array, place: int) -> None:
 @step
 def subtract_line(matrix: Matrix, line: int, amount: float, values: Array, touched: Array) -> int:
     """Take a multiple of a line from a dense vector, and mark the places. Returns how many there are."""
-    for slot in slots(matrix.first, line):
+    for slot in entries_of(matrix.first, line):
         values[matrix.at[slot]] -= amount * matrix.value[slot]
         touch(touched, matrix.at[slot])
     return int(matrix.first[line + 1] - matrix.first[line])

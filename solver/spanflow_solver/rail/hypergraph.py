@@ -8,8 +8,7 @@ import numpy as np
 from spanflow_solver.api.validation import Instance, validate
 from spanflow_solver.core.model import BASIC, Partition
 from spanflow_solver.kernels.compiler import kernel
-from spanflow_solver.kernels.graphs import slots as members_of
-from spanflow_solver.kernels.graphs import spread
+from spanflow_solver.kernels.graphs import entries_of, spread
 from spanflow_solver.problem import Budget, Hyperarcs, Network, Problem
 from spanflow_solver.rail.bundles import Bundles, candidate_turns, find_bundles
 from spanflow_solver.rail.drawing import joined, tidy
@@ -158,9 +157,9 @@ def trusted(problem: Problem) -> Instance:
 def _take_greedily(order: Array, first: Array, needs: Array, room: Array, amount: Array) -> None:
     """Cut each bundle's amount down to the room that is left of all its members' needs, which are by column."""
     for bundle in order:
-        for member in members_of(first, bundle):
+        for member in entries_of(first, bundle):
             for row in range(len(needs)):
                 amount[bundle] = min(amount[bundle], room[needs[row, member]])
-        for member in members_of(first, bundle):
+        for member in entries_of(first, bundle):
             for row in range(len(needs)):
                 room[needs[row, member]] -= amount[bundle]

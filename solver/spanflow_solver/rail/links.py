@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.kernels.compiler import kernel
-from spanflow_solver.kernels.graphs import Groups, Heap, drop_least, empty_heap, enqueue, group_by, slots
+from spanflow_solver.kernels.graphs import Groups, Heap, drop_least, empty_heap, enqueue, entries_of, group_by
 from spanflow_solver.solution import Array
 
 NO_LINK = -1
@@ -99,7 +99,7 @@ def _extend(runs: EmptyRuns, leaving: Groups, chains: _Chains, heap: Heap, by_st
             chains.cost[chain] = np.inf
             continue
         settled_cost[station] = chains.cost[chain]
-        for slot in slots(leaving.first, station):
+        for slot in entries_of(leaving.first, station):
             run = leaving.items[slot]
             end = runs.destination[run]
             seconds = chains.seconds[chain] + runs.seconds[run]

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from spanflow_solver.core.certificates import NOISE
 from spanflow_solver.core.context import Context
+from spanflow_solver.core.lagrangian import NOISE
 from spanflow_solver.core.model import BASIC, Answer, Model, Partition
 from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.integer.fewest_changes import undo_pieces

@@ -6,12 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from spanflow_solver.core.certificates import best_bound, flow_fault, usage
+from spanflow_solver.core.certificates import flow_fault
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.counters import Outcome
+from spanflow_solver.core.lagrangian import best_bound
 from spanflow_solver.core.model import BASIC, LOWER, Answer, Model, Partition
 from spanflow_solver.core.reports import StartReport
 from spanflow_solver.core.scaling import ROUNDING, exact_dot
+from spanflow_solver.core.usage import usage
 from spanflow_solver.engines.budget.search import LARGE, PriceSearch, Probe, blend, first_price
 from spanflow_solver.engines.budget.simplex import BudgetSimplex
 from spanflow_solver.engines.budget.terms import count_limit, count_terms, in_callers_terms, total

@@ -23,7 +23,7 @@ from spanflow_solver.kernels.forests import (
     empty_planting,
     peel,
 )
-from spanflow_solver.kernels.graphs import slots
+from spanflow_solver.kernels.graphs import entries_of
 from spanflow_solver.kernels.lu import Factors, eliminate, square_factors
 from spanflow_solver.kernels.sparse import NONE, TINY, Matrix, empty_matrix, take_lines, transposed
 from spanflow_solver.solution import Array
@@ -166,9 +166,9 @@ def _move_entry(by_root: Array, row: int, matrix: Matrix, entry: int) -> int:
 def _root_matrix(forest: Forest, columns: Matrix, by_root: Array, matrix: Matrix) -> None:
     entry = 0
     for column in range(len(columns.first) - 1):
-        for slot in slots(columns.first, column):
+        for slot in entries_of(columns.first, column):
             add_to_roots(forest, columns.at[slot], columns.value[slot], by_root)
-        for slot in slots(columns.first, column):
+        for slot in entries_of(columns.first, column):
             if forest.root_row[columns.at[slot]] != NONE:
                 entry = _move_entry(by_root, forest.root_row[columns.at[slot]], matrix, entry)
         for row in range(len(by_root) - len(forest.fee_potential), len(by_root)):

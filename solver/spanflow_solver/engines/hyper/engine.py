@@ -6,12 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from spanflow_solver.core.certificates import best_bound, dual_value, flow_fault, usage
+from spanflow_solver.core.certificates import flow_fault
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.counters import Outcome
+from spanflow_solver.core.lagrangian import best_bound, dual_value
 from spanflow_solver.core.model import BASIC, LOWER, UPPER, Answer, Guess, Model, Partition
 from spanflow_solver.core.program import ReducedCosts, build_program, states_of
 from spanflow_solver.core.reports import StartReport
+from spanflow_solver.core.usage import usage
 from spanflow_solver.engines.hyper.gradient import Approach
 from spanflow_solver.engines.hyper.sifting import Sifting
 from spanflow_solver.engines.network.engine import solve_network

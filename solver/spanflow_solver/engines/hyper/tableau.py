@@ -7,7 +7,7 @@ from spanflow_solver.core.counters import WORK, random_below
 from spanflow_solver.core.model import BASIC, LOWER, UPPER
 from spanflow_solver.engines.hyper.systems import Inverse, add_update, is_full, solve_dual, solve_primal
 from spanflow_solver.kernels.compiler import routine, step
-from spanflow_solver.kernels.graphs import slots
+from spanflow_solver.kernels.graphs import entries_of
 from spanflow_solver.kernels.sparse import NONE, TINY, Matrix, Vector, append, clear, collect, touch
 from spanflow_solver.solution import Array
 
@@ -96,7 +96,7 @@ def scatter(key: int) -> float:
 @routine
 def compute_column(tableau: Tableau, inverse: Inverse, entering: int, counters: Array) -> None:
     clear(tableau.column)
-    for slot in slots(tableau.columns.first, entering):
+    for slot in entries_of(tableau.columns.first, entering):
         append(tableau.column, inverse.forest.place[tableau.columns.at[slot]], tableau.columns.value[slot])
     solve_primal(inverse, tableau.column, counters)
 
@@ -110,7 +110,7 @@ def _row_by_columns(tableau: Tableau, inverse: Inverse, counters: Array) -> None
         tableau.by_row[row] = tableau.row.value[inverse.forest.place[row]]
     for column in tableau.movable:
         total = 0.0
-        for slot in slots(columns.first, column):
+        for slot in entries_of(columns.first, column):
             total += columns.value[slot] * tableau.by_row[columns.at[slot]]
         is_kept = abs(total) > TINY
         alphas.at[count] = column
@@ -135,7 +135,7 @@ def compute_row(tableau: Tableau, inverse: Inverse, place: int, counters: Array)
         return
     for other in row.at[: row.length[0]]:
         line = inverse.forest.row[other]
-        for slot in slots(rows.first, line):
+        for slot in entries_of(rows.first, line):
             alphas.value[rows.at[slot]] += row.value[other] * rows.value[slot]
             touch(tableau.touched, rows.at[slot])
         work += 6 + 2 * (rows.first[line + 1] - rows.first[line])

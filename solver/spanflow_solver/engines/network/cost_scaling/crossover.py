@@ -10,7 +10,7 @@ from spanflow_solver.core.model import BASIC, LOWER, UPPER, Partition
 from spanflow_solver.core.scaling import UNLIMITED
 from spanflow_solver.engines.network.cost_scaling.push_relabel import Residual, send
 from spanflow_solver.kernels.compiler import kernel, step
-from spanflow_solver.kernels.graphs import Heap, drop_least, empty_heap, enqueue, slots
+from spanflow_solver.kernels.graphs import Heap, drop_least, empty_heap, enqueue, entries_of
 from spanflow_solver.solution import Array
 
 NO_SLOT = -1
@@ -98,7 +98,7 @@ def _hang_on_shortest_paths(residual: Residual, seeds: Array, heap: Heap, distan
             reached = max(reached, heap.key[0])
             size = drop_least(heap, size)
             distance[node] = SETTLED
-            for outward in slots(residual.first, node):
+            for outward in entries_of(residual.first, node):
                 other = residual.head[outward]
                 reduced = residual.potential[node] - residual.cost[outward] - residual.potential[other]
                 length = AT_ONCE if residual.room[outward] > 0 else reached + max(reduced, 0)

@@ -21,7 +21,7 @@ from spanflow_solver.engines.network.cost_scaling.buckets import (
 from spanflow_solver.engines.network.numbers.units import Graph
 from spanflow_solver.engines.network.tree.structure import NO_NODE
 from spanflow_solver.kernels.compiler import kernel, step
-from spanflow_solver.kernels.graphs import slots, spread_sample
+from spanflow_solver.kernels.graphs import entries_of, spread_sample
 from spanflow_solver.solution import Array
 
 FIRST_EPSILON = 256  # in the units to which costs are rounded here
@@ -150,7 +150,7 @@ def _enlist(residual: Residual, agenda: Agenda, node: int) -> None:
 def _saturate(residual: Residual, agenda: Agenda) -> None:
     """Fill every arc whose cost is negative, and list the nodes that are left with an excess."""
     for node in range(len(residual.excess)):
-        for slot in slots(residual.first, node):
+        for slot in entries_of(residual.first, node):
             head = residual.head[slot]
             room = residual.room[slot]
             if (room > 0) & (residual.cost[slot] < 0):
@@ -179,7 +179,7 @@ def _lift(residual: Residual, agenda: Agenda, epsilon: int, buckets: Buckets) ->
             return False
         reached = steps[node]
         waiting = waiting - (residual.excess[node] > 0)
-        for outward in slots(residual.first, node):
+        for outward in entries_of(residual.first, node):
             other = residual.head[outward]
             reduced = residual.potential[node] - residual.cost[outward] - residual.potential[other]
             length = reached + int(max(reduced * per_step + 1, 0))

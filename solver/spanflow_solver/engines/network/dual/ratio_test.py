@@ -13,7 +13,7 @@ from spanflow_solver.core.scaling import UNLIMITED
 from spanflow_solver.engines.network.tree.structure import NO_ARC, Arcs, Tree, capacity_of, is_basic, reduced_cost
 from spanflow_solver.kernels.compiler import kernel, routine, step
 from spanflow_solver.kernels.forests import ARTIFICIAL
-from spanflow_solver.kernels.graphs import sample_reduced_costs, slots
+from spanflow_solver.kernels.graphs import entries_of, sample_reduced_costs
 from spanflow_solver.solution import Array
 
 # Entries of `Cuts.counts`. Every arc outside the tree whose reduced cost is below FLOOR is hot; a new hot list
@@ -143,7 +143,7 @@ def _search_side(arcs: Arcs, tree: Tree, cuts: Cuts, leaving: int, outward: bool
     node = int(np.uint32(start))
     for _ in range(count):
         potential = tree.potential[node]
-        for entry in slots(cuts.first, node):
+        for entry in entries_of(cuts.first, node):
             neighbour = cuts.neighbour[entry]
             # Unsigned, a negative value (an arc with room the other way) is as large as one inside the side.
             reduced = sign * (cuts.cost[entry] - potential + tree.potential[neighbour])

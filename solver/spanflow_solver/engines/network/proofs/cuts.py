@@ -7,7 +7,7 @@ from spanflow_solver.engines.network.numbers.units import Graph
 from spanflow_solver.engines.network.simplex import Simplex
 from spanflow_solver.kernels.compiler import kernel
 from spanflow_solver.kernels.forests import ARTIFICIAL
-from spanflow_solver.kernels.graphs import Groups, group_by, slots
+from spanflow_solver.kernels.graphs import Groups, entries_of, group_by
 from spanflow_solver.solution import Array
 
 
@@ -48,11 +48,11 @@ def _reach(graph: Graph, flow: Array, outgoing: Groups, incoming: Groups, reache
     while size > 0:
         node = stack[size - 1]
         size -= 1
-        for slot in slots(outgoing.first, node):
+        for slot in entries_of(outgoing.first, node):
             arc = outgoing.items[slot]
             if flow[arc] < graph.capacity[arc] and not reached[graph.head[arc]]:
                 reached[graph.head[arc]], stack[size], size = True, graph.head[arc], size + 1
-        for slot in slots(incoming.first, node):
+        for slot in entries_of(incoming.first, node):
             arc = incoming.items[slot]
             if flow[arc] > 0 and not reached[graph.tail[arc]]:
                 reached[graph.tail[arc]], stack[size], size = True, graph.tail[arc], size + 1

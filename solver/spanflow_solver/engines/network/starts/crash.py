@@ -8,7 +8,7 @@ from spanflow_solver.core.model import BASIC, Partition
 from spanflow_solver.core.scaling import UNLIMITED
 from spanflow_solver.engines.network.numbers.units import Graph
 from spanflow_solver.kernels.compiler import kernel
-from spanflow_solver.kernels.graphs import Groups, Heap, drop_least, empty_heap, enqueue, group_by, slots
+from spanflow_solver.kernels.graphs import Groups, Heap, drop_least, empty_heap, enqueue, entries_of, group_by
 from spanflow_solver.solution import Array
 
 SETTLE_WORK = 60
@@ -46,7 +46,7 @@ def _settle(
         node = heap.node[0]
         reached = heap.key[0]
         size[0] = drop_least(heap, size[0])
-        for slot in slots(incoming.first, node):
+        for slot in entries_of(incoming.first, node):
             arc = incoming.items[slot]
             tail = graph.tail[arc]
             length = reached + max(cost[arc], 0)

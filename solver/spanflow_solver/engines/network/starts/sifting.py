@@ -14,7 +14,7 @@ from spanflow_solver.engines.network.numbers.costs import Costs
 from spanflow_solver.engines.network.numbers.units import Graph
 from spanflow_solver.engines.network.simplex import Simplex
 from spanflow_solver.kernels.compiler import kernel, step
-from spanflow_solver.kernels.graphs import sample_reduced_costs, slots
+from spanflow_solver.kernels.graphs import entries_of, sample_reduced_costs
 from spanflow_solver.solution import Array
 
 DENSE_DEGREE = 24
@@ -134,7 +134,7 @@ class _Sieve:
 
 @step
 def _insert(picks: _Picks, line: int, key: float) -> None:
-    for place in slots(picks.first, line):
+    for place in entries_of(picks.first, line):
         least = min(picks.key[place], key)
         key = max(picks.key[place], key)
         picks.key[place] = picks.bar[line] = least

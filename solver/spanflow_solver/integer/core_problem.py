@@ -10,8 +10,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from spanflow_solver.core.certificates import usage
 from spanflow_solver.core.model import Model
+from spanflow_solver.core.usage import usage
 from spanflow_solver.integer.prices import Prices, WholeBudget, as_integers, common_factor
 from spanflow_solver.kernels.graphs import spread
 from spanflow_solver.solution import Array
