@@ -1,9 +1,10 @@
 """One budget, against HiGHS and against our own plain solve."""
 
-from bench import instances
-from bench.measure import geometric_mean, header, problem_of, race, row, same, seconds, times, working_memory
+from bench.measure import geometric_mean, header, race, row, same, seconds, times, working_memory
 from spanflow_solver import solve
-from tests.oracle import highs
+from testkit import instances
+from testkit.instances import problem_of
+from testkit.oracle import highs
 
 PATIENCE = 40  # times our time, after which a quick run stops HiGHS on the large instances
 

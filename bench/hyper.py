@@ -5,11 +5,12 @@ import statistics
 
 import numpy as np
 
-from bench import instances
 from bench.budget import fastest_highs
-from bench.measure import header, problem_of, race, row, same, seconds, times, working_memory
+from bench.measure import header, race, row, same, seconds, times, working_memory
 from spanflow_solver import solve
-from tests.oracle import highs
+from testkit import instances
+from testkit.instances import problem_of
+from testkit.oracle import highs
 
 
 def rotations(arguments):

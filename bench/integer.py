@@ -4,9 +4,10 @@ import math
 import multiprocessing
 
 from bench.hyper import rotations
-from bench.measure import header, problem_of, row, seconds
+from bench.measure import header, row, seconds
 from spanflow_solver import Options, solve
-from tests.oracle import highs
+from testkit.instances import problem_of
+from testkit.oracle import highs
 
 LIMITS = {"small": 60, "medium": 20, "large": 60, "generated(60)": 60}
 

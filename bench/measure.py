@@ -4,18 +4,11 @@ import ctypes
 import gc
 import math
 import multiprocessing
-import re
 import time
 from pathlib import Path
 
-from spanflow_solver import Budget, Hyperarcs, Network, Problem
-
-
-def problem_of(request):
-    hyperarcs = Hyperarcs(**request["hyperarcs"]) if "hyperarcs" in request else None
-    return Problem(
-        Network(**request["network"]), [Budget(**budget) for budget in request.get("budgets", [])], hyperarcs
-    )
+from testkit.instances import problem_of
+from testkit.servers import resident
 
 
 def race(*calls, rounds=5, seconds=6, most=50):
@@ -38,10 +31,6 @@ def same(*objectives):
 
 def geometric_mean(values):
     return math.exp(sum(map(math.log, values)) / len(values))
-
-
-def resident(name="VmRSS", process="self"):
-    return 1024 * int(re.search(rf"{name}:\s*(\d+)", Path(f"/proc/{process}/status").read_text())[1])
 
 
 def _peak_growth(request):

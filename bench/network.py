@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from bench import instances, peers
+from bench import peers
 from bench.chart import draw_ratios
 from bench.measure import geometric_mean, header, race, row, same, seconds, times, working_memory
 from spanflow_solver import Network, Problem, solve
 from spanflow_solver.formats.dimacs import read_dimacs
+from testkit import instances
 
 GENERATED = [
     ("netgen", 14, 8),

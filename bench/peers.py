@@ -11,7 +11,7 @@ import numpy as np
 from pylmcf import pylmcf_cpp
 
 from bench.measure import race
-from tests.oracle import highs
+from testkit.oracle import highs
 
 GIVEN_UP = math.inf, None
 

@@ -6,11 +6,11 @@ from datetime import date
 
 import numpy as np
 
-from bench import instances
 from bench.measure import header, row, seconds, times
 from spanflow_solver import Costs, Options, Timetable, Trip, plan_rotations
 from spanflow_solver.formats.gtfs import Station, estimate_empty_runs, read_gtfs
 from spanflow_solver.rail.timetable import clock_text, seconds_of
+from testkit import instances
 
 GAPS = 0.01, 0.001
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bench import instances
 from bench.measure import header, race, row, seconds
 from spanflow_solver.formats.dimacs import read_dimacs
 from spanflow_solver.formats.spreadsheets import read_tables
+from testkit import instances
 
 
 def run(_arguments):

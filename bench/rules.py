@@ -1,8 +1,9 @@
 """Pivots taken by each rule and start."""
 
-from bench import instances
-from bench.measure import header, problem_of, row, same
+from bench.measure import header, row, same
 from spanflow_solver import Options, PivotRule, Start, solve
+from testkit import instances
+from testkit.instances import problem_of
 
 
 def run(_arguments):

@@ -1,9 +1,9 @@
 """Ten million arcs through the service, against one million."""
 
-from bench import instances
-from bench.measure import header, resident, row, seconds
+from bench.measure import header, row, seconds
 from bench.service import grpc_caller
-from tests.servers import Server
+from testkit import instances
+from testkit.servers import Server, resident
 
 
 def run(_arguments):

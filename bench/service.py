@@ -5,13 +5,15 @@ import json
 import statistics
 import time
 
-from bench import instances, uploads
-from bench.measure import header, problem_of, row, same, seconds
+from bench import uploads
+from bench.measure import header, row, same, seconds
 from spanflow.v1.flow_pb2 import OPTIMAL
 from spanflow_service.codec import protobuf
-from spanflow_service.operations import SOLVE
-from spanflow_service.requests import SolveRequest
-from tests.servers import Server
+from spanflow_service.codec.operations import SOLVE
+from spanflow_service.codec.requests import SolveRequest
+from testkit import instances
+from testkit.instances import problem_of
+from testkit.servers import Server
 
 
 def grpc_caller(server, request):

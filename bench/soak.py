@@ -12,11 +12,10 @@ import grpc
 import numpy as np
 import psutil
 
-from bench import instances
-from bench.measure import header, resident, row, times
-from tests import generators
-from tests.oracle import verify
-from tests.servers import Server, to_document, to_message
+from bench.measure import header, row, times
+from testkit import generators, instances
+from testkit.oracle import verify
+from testkit.servers import Server, resident, to_document, to_message
 
 REQUESTS, LONGEST_SECONDS, KILLS = 10_000, 300, 8
 REFUSALS = {"RESOURCE_EXHAUSTED", "UNAVAILABLE", "CANCELLED"}

@@ -6,8 +6,8 @@ import tempfile
 import time
 
 from bench.measure import header, row, seconds
-from tests.helpers import ROOT
-from tests.servers import COMMAND
+from testkit.documents import ROOT
+from testkit.servers import COMMAND
 
 SOLVE = ["solve", ROOT / "examples" / "arcs.csv", "--nodes", ROOT / "examples" / "nodes.csv"]
 

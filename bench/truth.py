@@ -6,8 +6,8 @@ import functools
 import multiprocessing
 
 from bench.measure import header, row
-from tests import enumeration
-from tests.rotation_oracle import check_rotations
+from testkit import enumeration
+from testkit.rotation_oracle import check_rotations
 
 FIRST_SEED = 1_000_000  # beyond those of the tests
 

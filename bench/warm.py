@@ -6,10 +6,10 @@ import statistics
 import numpy as np
 from pylmcf import Graph
 
-from bench import instances
 from bench.measure import header, race, row, same, seconds, times
 from spanflow_solver import Network, Problem, solve
 from spanflow_solver.formats.dimacs import read_dimacs
+from testkit import instances
 
 SEEDS = range(3)
 

@@ -1,8 +1,8 @@
 import pytest
 from hypothesis.internal.conjecture import providers
 
-from bench import instances
-from tests.servers import Server
+from testkit import instances
+from testkit.servers import Server
 
 # Hypothesis draws on the constants of whichever modules are loaded, so the order of the tests would undo the seeds.
 providers._get_local_constants = providers.Constants

@@ -16,8 +16,7 @@ from grpc_status import rpc_status
 
 from spanflow_service import errors
 from spanflow_service.codec import protobuf
-from spanflow_service.keepalive import CAUTIOUS_SECONDS, HEALTH_NAME, SECONDS, ping_options
-from spanflow_service.operations import (
+from spanflow_service.codec.operations import (
     ANSWER_FIELD,
     FRONTIER,
     PROGRESS,
@@ -27,7 +26,8 @@ from spanflow_service.operations import (
     SOLVE,
     Operation,
 )
-from spanflow_service.requests import FrontierRequest, PlanRotationsRequest, SolveRequest
+from spanflow_service.codec.requests import FrontierRequest, PlanRotationsRequest, SolveRequest
+from spanflow_service.runtime.keepalive import CAUTIOUS_SECONDS, HEALTH_NAME, SECONDS, ping_options
 from spanflow_solver import (
     Basis,
     Frontier,
@@ -93,7 +93,9 @@ class Client:
     ) -> None:
         if not 1 <= keepalive <= 3600:
             raise InvalidArgumentError("keepalive must be between 1 and 3600 seconds", "keepalive")
-        self._address, self._timeout, self._retries = address, timeout, retries
+        self._address = address
+        self._timeout = timeout
+        self._retries = retries
         self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
         connect: Callable[..., grpc.Channel] = functools.partial(grpc.insecure_channel, address)
         if tls or ca or cert:
@@ -175,13 +177,15 @@ class Client:
         body = protobuf.encode(
             dataclasses.replace(request, options=validate_options(request.options)), operation.request
         )
-        deadline, attempt = None if self._timeout is None else time.monotonic() + self._timeout, 0
+        deadline = None if self._timeout is None else time.monotonic() + self._timeout
+        attempt = 0
         while True:
             try:
                 return self._attempt(operation, body, deadline, cancelled, progress)
             except (errors.OverloadedError, errors.UnavailableError) as error:
                 least = errors.RETRY_SECONDS if isinstance(error, errors.OverloadedError) else 0
-                pause, attempt = least + random.uniform(0.1, 0.2) * 2**attempt, attempt + 1
+                pause = least + random.uniform(0.1, 0.2) * 2**attempt
+                attempt += 1
                 if (
                     attempt > self._retries
                     or (deadline and time.monotonic() + pause > deadline)
@@ -217,7 +221,8 @@ class Client:
             f"/{SERVICE.full_name}/{operation.stream.name if streams else operation.name}"
         )
         timeout = None if deadline is None else deadline - time.monotonic()
-        call, reader = method(body, timeout=timeout, metadata=self._metadata), ThreadPoolExecutor(1)
+        call = method(body, timeout=timeout, metadata=self._metadata)
+        reader = ThreadPoolExecutor(1)
         try:
             while True:
                 coming = reader.submit(next, call)
@@ -236,7 +241,9 @@ class Client:
             reader.shutdown()
 
     def _translate(self, error: Any) -> SpanflowError:
-        kind, field, status = _ERRORS.get(error.code(), InternalError), "", rpc_status.from_call(error)
+        kind = _ERRORS.get(error.code(), InternalError)
+        field = ""
+        status = rpc_status.from_call(error)
         for detail in status.details if status else ():
             if detail.Unpack(violations := error_details_pb2.BadRequest()):
                 field = violations.field_violations[0].field

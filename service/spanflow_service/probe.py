@@ -36,7 +36,8 @@ def _connection(host: str, port: int, uses_tls: bool) -> http.client.HTTPConnect
         return http.client.HTTPConnection(host, port, timeout=TIMEOUT_SECONDS)
     # The certificate names the service, not this container, and nothing secret is sent.
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    context.check_hostname = False
+    context.verify_mode = ssl.CERT_NONE
     return http.client.HTTPSConnection(host, port, timeout=TIMEOUT_SECONDS, context=context)
 
 

@@ -9,8 +9,8 @@ from spanflow_service.cli import running
 from spanflow_service.cli.running import AsJson, BasisFile, DecimalMark, Encoding, Gap, Output, Server, TimeLimit, Token
 from spanflow_service.cli.summaries import print_frontier, print_solution
 from spanflow_service.cli.terminal import check_writable, reporting_errors, write_file
+from spanflow_service.codec.operations import FRONTIER, SOLVE, Operation
 from spanflow_service.codec.schema import python_type
-from spanflow_service.operations import FRONTIER, SOLVE, Operation
 from spanflow_solver import Balance, PivotRule, Plan, Start
 from spanflow_solver.errors import invalid
 from spanflow_solver.formats.charts import frontier_svg

@@ -14,8 +14,8 @@ from spanflow_service.cli.running import AsJson, DecimalMark, Encoding, Gap, Out
 from spanflow_service.cli.summaries import print_plan
 from spanflow_service.cli.terminal import check_writable, reporting_errors, write_file
 from spanflow_service.codec import json
-from spanflow_service.operations import ROTATIONS
-from spanflow_service.requests import PlanRotationsRequest
+from spanflow_service.codec.operations import ROTATIONS
+from spanflow_service.codec.requests import PlanRotationsRequest
 from spanflow_solver import Costs
 from spanflow_solver.errors import invalid
 from spanflow_solver.formats.diagram import rotations_html
@@ -25,7 +25,8 @@ from spanflow_solver.formats.trips import legs_csv, read_trips
 
 DEFAULT_SECONDS = 60
 # For feeds and tables, which have no costs of their own. A vehicle outweighs a week's empty runs.
-DEFAULT_COSTS, DEFAULT_TURN_MINUTES = Costs(vehicle=100_000), 10
+DEFAULT_COSTS = Costs(vehicle=100_000)
+DEFAULT_TURN_MINUTES = 10
 
 
 def _amount(description: str) -> Any:
@@ -86,7 +87,8 @@ def rotations(
         if previous:
             request.basis, earlier = running.read_earlier(previous, ROTATIONS)
             request.previous = earlier.rotations if earlier else ()
-        keeps_model, request.export_model = request.export_model, request.export_model or export is not None
+        keeps_model = request.export_model
+        request.export_model = request.export_model or export is not None
         plan = running.run(ROTATIONS, request, server, token)
         write_file(export, lambda: json.encode(plan.model, ROTATIONS.response.fields_by_name["model"].message_type))
         plan.model = plan.model if keeps_model else None
@@ -108,12 +110,11 @@ def _read(
 ) -> tuple[PlanRotationsRequest, date | None]:
     if Path(file).is_dir() or file.lower().endswith(".zip") or (file != "-" and zipfile.is_zipfile(file)):
         _refuse(of_table, "a CSV of trips")
-        first_day, filters = (
-            of_feed["week"].date() if "week" in of_feed else None,
-            {"routes": of_feed.get("route", ()), "route_types": of_feed.get("route_type", ())},
-        )
+        first_day = of_feed["week"].date() if "week" in of_feed else None
+        filters = {"routes": of_feed.get("route", ()), "route_types": of_feed.get("route_type", ())}
         week = read_gtfs(file, first_day, **filters, fleet_by=of_feed.get("fleet_by", "type"), encoding=encoding)
-        timetable, first_day = week.timetable, week.first_day
+        timetable = week.timetable
+        first_day = week.first_day
         if speed := of_feed.get("empty_speed", 60):
             timetable.empty_runs = estimate_empty_runs(week.stations, speed, of_feed.get("empty_cost", 1))
             warnings.warn(
@@ -126,6 +127,8 @@ def _read(
         if running.is_json(source := read_text(file, encoding)):
             _refuse(of_table, "a CSV of trips")
             return running.read_message(source, ROTATIONS.request), None
-        timetable, first_day = read_trips(source, **of_table, encoding=encoding, decimal=decimal), None
-    timetable.costs, timetable.turn_minutes = DEFAULT_COSTS, DEFAULT_TURN_MINUTES
+        timetable = read_trips(source, **of_table, encoding=encoding, decimal=decimal)
+        first_day = None
+    timetable.costs = DEFAULT_COSTS
+    timetable.turn_minutes = DEFAULT_TURN_MINUTES
     return PlanRotationsRequest(timetable), first_day

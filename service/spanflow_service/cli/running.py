@@ -11,7 +11,7 @@ import typer
 
 from spanflow_service.cli.terminal import EXIT_CODES, watching, write_file
 from spanflow_service.codec import json
-from spanflow_service.operations import Operation
+from spanflow_service.codec.operations import Operation
 from spanflow_solver import InvalidArgumentError, Options
 from spanflow_solver.formats.text import Text, read_text
 

@@ -9,7 +9,7 @@ import typer
 
 from spanflow_service.cli.terminal import reporting_errors
 from spanflow_service.errors import UnavailableError
-from spanflow_service.settings import Settings
+from spanflow_service.runtime.settings import Settings
 
 
 def serve(**flags: Any) -> None:
@@ -17,9 +17,9 @@ def serve(**flags: Any) -> None:
     with reporting_errors():
         if sys.platform == "win32":  # the server needs uvloop, signals and descriptors that a child inherits
             raise UnavailableError("the server does not run on Windows, so start it in a container or under WSL.")
-        from spanflow_service import server
+        from spanflow_service.server import lifecycle
 
-        server.serve(Settings(**flags))
+        lifecycle.serve(Settings(**flags))
 
 
 def _flag(setting: dataclasses.Field[Any]) -> inspect.Parameter:

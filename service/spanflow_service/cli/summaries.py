@@ -30,7 +30,8 @@ def _effort_rows(response: Result) -> list[tuple[str, object]]:
 
 
 def print_solution(problem: Problem, solution: Solution) -> None:
-    network, exact = problem.network, solution.objective_exact or ""
+    network = problem.network
+    exact = solution.objective_exact or ""
     objective = None if solution.objective is None else show(solution.objective)
     if exact and exact != objective:
         objective = exact if "/" not in exact else f"{objective} (exactly {exact})"
@@ -107,7 +108,8 @@ def print_plan(plan: RotationPlan, compared: bool) -> None:
 
 
 def _print_flows(problem: Problem, flow: Array, hyperflow: Array, title: str) -> None:
-    network, amounts = problem.network, np.r_[flow, hyperflow]
+    network = problem.network
+    amounts = np.r_[flow, hyperflow]
     used = np.flatnonzero(amounts)
     largest = np.sort(used[np.argsort(-np.abs(amounts[used]), kind="stable")[:MOST_ROWS]])
     rows = []
@@ -117,7 +119,8 @@ def _print_flows(problem: Problem, flow: Array, hyperflow: Array, title: str) ->
             names = [network.node_ids[node] if network.node_ids else str(node) for node in ends]
             rows.append([network.arc_ids[column] if network.arc_ids else str(column), *names, show(amounts[column])])
         else:
-            ids, index = problem.hyperarcs.ids if problem.hyperarcs else (), column - len(flow)
+            ids = problem.hyperarcs.ids if problem.hyperarcs else ()
+            index = column - len(flow)
             rows.append([f"hyperarc {ids[index] if ids else index}", "", "", show(amounts[column])])
     if rows:
         print_table(["Arc", "From", "To", title], rows, numeric_from=3)

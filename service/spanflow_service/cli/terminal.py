@@ -13,7 +13,8 @@ import typer
 from spanflow_solver import InvalidArgumentError, Progress, SpanflowError, Status
 
 EXIT_CODES = {Status.OPTIMAL: 0, Status.INFEASIBLE: 3, Status.UNBOUNDED: 4, Status.FEASIBLE: 5, Status.STOPPED: 6}
-EXIT_FAILURE, EXIT_BAD_INPUT = 1, 2
+EXIT_FAILURE = 1
+EXIT_BAD_INPUT = 2
 
 
 def plain(text: str) -> str:

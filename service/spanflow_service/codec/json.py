@@ -25,7 +25,8 @@ from spanflow_solver.errors import invalid, quoted
 _NAMED_NUMBERS = {"Infinity": math.inf, "-Infinity": -math.inf, "NaN": math.nan}
 NUMBER_PATTERN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
 DURATION_PATTERN = r"-?[0-9]{1,12}(\.[0-9]{1,9})?s"
-_NUMBER, _DURATION = re.compile(NUMBER_PATTERN), re.compile(DURATION_PATTERN)
+_NUMBER = re.compile(NUMBER_PATTERN)
+_DURATION = re.compile(DURATION_PATTERN)
 
 
 class _Key:
@@ -76,7 +77,8 @@ def _read_message(raw: Any, descriptor: Any, limits: EntryLimits, path: str) -> 
         if not (isinstance(text, str) and _DURATION.fullmatch(text)):
             raise invalid(path, f'is {quoted(text)}, but must be seconds in quotes, such as "2.5s"')
         return float(text[:-1])
-    values, fields = {}, _fields(descriptor)
+    values = {}
+    fields = _fields(descriptor)
     for key, content in _parse(_OBJECT, raw, path or "the request", "an object").items():
         if (field := fields.get(key.name)) is None:
             raise _unknown_field(key.name, descriptor, path)
@@ -89,7 +91,8 @@ def _read_message(raw: Any, descriptor: Any, limits: EntryLimits, path: str) -> 
 
 
 def _unknown_field(name: str, descriptor: Any, path: str) -> Exception:
-    known, shown = [field.json_name for field in descriptor.fields], quoted(name)[1:].rstrip("'\"")
+    known = [field.json_name for field in descriptor.fields]
+    shown = quoted(name)[1:].rstrip("'\"")
     close = difflib.get_close_matches(shown, known, 1)
     advice = f"did you mean {close[0]}?" if close else f"the fields are {', '.join(known)}"
     return invalid(join(path, shown), f"is not a known field; {advice}")

@@ -172,10 +172,12 @@ def _pack(column: Any) -> Any:
     if len(column) < 64:
         return b"".join(map(_varint, column.tolist()))
     width = max(1, -(-int(column.max()).bit_length() // 7))
-    digits, used = np.empty((len(column), width), np.uint8), np.ones((len(column), width), bool)
+    digits = np.empty((len(column), width), np.uint8)
+    used = np.ones((len(column), width), bool)
     for place in range(width):
         goes_on = column > 127
         digits[:, place] = column.astype(np.uint8) | (goes_on.view(np.uint8) << 7)
         if place + 1 < width:
-            used[:, place + 1], column = goes_on, column >> 7
+            used[:, place + 1] = goes_on
+            column = column >> 7
     return digits[used].data

@@ -9,7 +9,7 @@ import numpy as np
 from google.protobuf.descriptor import FieldDescriptor
 
 import spanflow_solver
-from spanflow_service import requests
+from spanflow_service.codec import requests
 from spanflow_service.errors import TooLargeError
 from spanflow_solver.errors import invalid
 

@@ -5,6 +5,7 @@ import copy
 import numpy as np
 
 from spanflow_solver.core.counters import PIVOT_END, PIVOTS, WORK, WORK_END, Outcome
+from spanflow_solver.core.model import Model
 from spanflow_solver.solution import Array
 
 ENTRY_WORK = 60  # one operation on Python's integers, in units of work
@@ -121,3 +122,13 @@ class RationalTableau:
         self.entries = new if pivot > 0 else -new
         self.denominator = abs(pivot)
         self._nonbasic[place] = row
+
+
+def incidence(model: Model) -> Array:
+    """Nodes by columns, in Python's integers: what one unit of each column takes out of each node."""
+    matrix = np.zeros((model.nodes, model.arcs), np.int64)
+    matrix[model.tail, np.arange(model.arcs)] += 1
+    matrix[model.head, np.arange(model.arcs)] -= 1
+    if model.hyperarcs:
+        matrix = np.hstack([matrix, np.add.reduceat(matrix[:, model.members], model.first_member[:-1], axis=1)])
+    return matrix.astype(object)

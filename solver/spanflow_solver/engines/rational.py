@@ -8,7 +8,7 @@ import numpy as np
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.counters import Outcome
 from spanflow_solver.core.model import Answer, Model, Partition
-from spanflow_solver.core.rational import RationalTableau
+from spanflow_solver.core.rational import RationalTableau, incidence
 from spanflow_solver.core.scaling import as_typed, decimal_scale
 from spanflow_solver.solution import Array, Status
 
@@ -79,16 +79,6 @@ class _Program:
         rows = by_row[model.columns : len(self._rows)] * (unit / tableau.denominator)
         potential = rows[: model.nodes] - (rows[model.anchor] if model.anchor >= 0 else 0)
         return potential.astype(float), (-rows[model.nodes :] / self._fee_units).astype(float)
-
-
-def incidence(model: Model) -> Array:
-    """Nodes by columns, in Python's integers: what one unit of each column takes out of each node."""
-    matrix = np.zeros((model.nodes, model.arcs), np.int64)
-    matrix[model.tail, np.arange(model.arcs)] += 1
-    matrix[model.head, np.arange(model.arcs)] -= 1
-    if model.hyperarcs:
-        matrix = np.hstack([matrix, np.add.reduceat(matrix[:, model.members], model.first_member[:-1], axis=1)])
-    return matrix.astype(object)
 
 
 def _fractions(values: Array) -> Array:

@@ -12,8 +12,7 @@ import numpy as np
 
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.counters import Outcome
-from spanflow_solver.core.rational import ENTRY_WORK, PIVOT_WORK, RationalTableau
-from spanflow_solver.engines.rational import incidence
+from spanflow_solver.core.rational import ENTRY_WORK, PIVOT_WORK, RationalTableau, incidence
 from spanflow_solver.integer.core_problem import EXACT_DOUBLES, Core
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.lattice import Lattice

@@ -1,0 +1,1 @@
+"""What the processes run by: settings, the machine's limits, keepalive, logs and metrics."""

@@ -1,0 +1,1 @@
+"""The server process. It admits calls and moves bytes, and never parses or solves."""

@@ -1,0 +1,1 @@
+"""Generators, references and servers, for the tests and the benchmarks alike."""

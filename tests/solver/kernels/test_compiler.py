@@ -1,0 +1,67 @@
+"""The kernel cache, and the kernels under bounds checks."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+from testkit.documents import ROOT
+
+USE_A_KERNEL = """
+import numpy as np
+from spanflow_solver.kernels.graphs import connected_pieces
+print(connected_pieces(3, np.array([1], np.uint32), np.array([2], np.uint32)).tolist())
+"""
+FIND_COLD_KERNELS = """
+import importlib, pkgutil, spanflow_solver
+from spanflow_solver.kernels.compiler import KERNELS
+from spanflow_solver.warmup import warm_up
+for module in pkgutil.walk_packages(spanflow_solver.__path__, "spanflow_solver."):
+    importlib.import_module(module.name)
+warm_up()
+print([kernel.__name__ for kernel in KERNELS if not kernel.signatures])
+"""
+UNDER_BOUNDS_CHECKS = ["engines", "api/test_warm.py", "integer/test_integer.py", "rail/test_rail.py"]
+
+
+def python(*arguments, **environment):
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, capture_output=True, text=True, env=os.environ | environment, cwd=ROOT)
+
+
+def test_the_cache_follows_edits_to_any_file_that_a_kernel_uses(tmp_path):
+    shutil.copytree(ROOT / "solver" / "spanflow_solver", copy := tmp_path / "spanflow_solver")
+    environment = {"PYTHONPATH": str(tmp_path), "SPANFLOW_CACHE_DIR": str(tmp_path / "cache"), "TMPDIR": str(tmp_path)}
+
+    def compiles():
+        result = python("-c", USE_A_KERNEL, **environment)
+        assert result.stdout == "[0, 1, 1]\n", result.stderr
+        return "Compiling" in result.stderr
+
+    assert compiles()
+    (copy / "kernels" / "graphs.py").touch()
+    assert not compiles()
+    with (copy / "solution.py").open("a") as imported:
+        imported.write("# edited\n")
+    assert compiles()
+    for entry in (tmp_path / "cache").iterdir():
+        entry.write_bytes(entry.read_bytes()[:-100])
+    assert compiles()
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    (tmp_path / "file").touch()
+    (tmp_path / f"spanflow-{os.getuid()}").touch()
+    result = python("-c", USE_A_KERNEL, SPANFLOW_CACHE_DIR=str(tmp_path / "file" / "cache"), TMPDIR=str(tmp_path))
+    assert result.stdout == "[0, 1, 1]\n", result.stderr
+
+
+def test_warming_up_leaves_no_kernel_for_a_caller_to_wait_for():
+    result = python("-c", FIND_COLD_KERNELS)
+    assert result.stdout == "[]\n", result.stderr
+
+
+def test_the_property_tests_pass_under_bounds_checks():
+    files = [f"tests/solver/{name}" for name in UNDER_BOUNDS_CHECKS]
+    result = python("-m", "pytest", "-x", "-p", "no:cacheprovider", *files, NUMBA_BOUNDSCHECK="1")
+    assert result.returncode == 0, result.stdout[-3000:]
