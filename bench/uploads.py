@@ -1,7 +1,7 @@
 """The server's memory under a burst of large uploads."""
 
 from bench.measure import header, row
-from testkit.servers import Server
+from testkit.servers import Server, resident
 from testkit.uploads import BURSTS, CAP, FLAGS, MB, burst
 
 

@@ -183,7 +183,7 @@ class _Proof:
 class _ProofEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Proof.ValueType], _builtins.type):
     DESCRIPTOR: _descriptor.EnumDescriptor
     NO_PROOF: _Proof.ValueType  # 0
-    """The status is STOPPED, which claims nothing."""
+    """The status is STOPPED, which claims nothing; or the answer is from a release without this field."""
     CERTIFICATE: _Proof.ValueType  # 1
     """The multipliers or the ray of a linear problem, checked before the answer was given. In whole numbers, the bound
     is then rounded up to the next objective that a plan can have.
@@ -197,7 +197,7 @@ class Proof(_Proof, metaclass=_ProofEnumTypeWrapper):
     """What stands behind an answer's status and bound. Every returned flow is checked, whichever it is."""
 
 NO_PROOF: Proof.ValueType  # 0
-"""The status is STOPPED, which claims nothing."""
+"""The status is STOPPED, which claims nothing; or the answer is from a release without this field."""
 CERTIFICATE: Proof.ValueType  # 1
 """The multipliers or the ray of a linear problem, checked before the answer was given. In whole numbers, the bound
 is then rounded up to the next objective that a plan can have.
