@@ -10,7 +10,7 @@ from dataclasses import fields
 import pytest
 
 from spanflow_service.runtime.settings import Settings
-from testkit.documents import ROOT
+from testkit.documents import ROOT, answer
 from testkit.servers import COMMAND
 
 README = (ROOT / "README.md").read_text()
@@ -49,6 +49,23 @@ def test_the_readme_request_gets_the_answer_shown(server):
 
 def test_the_readme_script():
     assert subprocess.run([sys.executable, "-c", blocks("python")[0]]).returncode == 0
+
+
+def test_the_tutorial_prints_what_it_shows(tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    shown = "".join(re.findall(r"```console\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.DOTALL))
+    steps = re.findall(r"^\$ (.*)\n((?:[^$].*\n)*)", shown, re.MULTILINE)
+    assert len(steps) == 5
+    for command, lines in steps:
+        command = re.sub("^spanflow", shlex.join(COMMAND), command)
+        printed = subprocess.run(command, shell=True, cwd=tmp_path, capture_output=True, text=True).stdout
+        assert {*map(tuple, map(str.split, lines.splitlines()))} <= {*map(tuple, map(str.split, printed.splitlines()))}
+
+
+def test_the_worked_pivot():
+    network = {"supply": [4, 0, -4], "tail": [0, 1, 0], "head": [1, 2, 2], "cost": [1, 1.5, 5], "capacity": [5, 3, 9]}
+    response = answer({"network": network, "basis": {"tree": [1, 2], "roots": [2]}})
+    assert (response["stats"]["pivots"], response["flow"], response["potential"]) == (1, [3, 3, 1], [5, 4, 0])
 
 
 def test_every_setting_is_in_the_manual():

@@ -29,7 +29,7 @@ def stored(folder, name):
 def is_within(old, new):
     """Whether a document has all that an older one has. It may have fields that have come since."""
     if isinstance(old, dict):
-        return all(name in new and is_within(value, new[name]) for name, value in old.items())
+        return all(is_within(value, new.get(name, [])) for name, value in old.items())
     if isinstance(old, list):
         return len(old) == len(new) and all(map(is_within, old, new))
     return old == new
