@@ -12,6 +12,7 @@ from spanflow_solver.errors import OutOfRangeError
 from spanflow_solver.integer.core_problem import EXACT_DOUBLES
 from spanflow_solver.integer.fewest_changes import keep_fewest_changes
 from spanflow_solver.integer.incumbent import Incumbent
+from spanflow_solver.integer.prices import Prices
 from spanflow_solver.integer.proving import settle_near_miss
 from spanflow_solver.integer.search import Search
 from spanflow_solver.solution import Array, Proof, Status
@@ -103,5 +104,6 @@ def _unbounded(model: Model, relaxed: Answer, context: Context) -> Answer:
     """With rational data, the problem in whole numbers is unbounded too, if it has any plan."""
     any_plan = solve_integer(model._replace(cost=np.zeros(model.columns)), None, context.preliminary())
     if any_plan.status in (Status.OPTIMAL, Status.FEASIBLE):
-        return replace(relaxed, flow=any_plan.flow, exact=None)
+        costs = Prices(model.cost)
+        return replace(relaxed, flow=any_plan.flow, exact=costs.total(any_plan.flow) if costs.is_decimal else None)
     return replace(any_plan, partition=relaxed.partition)

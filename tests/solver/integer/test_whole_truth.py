@@ -24,6 +24,10 @@ def test_a_bound_at_a_limit_allows_for_its_own_rounding():
     check_whole(1_000_560, enumeration.shifted)
 
 
+def test_the_objective_of_an_unbounded_plan_is_exact():
+    check_whole(1_000_040, enumeration.many_units)
+
+
 def test_larger_problems_against_a_dynamic_program():
     answers = [check_knapsack(seed) for seed in range(10)]
     assert {each["status"] for each in answers} == {"OPTIMAL"}
