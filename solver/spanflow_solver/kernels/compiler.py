@@ -1,7 +1,9 @@
 """Decorators that compile kernels with numba, and the cache that keeps the machine code.
 
-Numba's own cache misses edits to callees in other files, depends on file times, and fails where no
-folder is writable. This one names each entry by everything that went into it.
+Python calls a `kernel`. A `step` or a `routine` can be called only from compiled code. None of them can allocate.
+
+Numba's own cache misses edits to callees in other files, depends on file times, and fails where no folder is
+writable. This one names each entry by everything that went into it.
 """
 
 import contextlib
@@ -33,6 +35,10 @@ KERNELS: list[Any] = []
 # Without numba's runtime there is no reference counting in the hot loops. The price is that kernels
 # cannot allocate: their callers hand them every array.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+# An import statement, wherever it stands in a line. Parsing whole modules would slow every start. A match in a
+# string does no harm: at worst the hash covers one more module.
+_IMPORT = re.compile(r"(?:from[ \t]*([\w. \t]+?)[ \t]*)?\bimport\b[ \t]*(\([^)]*\)|[^\n;]*)")
+_CHECKSUM_BYTES = 32  # of the SHA-256 with which each entry starts
 _log = logging.getLogger("spanflow.compiler")
 _compile_seconds = 0.0
 
@@ -56,6 +62,7 @@ def routine(function: Function) -> Function:
 
 
 def _part(function: Function, inline: bool) -> Function:
+    """Compile a function without the wrapper through which Python would call it."""
     options: dict[str, Any] = {"forceinline": inline, "no_cpython_wrapper": True, **_OPTIONS}
     dispatcher: Any = numba.njit(**options)(function)
     resolve = dispatcher.get_call_template
@@ -63,13 +70,17 @@ def _part(function: Function, inline: bool) -> Function:
     # Numba would compile one copy for each width of integer and each literal, and mixes unsigned with
     # signed into floats. So every `int` argument is an int64.
     def resolve_widened(arguments: Any, keywords: Any) -> Any:
-        kinds = [
-            types.int64 if isinstance(kind, types.Integer) else cast(Any, types).unliteral(kind) for kind in arguments
-        ]
-        return resolve(kinds, keywords)
+        return resolve([_widened(kind) for kind in arguments], keywords)
 
     dispatcher.get_call_template = resolve_widened
     return cast(Function, dispatcher)
+
+
+def _widened(kind: Any) -> Any:
+    """The numba type that a step is compiled for, given that of an argument."""
+    if isinstance(kind, types.Integer):
+        return types.int64
+    return cast(Any, types).unliteral(kind)
 
 
 def clock() -> float:
@@ -94,9 +105,65 @@ def cache_folders() -> list[Path]:
 
 
 @functools.cache
+def _path(module: str) -> Path | None:
+    """The file of a module of this package. None for any other name."""
+    top, *parts = module.split(".")
+    if top != PACKAGE.name:
+        return None
+    stem = PACKAGE.joinpath(*parts)
+    for path in (stem / "__init__.py", stem.with_suffix(".py")):
+        if path.is_file():
+            return path
+    return None
+
+
+@functools.cache
 def _source(module: str) -> bytes:
-    path = PACKAGE.joinpath(*module.split(".")[1:])
-    return (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_bytes()
+    path = _path(module)
+    if path is None:
+        raise FileNotFoundError(f"{module} has no source in {PACKAGE}")
+    return path.read_bytes()
+
+
+def _is_package(module: str) -> bool:
+    path = _path(module)
+    return path is not None and path.name == "__init__.py"
+
+
+def imported_modules(source: str, package: str) -> set[str]:
+    """The modules of the solver that `source` imports, in any form. Relative imports start from `package`."""
+    code = re.sub(r"#.*", "", source).replace("\\\n", " ")
+    names = set()
+    for line in re.finditer(r"\n(.*import(?:[ \t]*\([^)]*\))?.*)", "\n" + code):
+        for origin, listed in _IMPORT.findall(line[1]):
+            items = [item.split()[0] for item in listed.strip("()").split(",") if item.strip()]
+            if origin:
+                module = _absolute("".join(origin.split()), package)
+                names.add(module)
+                if _is_package(module):
+                    names.update(f"{module}.{item}" for item in items)
+            else:
+                # `import a.b` binds `a`, and so gives access to what each package on the way defines.
+                for item in items:
+                    parts = item.split(".")
+                    names.update(".".join(parts[:end]) for end in range(1, len(parts) + 1))
+    return {name for name in names if _path(name)}
+
+
+def _absolute(module: str, package: str) -> str:
+    """The full name of a module that `package` may name with leading dots."""
+    name = module.lstrip(".")
+    dots = len(module) - len(name)
+    if dots == 0:
+        return module
+    base = package.rsplit(".", dots - 1)[0]
+    return f"{base}.{name}" if name else base
+
+
+@functools.cache
+def _imports_of(module: str) -> set[str]:
+    package = module if _is_package(module) else module.rpartition(".")[0]
+    return imported_modules(_source(module).decode(), package)
 
 
 @functools.cache
@@ -104,8 +171,7 @@ def _source_digest(module: str) -> str:
     """A hash of a module and of all that it imports from this package, however indirectly."""
     modules = [module]
     for name in modules:
-        imported = re.findall(r"^from (spanflow_solver[\w.]*) import", _source(name).decode(), re.MULTILINE)
-        modules += sorted(set(imported) - set(modules))
+        modules += sorted(_imports_of(name) - set(modules))
     return hashlib.sha256(b"".join(map(_source, modules))).hexdigest()
 
 
@@ -128,17 +194,21 @@ class _Cache(NullCache):
         return f"{name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """The compiled kernel from the first folder that has a sound entry. After None, numba compiles it."""
         name = self._file_name(sig, target_context.codegen())
         for folder in cache_folders():
             with contextlib.suppress(OSError):
                 content = (folder / name).read_bytes()
-                if hashlib.sha256(content[32:]).digest() == content[:32]:
-                    return cast(Any, CompileResult)._rebuild(target_context, *pickle.loads(content[32:]))
+                checksum = content[:_CHECKSUM_BYTES]
+                pickled = content[_CHECKSUM_BYTES:]
+                if hashlib.sha256(pickled).digest() == checksum:
+                    return cast(Any, CompileResult)._rebuild(target_context, *pickle.loads(pickled))
         _announce()
         self._missed_at = clock()
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
+        """Write an entry, by a rename so that no reader sees a part of it, and note the time spent compiling."""
         global _compile_seconds
         name = self._file_name(sig, cres.codegen)
         content = cast(Any, dumps)(cres._reduce())

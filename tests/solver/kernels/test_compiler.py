@@ -1,10 +1,14 @@
 """The kernel cache, and the kernels under bounds checks."""
 
+import ast
 import os
 import shutil
 import subprocess
 import sys
 
+import pytest
+
+from spanflow_solver.kernels.compiler import PACKAGE, imported_modules
 from testkit.documents import ROOT
 
 USE_A_KERNEL = """
@@ -47,6 +51,50 @@ def test_the_cache_follows_edits_to_any_file_that_a_kernel_uses(tmp_path):
     for entry in (tmp_path / "cache").iterdir():
         entry.write_bytes(entry.read_bytes()[:-100])
     assert compiles()
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        ("from spanflow_solver.kernels.wide import anything", [".kernels.wide"]),
+        ("from spanflow_solver.kernels import wide, lu as other", [".kernels", ".kernels.lu", ".kernels.wide"]),
+        ("from . import (\n    wide,  # (why)\n    lu,\n)", [".kernels", ".kernels.lu", ".kernels.wide"]),
+        ("from . import wide, \\\n    lu", [".kernels", ".kernels.lu", ".kernels.wide"]),
+        ("import os, spanflow_solver.kernels.wide as wide", ["", ".kernels", ".kernels.wide"]),
+        ("from .wide import *", [".kernels.wide"]),
+        ("from ..core.model import Model", [".core.model"]),
+        ("from .. import errors", ["", ".errors"]),
+        ("def late():\n    from .wide import anything", [".kernels.wide"]),
+        ("import os; from .wide import anything", [".kernels.wide"]),
+        ("if True: from .wide import anything", [".kernels.wide"]),
+        ("import numpy\nfrom os import path\n# from . import wide", []),
+    ],
+)
+def test_every_form_of_import_is_followed(source, expected):
+    found = imported_modules(source, "spanflow_solver.kernels")
+    assert found == {f"spanflow_solver{name}" for name in expected}
+
+
+def test_no_import_that_the_parser_sees_in_the_solver_is_missed():
+    for path in PACKAGE.rglob("*.py"):
+        source = path.read_text()
+        package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
+        found = imported_modules(source, package)
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert imported_modules(ast.unparse(node), package) <= found, path
+
+
+def test_the_cache_follows_a_submodule_that_is_imported_from_its_package(tmp_path):
+    shutil.copytree(PACKAGE, copy := tmp_path / "spanflow_solver")
+    environment = {"PYTHONPATH": str(tmp_path), "SPANFLOW_CACHE_DIR": str(tmp_path / "cache"), "TMPDIR": str(tmp_path)}
+    (copy / "kernels" / "user.py").write_text(
+        "from . import compiler, used\n@compiler.kernel\ndef value():\n    return used.VALUE\n"
+    )
+    for value in (1, 22):
+        (copy / "kernels" / "used.py").write_text(f"VALUE = {value}\n")
+        result = python("-c", "from spanflow_solver.kernels.user import value; print(value())", **environment)
+        assert result.stdout == f"{value}\n", result.stderr
 
 
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
