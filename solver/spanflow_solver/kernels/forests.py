@@ -1,6 +1,11 @@
-"""From a set of arcs to rooted trees in preorder, where every subtree is a range. All engines plant their bases so.
+"""From a set of arcs to rooted trees in preorder, where every subtree is a range. The engines build their bases so.
 
-First `add_arc` takes the arcs that close no cycle, then `peel` finds each node's parent, and `arrange` numbers them.
+- `add_arc` and `add_root` collect a forest, and refuse by union-find what would close a cycle.
+- `peel` removes leaves one by one, which finds each node's parent.
+- `arrange` numbers the nodes in preorder.
+
+The last two take O(n). No adjacency lists are needed: a node keeps the XOR of its arcs and of its neighbours, and
+for a leaf that is its only arc and its parent.
 """
 
 from typing import NamedTuple
@@ -16,7 +21,10 @@ _PEELED = 2**32 - 1  # in place of a degree
 
 
 class Planting(NamedTuple):
-    """By node, and uint32 unless noted. Until a node is peeled, `arc` and `parent` hold the XOR over all its arcs."""
+    """A forest under construction. The arrays are by node, and uint32 unless noted.
+
+    Until a node is peeled, `arc` and `parent` hold the XOR over all its arcs.
+    """
 
     is_root: Array  # bool; a tree that is given no root gets one as it is peeled
     piece: Array  # union-find links, with one more for a ground that roots can be joined to
@@ -38,13 +46,16 @@ class Preorder(NamedTuple):
 
 
 def empty_planting(nodes: int) -> Planting:
+    """A forest of single nodes, none of which is a root yet."""
     degree, arc, parent, order, size = np.zeros((5, nodes), np.uint32)
-    return Planting(np.zeros(nodes, np.bool_), np.arange(nodes + 1, dtype=np.uint32), degree, arc, parent, order, size)
+    is_root = np.zeros(nodes, np.bool_)
+    piece = np.arange(nodes + 1, dtype=np.uint32)
+    return Planting(is_root, piece, degree, arc, parent, order, size)
 
 
 @step
 def add_arc(planting: Planting, arc: int, tail: int, head: int) -> bool:
-    """False if the arc would close a cycle, or join two trees that have roots."""
+    """Add an arc to the forest. False, and nothing is added, if it would close a cycle or join two rooted trees."""
     if not unite(planting.piece, tail, head):
         return False
     for node, neighbour in ((tail, head), (head, tail)):
@@ -56,18 +67,24 @@ def add_arc(planting: Planting, arc: int, tail: int, head: int) -> bool:
 
 @step
 def add_root(planting: Planting, node: int) -> bool:
-    """False if the node's tree has a root already."""
-    is_first = unite(planting.piece, node, len(planting.is_root))
+    """Make a node the root of its tree. False, and nothing is changed, if that tree has a root already."""
+    ground = len(planting.is_root)
+    is_first = unite(planting.piece, node, ground)
     planting.is_root[node] |= is_first
     return is_first
 
 
 @kernel
 def peel(planting: Planting) -> int:
-    """Take off leaves until only roots are left. Returns how many nodes are in `order`."""
+    """Take off leaves until only roots are left. Returns how many nodes are in `order`.
+
+    Afterwards `parent` and `arc` are those of each peeled node, `order` has children before their parents,
+    `is_root` marks one node of each tree, and every `size` is 1.
+    """
     peeled = 0
     for start in range(len(planting.is_root)):
-        planting.size[start], leaf = 1, np.uint32(start)
+        planting.size[start] = 1
+        leaf = np.uint32(start)
         while planting.degree[leaf] == 1 and not planting.is_root[leaf]:
             parent = planting.parent[leaf]
             planting.order[peeled] = leaf
@@ -84,7 +101,11 @@ def peel(planting: Planting) -> int:
 
 @kernel
 def arrange(planting: Planting, peeled: int, first_place: int, preorder: Preorder) -> None:
-    """Give the nodes their places. A peeled node that has been made a root since is cut off from its parent."""
+    """Fill `preorder` from a peeled forest, with the trees one after another from `first_place` on.
+
+    Sums the subtree sizes in `planting.size`. A peeled node that has been made a root since is cut off from its
+    parent.
+    """
     for node in planting.order[:peeled]:
         planting.size[planting.parent[node]] += 0 if planting.is_root[node] else planting.size[node]
     free = first_place
@@ -102,6 +123,7 @@ def arrange(planting: Planting, peeled: int, first_place: int, preorder: Preorde
 
 @step
 def _put(preorder: Preorder, place: int, node: int, above: int, arc: int) -> None:
+    """Give a node its place, as a leaf below the place `above`."""
     preorder.place[node] = place
     preorder.node[place] = node
     preorder.parent[place] = above

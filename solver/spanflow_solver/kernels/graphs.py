@@ -1,4 +1,4 @@
-"""Small graph tools that several engines use: connected pieces, adjacency lists and a heap."""
+"""Small graph tools that several engines use: adjacency lists, connected pieces by union-find, and samples of arcs."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ from spanflow_solver.kernels.compiler import kernel, step
 from spanflow_solver.solution import Array
 
 NOT_QUEUED = -1
+# Multiples of the golden ratio, modulo 1, spread evenly and have no period.
+_GOLDEN_RATIO = 0.6180339887498949
 
 
 class Groups(NamedTuple):
@@ -18,7 +20,10 @@ class Groups(NamedTuple):
 
 
 class Heap(NamedTuple):
-    """A four-way min-heap of nodes, whose keys can fall. Its user keeps the size."""
+    """A four-way min-heap of nodes, whose keys can fall. Its user keeps the size.
+
+    The children of place p are the places 4p + 1 to 4p + 4, and no child has a lower key than its parent.
+    """
 
     key: Array  # int64, by place
     node: Array  # uint32, by place
@@ -34,6 +39,11 @@ def group_by(keys: Array, count: int) -> Groups:
 
 @kernel
 def _group(keys: Array, groups: Groups) -> None:
+    """Fill `groups` by a counting sort, in linear time. `groups.first` starts as zeros.
+
+    The counts are kept two places to the right. Summing and then filling move them one place each, so that
+    `first[k]` ends as the start of key k.
+    """
     for key in keys:
         groups.first[key + 2] += 1
     for key in range(2, len(groups.first)):
@@ -51,7 +61,7 @@ def entries_of(first: Array, key: int) -> range:
 
 @step
 def find_piece(piece: Array, node: int) -> int:
-    """The representative of a node in a union-find forest."""
+    """The representative of a node in the union-find forest `piece`. Shortens the path to it on the way."""
     while piece[node] != node:
         piece[node] = piece[piece[node]]
         node = piece[node]
@@ -76,6 +86,10 @@ def connected_pieces(nodes: int, tail: Array, head: Array) -> Array:
 
 @kernel
 def _unite_all(tail: Array, head: Array, piece: Array) -> None:
+    """Unite the ends of every arc, and then point each entry of `piece` straight at its representative.
+
+    One pass does the latter, because links always lead to lower nodes.
+    """
     for arc in range(len(tail)):
         unite(piece, tail[arc], head[arc])
     for node in range(len(piece)):
@@ -91,6 +105,7 @@ def cycle_closers(nodes: int, tail: Array, head: Array, chosen: Array) -> Array:
 
 @kernel
 def _keep_closers(tail: Array, head: Array, chosen: Array, piece: Array) -> None:
+    """Clear `chosen` for each arc that joins two pieces, and unite these in `piece`."""
     for arc in range(len(tail)):
         if chosen[arc]:
             chosen[arc] = not unite(piece, tail[arc], head[arc])
@@ -104,11 +119,14 @@ def spread(counts: Array) -> tuple[Array, Array]:
 
 def spread_sample(count: int, size: int) -> Array:
     """At most `size` positions below `count`, spread so that they fall in step with no pattern."""
-    return np.arange(count) if count <= size else (np.arange(size) * 0.6180339887498949 % 1 * count).astype(np.int64)
+    if count <= size:
+        return np.arange(count)
+    fractions = np.arange(size) * _GOLDEN_RATIO % 1
+    return (fractions * count).astype(np.int64)
 
 
 def sample_reduced_costs(tail: Array, head: Array, cost: Array, potential: Array, size: int) -> Array:
-    """Those of at most so many arcs, in rising order."""
+    """The reduced costs of a sample of at most `size` arcs, in rising order."""
     some = spread_sample(len(cost), size)
     return np.sort(cost[some] - potential[tail[some]] + potential[head[some]])
 
@@ -125,6 +143,7 @@ def empty_heap(nodes: int) -> Heap:
 
 @step
 def _put(heap: Heap, place: int, key: int, node: int) -> None:
+    """Write an entry, and keep `heap.place` the inverse of `heap.node`."""
     heap.key[place] = key
     heap.node[place] = node
     heap.place[node] = place
@@ -132,7 +151,7 @@ def _put(heap: Heap, place: int, key: int, node: int) -> None:
 
 @step
 def enqueue(heap: Heap, size: int, node: int, key: int) -> int:
-    """Add a node, or lower its key. Returns the new size."""
+    """Add a node to a heap of `size` entries, or lower its key, and sift it up. Returns the new size."""
     is_new = heap.place[node] == NOT_QUEUED
     place = size if is_new else heap.place[node]
     while place > 0 and heap.key[(place - 1) >> 2] > key:
@@ -145,14 +164,15 @@ def enqueue(heap: Heap, size: int, node: int, key: int) -> int:
 
 @step
 def drop_least(heap: Heap, size: int) -> int:
-    """Remove `heap.node[0]`. Returns the new size."""
+    """Remove `heap.node[0]`, and sift the last entry down from the top. Returns the new size."""
     left = size - 1
     place = 0
     least = heap.node[0]
     key = heap.key[left]
     node = heap.node[left]
     while 4 * place + 1 < left:
-        below = first = 4 * place + 1
+        first = 4 * place + 1
+        below = first
         for sibling in range(first + 1, min(first + 4, left)):
             below = sibling if heap.key[sibling] < heap.key[below] else below
         if heap.key[below] >= key:

@@ -10,31 +10,34 @@ from spanflow_solver.kernels.compiler import routine, step
 from spanflow_solver.kernels.graphs import NOT_QUEUED, Heap, drop_least, empty_heap, enqueue
 from spanflow_solver.solution import Array
 
-WINDOW = 2**14
+WINDOW = 2**14  # buckets: few enough to stay in the cache, and to clear for each search
 END = 0  # of a bucket's list, so entries count from 1
-# Entries of `Buckets.counts`. The window starts at the distance BASE, and no bucket before NEAREST has an entry.
-FILED, TAKEN, BASE, NEAREST, FAR = range(5)
+# Entries of `Buckets.counts`. INSERTED and TAKEN count the entries of the buckets, and FAR is the size of the heap.
+# The window starts at the distance BASE, and no bucket before NEAREST has an entry.
+INSERTED, TAKEN, BASE, NEAREST, FAR = range(5)
 
 
 class Buckets(NamedTuple):
-    """A node that comes nearer is filed again, and its old entry is passed over."""
+    """A node that comes nearer is inserted again, and its old entry is passed over."""
 
     distance: Array  # int64, by node
     latest: Array  # uint32, by bucket: its last entry
     node: Array  # by entry
-    earlier: Array
-    far: Heap
+    earlier: Array  # the entry before it in its bucket
+    far: Heap  # the nodes beyond the window
     counts: Array  # int64
 
 
 def empty_buckets(nodes: int, arcs: int) -> Buckets:
-    (node, earlier) = np.empty((2, nodes + arcs + 1), np.uint32)
+    """Space for a search that inserts once for each node and arc. Call `clear_buckets` before each search."""
+    node, earlier = np.empty((2, nodes + arcs + 1), np.uint32)
     latest = np.empty(WINDOW, np.uint32)
     return Buckets(np.empty(nodes, np.int64), latest, node, earlier, empty_heap(nodes), np.empty(5, np.int64))
 
 
 @step
 def clear_buckets(buckets: Buckets) -> None:
+    """Empty the queue, and set every distance to UNLIMITED."""
     for node in range(len(buckets.distance)):
         buckets.distance[node] = UNLIMITED
         buckets.far.place[node] = NOT_QUEUED
@@ -45,23 +48,29 @@ def clear_buckets(buckets: Buckets) -> None:
 
 
 @routine
-def _put_off(buckets: Buckets, node: int, distance: int) -> None:
+def _insert_far(buckets: Buckets, node: int, distance: int) -> None:
+    """Put a node that lies beyond the window into the heap."""
     buckets.counts[FAR] = enqueue(buckets.far, buckets.counts[FAR], node, distance)
 
 
 @step
-def file_under(buckets: Buckets, node: int, distance: int) -> None:
-    """The distance is no less than that of the last node taken."""
-    buckets.distance[node], bucket = distance, distance - buckets.counts[BASE]
+def insert(buckets: Buckets, node: int, distance: int) -> None:
+    """Set a node's distance, and queue it. The distance must be no less than that of the last node taken."""
+    buckets.distance[node] = distance
+    bucket = distance - buckets.counts[BASE]
     if bucket < WINDOW:
-        entry = buckets.counts[FILED] = buckets.counts[FILED] + 1
-        buckets.node[entry], buckets.earlier[entry], buckets.latest[bucket] = node, buckets.latest[bucket], entry
+        entry = buckets.counts[INSERTED] + 1
+        buckets.counts[INSERTED] = entry
+        buckets.node[entry] = node
+        buckets.earlier[entry] = buckets.latest[bucket]
+        buckets.latest[bucket] = entry
     else:
-        _put_off(buckets, node, distance)
+        _insert_far(buckets, node, distance)
 
 
 @routine
 def _move_window(buckets: Buckets) -> None:
+    """Once the buckets are empty, start the window at the heap's nearest node, and move in all that it covers."""
     far = buckets.far
     counts = buckets.counts
     counts[BASE] = far.key[0]
@@ -71,21 +80,24 @@ def _move_window(buckets: Buckets) -> None:
         distance = far.key[0]
         counts[FAR] = drop_least(far, counts[FAR])
         if buckets.distance[node] == distance:
-            file_under(buckets, node, distance)
+            insert(buckets, node, distance)
 
 
 @step
 def take_nearest(buckets: Buckets) -> int:
+    """Remove and return a node of least distance, or NO_NODE if the queue is empty. Skips outdated entries."""
     counts = buckets.counts
-    while counts[TAKEN] < counts[FILED] or counts[FAR] > 0:
-        if counts[TAKEN] == counts[FILED]:
+    while counts[TAKEN] < counts[INSERTED] or counts[FAR] > 0:
+        if counts[TAKEN] == counts[INSERTED]:
             _move_window(buckets)
             continue
         bucket = counts[NEAREST]
         while buckets.latest[bucket] == END:
             bucket += 1
         entry = buckets.latest[bucket]
-        buckets.latest[bucket], counts[NEAREST], counts[TAKEN] = buckets.earlier[entry], bucket, counts[TAKEN] + 1
+        buckets.latest[bucket] = buckets.earlier[entry]
+        counts[NEAREST] = bucket
+        counts[TAKEN] += 1
         if buckets.distance[buckets.node[entry]] == counts[BASE] + bucket:
             return int(np.int64(buckets.node[entry]))
     return NO_NODE

@@ -1,7 +1,12 @@
 """The dual network simplex method, for a tree that an edit has made infeasible.
 
-It first pivots out every arc whose flow is beyond a bound. Then it does the same to the arcs that only block
-the way to the root, as if each node had a vanishing extra supply. That leaves the tree strongly feasible.
+A dual pivot takes a tree arc whose flow is beyond a bound as the leaving arc. Without it the tree falls in two, and
+the ratio test finds the entering arc across that cut. No reduced cost turns negative. A pivot takes O(n + m) at
+worst. See Ahuja, Magnanti and Orlin (1993), chapter 11.
+
+It first pivots out every arc whose flow is beyond a bound. Then, in the *strict* stage, it does the same to the
+arcs that only block the way to the root, as if each node had a vanishing extra supply. That leaves the tree
+strongly feasible.
 """
 
 from typing import NamedTuple
@@ -10,7 +15,12 @@ import numpy as np
 
 from spanflow_solver.core.counters import WORK, Outcome, count_pivot, has_work, out_of_pivots
 from spanflow_solver.core.scaling import FLOW_LIMIT, UNLIMITED
-from spanflow_solver.engines.network.dual.ratio_test import Cuts, cheapest_crossing, index_cuts, note_released
+from spanflow_solver.engines.network.dual.ratio_test import (
+    CutIndex,
+    dual_ratio_test,
+    note_leaving_arc,
+    prepare_ratio_test,
+)
 from spanflow_solver.engines.network.tree.structure import (
     NO_ARC,
     NO_NODE,
@@ -32,26 +42,31 @@ from spanflow_solver.kernels.compiler import kernel, routine, step
 from spanflow_solver.kernels.forests import ARTIFICIAL
 from spanflow_solver.solution import Array
 
-# Entries of `Dual.counts`.
-SUSPECTS, STALLED, STRICT = range(3)
+# Entries of `Candidates.counts`: the length of the list, the degenerate pivots in a row, and 1 in the strict stage.
+LISTED, STALLED, STRICT = range(3)
 # After this many pivots in a row that move no potential, Bland's rule takes over, which cannot cycle.
 STALL_LIMIT = 200
-PIVOT_WORK = 200
+PIVOT_WORK = 200  # what a pivot costs besides its searches
+LISTING_WORK = 3 * STEP_WORK  # for each node of a pivot's cycle
 
 
-class Dual(NamedTuple):
-    """The nodes whose parent arc may have to leave."""
+class Candidates(NamedTuple):
+    """The candidates for the leaving arc, each by the node below it. The list has all that must leave, and more."""
 
-    suspects: Array  # uint32
-    is_suspect: Array  # bool, by node
+    nodes: Array  # uint32
+    is_listed: Array  # bool, by node
     counts: Array  # int64
 
 
-def start_dual(arcs: Arcs, tree: Tree, headroom: int) -> tuple[Dual, Cuts]:
-    """Get ready to pivot. This changes the costs, so load them again afterwards."""
-    dual = Dual(np.empty(len(tree.arc), np.uint32), np.zeros(len(tree.arc), np.bool_), np.zeros(3, np.int64))
-    _suspect_all(tree, dual)
-    return dual, index_cuts(arcs, tree, headroom)
+def start_dual(arcs: Arcs, tree: Tree, headroom: int) -> tuple[Candidates, CutIndex]:
+    """Make the tree dual feasible, and return the state that `run_dual` takes.
+
+    This changes costs and potentials, so load the costs again afterwards.
+    """
+    nodes = len(tree.arc)
+    candidates = Candidates(np.empty(nodes, np.uint32), np.zeros(nodes, np.bool_), np.zeros(3, np.int64))
+    _list_all(tree, candidates)
+    return candidates, prepare_ratio_test(arcs, tree, headroom)
 
 
 @kernel
@@ -76,6 +91,7 @@ def open_artificial_arcs(tree: Tree) -> None:
 
 @step
 def _must_leave(tree: Tree, node: int, strict: bool) -> bool:
+    """Whether the arc above `node` is beyond a bound or, if `strict`, is a real one that has no room upward."""
     blocks = strict and tree.up[node] == 0 and tree.arc[node] != ARTIFICIAL
     return bool(blocks or min(tree.up[node], tree.down[node]) < 0)
 
@@ -83,7 +99,8 @@ def _must_leave(tree: Tree, node: int, strict: bool) -> bool:
 @kernel
 def count_violations(tree: Tree) -> tuple[int, int]:
     """How many tree arcs are beyond a bound, and how many are that or block the way to the root."""
-    beyond = blocking = 0
+    beyond = 0
+    blocking = 0
     for node in range(1, len(tree.arc)):
         beyond += _must_leave(tree, node, False)
         blocking += _must_leave(tree, node, True)
@@ -91,69 +108,88 @@ def count_violations(tree: Tree) -> tuple[int, int]:
 
 
 @step
-def _suspect(tree: Tree, dual: Dual, node: int) -> None:
-    if _must_leave(tree, node, dual.counts[STRICT] != 0) and not dual.is_suspect[node]:
-        dual.is_suspect[node] = True
-        dual.suspects[dual.counts[SUSPECTS]] = node
-        dual.counts[SUSPECTS] += 1
+def _list_if_violated(tree: Tree, candidates: Candidates, node: int) -> None:
+    """Add a node to the candidates if the arc above it must leave, and it is not listed yet."""
+    if _must_leave(tree, node, candidates.counts[STRICT] != 0) and not candidates.is_listed[node]:
+        candidates.is_listed[node] = True
+        candidates.nodes[candidates.counts[LISTED]] = node
+        candidates.counts[LISTED] += 1
 
 
 @kernel
-def _suspect_all(tree: Tree, dual: Dual) -> None:
+def _list_all(tree: Tree, candidates: Candidates) -> None:
+    """List every node whose arc must leave in the present stage."""
     for node in range(1, len(tree.arc)):
-        _suspect(tree, dual, node)
+        _list_if_violated(tree, candidates, node)
 
 
 @routine
-def _suspect_path(tree: Tree, dual: Dual, node: int, apex: int, counters: Array) -> None:
+def _list_path(tree: Tree, candidates: Candidates, node: int, apex: int, counters: Array) -> None:
+    """The same for the path from `node` up to `apex`, whose flows a pivot has changed."""
     while node != apex:
-        _suspect(tree, dual, node)
+        _list_if_violated(tree, candidates, node)
         node = tree.parent[node]
-        counters[WORK] += 3 * STEP_WORK
+        counters[WORK] += LISTING_WORK
 
 
 @step
-def _choose_leaving(tree: Tree, dual: Dual, counters: Array) -> int:
-    """The greatest violation for each node on the cut's smaller side, whose size is what the pivot will cost."""
+def _find_leaving_arc(tree: Tree, candidates: Candidates, counters: Array) -> int:
+    """The node below the next leaving arc, or NO_NODE. Drops the candidates that need no longer leave.
+
+    It takes the greatest violation for each node on the cut's smaller side, whose size is what the pivot will cost.
+    After STALL_LIMIT degenerate pivots it takes the first stored arc, which is Bland's rule.
+    """
     best = NO_NODE
     top_score = -np.inf
     kept = 0
-    for node in dual.suspects[: dual.counts[SUSPECTS]]:
-        if not _must_leave(tree, node, dual.counts[STRICT] != 0):
-            dual.is_suspect[node] = False
+    for node in candidates.nodes[: candidates.counts[LISTED]]:
+        if not _must_leave(tree, node, candidates.counts[STRICT] != 0):
+            candidates.is_listed[node] = False
             continue
-        dual.suspects[kept] = node
+        candidates.nodes[kept] = node
         kept += 1
         size = float(tree.size[node])
-        # Of the arcs that only block, the highest goes first: turning its subtree over often frees the others.
-        violation = -float(min(tree.up[node], tree.down[node]))
-        score = size if dual.counts[STRICT] else violation / min(size, len(tree.size) - size)
-        if dual.counts[STALLED] > STALL_LIMIT:
+        if candidates.counts[STALLED] > STALL_LIMIT:
             score = -float(tree.arc[node])
+        elif candidates.counts[STRICT]:
+            # Of the arcs that only block, the highest goes first: turning its subtree over often frees the others.
+            score = size
+        else:
+            violation = -float(min(tree.up[node], tree.down[node]))
+            score = violation / min(size, len(tree.size) - size)
         if score > top_score:
             best = node
             top_score = score
-    dual.counts[SUSPECTS] = kept
+    candidates.counts[LISTED] = kept
     counters[WORK] += STEP_WORK * kept
     return best
 
 
 @routine
-def swap(arcs: Arcs, tree: Tree, leaving: int, entering: int, exports: bool, apex: int) -> bool:
-    """Move the flow that the arc above `leaving` cannot carry to `entering`, and exchange the two."""
+def dual_pivot(arcs: Arcs, tree: Tree, leaving: int, entering: int, exports: bool, apex: int) -> bool:
+    """Move the flow that the arc above `leaving` cannot carry to `entering`, and exchange the two.
+
+    `exports` says that the entering arc leads out of the subtree of `leaving`, and `apex` is that of its cycle.
+    Augments, updates the tree and updates the potentials, as a primal pivot does. Other arcs of the cycle may end
+    beyond their bounds. False if a flow outgrows FLOW_LIMIT.
+    """
     amount = -(tree.up[leaving] if exports else tree.down[leaving])
-    gain = reduced_cost(arcs, tree, entering)
+    reduced = reduced_cost(arcs, tree, entering)
     fits = push(arcs, tree, entering, apex, amount)
     # Unlike in a primal pivot, the leaving arc ends at the bound that the push moves it back to.
     release(arcs, tree, leaving, not exports)
-    top = exchange(arcs, tree, Cycle(entering, apex, amount, leaving, exports, 0))
-    shift_subtree(tree, tree.potential, top, gain if exports else -gain)
+    cycle = Cycle(entering, apex, amount, leaving, exports, 0)
+    top = exchange(arcs, tree, cycle)
+    shift_subtree(tree, tree.potential, top, reduced if exports else -reduced)
     return fits and abs(amount) < FLOW_LIMIT
 
 
 @step
-def _detach(arcs: Arcs, tree: Tree, node: int) -> None:
-    """Hang a subtree that has no other way to the root on an empty artificial arc."""
+def _replace_by_artificial_arc(arcs: Arcs, tree: Tree, node: int) -> None:
+    """Tie the subtree of `node`, which has no other way to the root, to it by a closed artificial arc.
+
+    The real arc above it leaves the tree at its bound. No flow or potential changes.
+    """
     release(arcs, tree, node, False)
     cut_subtree(tree, node, ROOT)
     graft(tree, node, ROOT, ROOT)
@@ -163,37 +199,41 @@ def _detach(arcs: Arcs, tree: Tree, node: int) -> None:
 
 
 @kernel
-def run_dual(arcs: Arcs, tree: Tree, dual: Dual, cuts: Cuts, counters: Array) -> Outcome:
-    """Pivot until the tree is strongly feasible or the slice is spent. Keeps every reduced cost at 0 or more."""
+def run_dual(arcs: Arcs, tree: Tree, candidates: Candidates, index: CutIndex, counters: Array) -> Outcome:
+    """Pivot until the tree is strongly feasible, which is DONE, or until the slice of work is spent.
+
+    Takes a tree with closed artificial arcs, and the state from `start_dual`. Changes all of them, and keeps every
+    reduced cost at 0 or more. INFEASIBLE means that no arc has room across the cut of a violated one.
+    """
     while has_work(counters):
-        leaving = _choose_leaving(tree, dual, counters)
+        leaving = _find_leaving_arc(tree, candidates, counters)
         if leaving == NO_NODE:
-            if dual.counts[STRICT]:
+            if candidates.counts[STRICT]:
                 return Outcome.DONE
-            dual.counts[STRICT] = True
-            dual.counts[STALLED] = 0
-            _suspect_all(tree, dual)
+            candidates.counts[STRICT] = True
+            candidates.counts[STALLED] = 0
+            _list_all(tree, candidates)
             continue
         exports = tree.down[leaving] >= 0
         above = tree.parent[leaving]
-        released = tree.arc[leaving]
-        entering = cheapest_crossing(arcs, tree, cuts, leaving, exports, counters)
+        leaving_arc = tree.arc[leaving]
+        entering = dual_ratio_test(arcs, tree, index, leaving, exports, counters)
         if entering == NO_ARC:
-            if not dual.counts[STRICT]:
+            if not candidates.counts[STRICT]:
                 return Outcome.INFEASIBLE
-            _detach(arcs, tree, leaving)
-            note_released(arcs, cuts, released)
+            _replace_by_artificial_arc(arcs, tree, leaving)
+            note_leaving_arc(arcs, index, leaving_arc)
             continue
         if out_of_pivots(counters):
             return Outcome.STOPPED
         stalled = reduced_cost(arcs, tree, entering) == 0
         apex = find_apex(tree, arcs.tail[entering], arcs.head[entering])
-        if not swap(arcs, tree, leaving, entering, exports, apex):
+        if not dual_pivot(arcs, tree, leaving, entering, exports, apex):
             return Outcome.OVERFLOW
-        note_released(arcs, cuts, released)
-        _suspect_path(tree, dual, leaving, apex, counters)
-        _suspect_path(tree, dual, above, apex, counters)
-        dual.counts[STALLED] = dual.counts[STALLED] + 1 if stalled else 0
+        note_leaving_arc(arcs, index, leaving_arc)
+        _list_path(tree, candidates, leaving, apex, counters)
+        _list_path(tree, candidates, above, apex, counters)
+        candidates.counts[STALLED] = candidates.counts[STALLED] + 1 if stalled else 0
         counters[WORK] += PIVOT_WORK
         count_pivot(counters, stalled)
     return Outcome.PAUSED

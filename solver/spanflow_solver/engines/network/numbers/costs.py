@@ -25,7 +25,11 @@ from spanflow_solver.kernels.compiler import kernel
 from spanflow_solver.kernels.forests import ARTIFICIAL
 from spanflow_solver.solution import Array
 
-NOISE = 2.0**-80
+NOISE = 2.0**-80  # of the largest potential: inexact costs are not refined further, as sums of two doubles round too
+HEADROOM_BITS = 60  # a reduced cost is at most four paths, so paths of this many bits leave it within int64
+PATH_MARGIN = 1 + 1e-6  # covers the rounding of a bound that is summed in doubles
+ROUNDING_UNITS = 3  # a path may grow by so many for each node when its costs are rounded up
+ULP = 2.0**-52  # adding this share of its magnitude moves a double up by at least one place
 
 
 @dataclass(eq=False)
@@ -41,35 +45,40 @@ class Costs:
 
     @property
     def headroom(self) -> int:
+        """By how many bits any reduced cost can be shifted left."""
         return headroom(self.path)
 
 
 def headroom(path: int) -> int:
-    """By how many bits any reduced cost can be shifted left."""
-    return max(0, 60 - path.bit_length())
+    """By how many bits any reduced cost can be shifted left, if no path costs as much as `path`."""
+    return max(0, HEADROOM_BITS - path.bit_length())
 
 
 def count_costs(cost: Array, nodes: int, capacity: Array | None = None) -> Costs:
-    """The costs of a model: exact if they are decimals that fit 64 bits."""
+    """The costs of a model: exact if they are decimals that fit 64 bits, and otherwise wide.
+
+    In the latter case, negative costs of arcs that have no `capacity` are raised by SURCHARGE.
+    """
     scale = decimal_scale(cost)
     if scale is not None:
         total, largest = magnitudes(cost)
         if largest * scale.factor < UNLIMITED:
             whole = scale.units(cost)
-            path = min(total, largest * nodes) * scale.factor * (1 + 1e-6)
-            return (
-                Costs(whole, int(path) + 1, scale.factor, scale, whole)
-                if path < PATH_LIMIT
-                else whole_costs(whole, nodes, scale)
-            )
-    high = cost if capacity is None else np.where(capacity == np.inf, cost - SURCHARGE * np.minimum(cost, 0), cost)
+            path = min(total, largest * nodes) * scale.factor * PATH_MARGIN
+            if path < PATH_LIMIT:
+                return Costs(whole, int(path) + 1, scale.factor, scale, whole)
+            return whole_costs(whole, nodes, scale)
+    high = cost
+    if capacity is not None:
+        high = np.where(capacity == np.inf, cost - SURCHARGE * np.minimum(cost, 0), cost)
     return _wide_costs(high, np.zeros(len(cost)), nodes)
 
 
 def whole_costs(whole: Array, nodes: int, scale: Scale = Scale(0, 1.0)) -> Costs:  # noqa: B008
     """Exact costs from int64, or from Python integers below 2^80."""
     high = whole.astype(float)
-    if (path := path_bound(high, nodes)) < PATH_LIMIT:
+    path = path_bound(high, nodes)
+    if path < PATH_LIMIT:
         return Costs(whole.astype(np.int64, copy=False), int(path) + 1, scale.factor, scale, whole)
     rounded = np.frompyfunc(int, 1, 1)(high) if whole.dtype == object else high.astype(np.int64)
     costs = _wide_costs(high, (whole - rounded).astype(float), nodes)
@@ -81,13 +90,15 @@ def whole_costs(whole: Array, nodes: int, scale: Scale = Scale(0, 1.0)) -> Costs
 
 def _rounded_costs(cost: Array, nodes: int) -> Costs:
     """Costs rounded up, so that a negative cycle of unlimited arcs is one in truth."""
-    factor = binary_scale(path := path_bound(cost, nodes), PATH_LIMIT / 2).factor
+    path = path_bound(cost, nodes)
+    factor = binary_scale(path, PATH_LIMIT / 2).factor
     units = np.empty(len(cost), np.int64)
     _round_up(cost, factor, units)
-    return Costs(units, int(path * factor) + 3 * nodes + 1, factor)
+    return Costs(units, int(path * factor) + ROUNDING_UNITS * nodes + 1, factor)
 
 
 def _wide_costs(high: Array, low: Array, nodes: int) -> Costs:
+    """Costs that are truly `high + low`, with units that are rounded up from that sum."""
     costs = _rounded_costs(np.where(low > 0, np.nextafter(high, np.inf), high), nodes)
     costs.wide = high, low
     return costs
@@ -95,12 +106,17 @@ def _wide_costs(high: Array, low: Array, nodes: int) -> Costs:
 
 @kernel
 def _round_up(cost: Array, factor: float, units: Array) -> None:
+    """Fill `units` with `cost * factor`, rounded up."""
     for arc in range(len(cost)):
         units[arc] = np.int64(np.ceil(cost[arc] * factor))
 
 
 class Refinement:
-    """The true potentials of a tree under wide costs, and the next window on its reduced costs."""
+    """One round of iterative refinement: a tree's true potentials under wide costs, and the next window.
+
+    The potentials are `potential + low`, by the tree's nodes. `violation` is how far the least reduced cost is
+    below 0. Takes O(n + m).
+    """
 
     def __init__(self, costs: Costs, arcs: Arcs, tree: Tree) -> None:
         assert costs.wide is not None
@@ -112,6 +128,7 @@ class Refinement:
 
     @property
     def is_optimal(self) -> bool:
+        """Whether no reduced cost is negative, or for inexact costs none by more than rounding."""
         return self.violation <= (0 if self._exact else NOISE * magnitudes(self.potential)[1])
 
     def load_window(self) -> int:
@@ -120,7 +137,9 @@ class Refinement:
         # No cycle through an arc dearer than this can be negative.
         cutoff = self.violation * nodes
         factor = binary_scale(cutoff * nodes, PATH_LIMIT / 2).factor
-        _round_up(np.clip(self._reduced, -cutoff, cutoff), min(factor, 1) if self._exact else factor, self._arcs.cost)
+        if self._exact:
+            factor = min(factor, 1)  # whole costs need no finer units
+        _round_up(np.clip(self._reduced, -cutoff, cutoff), factor, self._arcs.cost)
         return PATH_LIMIT
 
 
@@ -128,7 +147,11 @@ class Refinement:
 def _true_reduced_costs(
     arcs: Arcs, tree: Tree, cost: Array, cost_low: Array, high: Array, low: Array, reduced: Array
 ) -> float:
-    """Fill in potentials and reduced costs, the latter rounded up. Returns the worst violation."""
+    """Fill in the potentials `high + low`, which start as zeros, and `reduced`. Returns the worst violation.
+
+    `cost + cost_low` is by the model's arcs. `reduced` is by stored arc and rounded up. It is 0 for tree arcs, and
+    never negative for arcs of capacity 0.
+    """
     node = tree.following[ROOT]
     while node != ROOT:
         arc = tree.arc[node]
@@ -141,11 +164,11 @@ def _true_reduced_costs(
     for arc in range(len(reduced)):
         origin = arcs.origin[arc]
         sign = -1.0 if arcs.flipped[arc] else 1.0
-        rise, rise_low = add_wide(
-            high[arcs.head[arc]], low[arcs.head[arc]], -high[arcs.tail[arc]], -low[arcs.tail[arc]]
-        )
+        tail = arcs.tail[arc]
+        head = arcs.head[arc]
+        rise, rise_low = add_wide(high[head], low[head], -high[tail], -low[tail])
         value, rest = add_wide(rise, rise_low, sign * cost[origin], sign * cost_low[origin])
-        reduced[arc] = value + abs(value) * 2.0**-52 if rest > 0 else value
+        reduced[arc] = value + abs(value) * ULP if rest > 0 else value
         if value < 0 and capacity_of(arcs, arc) == 0:
             reduced[arc] = 0
     for arc in tree.arc:

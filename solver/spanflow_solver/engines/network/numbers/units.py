@@ -13,7 +13,12 @@ from spanflow_solver.kernels.compiler import kernel
 from spanflow_solver.kernels.graphs import connected_pieces, largest_of_each
 from spanflow_solver.solution import Array, no_indices
 
-NOISY_DECIMALS = 10
+NOISY_DECIMALS = 10  # numbers with so many decimals were probably computed, and may be off by rounding
+# Inexact units count the expected flows as at most this, which leaves space for those on the way to the optimum.
+EXPECTED_FLOW_UNITS = FLOW_LIMIT / 4
+BUDGET_EXTRA_BITS = (12, 24, 48)  # by which further units are coarser, for the flows that a budget can allow
+UNITS_PER_TERM = 4  # of tolerance, for each supply or lower bound that was rounded into a node's balance
+MOST_TOLERANCES = 100  # times its own tolerance: what one node may make up for, so that its balance stays close
 
 
 class Graph(NamedTuple):
@@ -46,6 +51,7 @@ class Units:
         return not full[self.loosened].any() and capacity[capacity < FLOW_LIMIT].sum(dtype=float) < FLOW_LIMIT / 2
 
     def true_flow(self, flow: Array) -> Array:
+        """A flow above the lower bounds, with these added again."""
         return flow if self.lower is None else flow + self.lower
 
 
@@ -55,21 +61,30 @@ def candidate_units(model: Model, shipped: Fraction | None = None) -> Iterator[U
     `shipped` is the exact supply of the last node but one and demand of the last, where a double cannot hold it.
     """
     supply = model.supply if shipped is None else model.supply[:-2]
-    exact = decimal_scale(supply, model.capacity, *([model.lower] if model.lower.any() else []))
+    amounts = [supply, model.capacity]
+    if model.lower.any():
+        amounts.append(model.lower)
+    exact = decimal_scale(*amounts)
     if exact and shipped is not None:
         exact = exact._replace(parts=(shipped * 10**exact.decimals).denominator)
-    if exact and exact.parts < FLOW_LIMIT and (units := _count(model, exact, shipped)):
-        yield units
+    if exact and exact.parts < FLOW_LIMIT:
+        units = _count(model, exact, shipped)
+        if units:
+            yield units
     needed = magnitudes(model.supply)[0] + 2 * magnitudes(model.lower)[0]
     room, widest = magnitudes(model.capacity)
-    # Only a budget can hold a flow above the sum of all supplies and capacities.
-    beyond = [(needed + room or 1) * 2.0**bits for bits in (12, 24, 48) if model.budgets]
-    for magnitude in sorted({needed or widest, needed + widest, needed + room, *beyond}):
-        if units := _count(model, binary_scale(magnitude, FLOW_LIMIT / 4), None):
+    largest_flows = {needed or widest, needed + widest, needed + room}
+    if model.budgets:
+        # Only a budget can hold a flow above the sum of all supplies and capacities.
+        largest_flows.update((needed + room or 1) * 2.0**bits for bits in BUDGET_EXTRA_BITS)
+    for magnitude in sorted(largest_flows):
+        units = _count(model, binary_scale(magnitude, EXPECTED_FLOW_UNITS), None)
+        if units:
             yield units
 
 
 def _count(model: Model, scale: Scale, shipped: Fraction | None) -> Units | None:
+    """The model in units of `scale`. None if a supply or a lower bound does not fit."""
     if shipped is None:
         supply = scale.units(model.supply)
     else:
@@ -79,7 +94,9 @@ def _count(model: Model, scale: Scale, shipped: Fraction | None) -> Units | None
     lower = scale.units(model.lower) if model.lower.any() else None
     noisy = not scale.exact or scale.decimals >= NOISY_DECIMALS
     tolerance = _tolerance(graph, lower) if noisy else None
-    if np.abs(supply).max(initial=0) >= FLOW_LIMIT or (lower is not None and not _shift_lower_bounds(graph, lower)):
+    if np.abs(supply).max(initial=0) >= FLOW_LIMIT:
+        return None
+    if lower is not None and not _shift_lower_bounds(graph, lower):
         return None
     loosened = no_indices()
     if _loosen(graph.capacity, model.capacity):
@@ -91,17 +108,21 @@ def _count(model: Model, scale: Scale, shipped: Fraction | None) -> Units | None
 
 
 def _tolerance(graph: Graph, lower: Array | None) -> Array:
+    """By node: how many units rounding may have moved its supply and the lower bounds of its arcs."""
     magnitude = np.abs(graph.supply).astype(float)
     terms = 1.0 * (graph.supply != 0)
     if lower is not None:
         for end in (graph.tail, graph.head):
             magnitude += np.bincount(end, np.abs(lower), len(terms))
             terms += np.bincount(end, lower != 0, len(terms))
-    return np.asarray(ROUNDING * magnitude + 4 * terms, np.int64)
+    return np.asarray(ROUNDING * magnitude + UNITS_PER_TERM * terms, np.int64)
 
 
 def _balance_pieces(units: Units, tolerance: Array) -> None:
-    """Let the largest node of each connected piece make up for what rounding left over."""
+    """Let the largest node of each connected piece make up for what rounding left over.
+
+    Changes the supplies in `units`, which is then no longer exact. A piece that is off by more is left as it is.
+    """
     graph = units.graph
     piece = connected_pieces(len(tolerance), graph.tail[graph.capacity > 0], graph.head[graph.capacity > 0])
     total, allowed = np.zeros((2, len(piece)), np.int64)
@@ -109,16 +130,18 @@ def _balance_pieces(units: Units, tolerance: Array) -> None:
     np.add.at(allowed, piece, tolerance)
     largest = largest_of_each(piece, tolerance)
     left = total[piece[largest]]
-    left[np.abs(left) > np.minimum(allowed[piece[largest]], 100 * tolerance[largest])] = 0
+    left[np.abs(left) > np.minimum(allowed[piece[largest]], MOST_TOLERANCES * tolerance[largest])] = 0
     graph.supply[largest] -= left
     units.exact &= not left.any()
-    if 0 < abs(rest := graph.supply.sum()) <= tolerance.max():  # so that a true cut, not this, is the reason given
+    rest = graph.supply.sum()
+    if 0 < abs(rest) <= tolerance.max():  # so that a true cut, not this, is the reason given
         graph.supply[tolerance.argmax()] -= rest
         units.exact = False
 
 
 @kernel
 def _shift_lower_bounds(graph: Graph, lower: Array) -> bool:
+    """Make the lower bounds 0, by moving them into the supplies and capacities of `graph`. False on overflow."""
     fits = True
     for arc in range(len(lower)):
         if lower[arc] != 0:
@@ -132,6 +155,7 @@ def _shift_lower_bounds(graph: Graph, lower: Array) -> bool:
 
 @kernel
 def _loosen(capacity: Array, true_capacity: Array) -> bool:
+    """Set each `capacity` that is too large to count to UNLIMITED. Returns whether any of these is truly finite."""
     loosened = False
     for arc in range(len(capacity)):
         if capacity[arc] >= FLOW_LIMIT:

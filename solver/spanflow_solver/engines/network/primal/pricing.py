@@ -1,4 +1,8 @@
-"""The choice of the entering arc in the primal network simplex."""
+"""Pricing: the choice of the entering arc in the primal network simplex.
+
+The default is block search, as in LEMON and Brunovsky's tutorial: go round the arcs in blocks of about √m, and take
+the best arc of the first block that has an eligible one. The other rules are in `rules.py`.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,12 +16,18 @@ from spanflow_solver.kernels.compiler import step
 from spanflow_solver.problem import PivotRule
 from spanflow_solver.solution import Array
 
-POSITION_BITS = 14
+POSITION_BITS = 14  # of a key, for the arc's position in its block
 MAX_BLOCK = 2**POSITION_BITS
 VECTOR = 32  # arcs that one turn of the vectorised loop prices
+# Looking further for a better arc pays less where a node has few. So below this many arcs a node, blocks
+# shrink in proportion, down to this share of √m.
+FULL_BLOCK_DEGREE = 8
+LEAST_BLOCK_SHARE = 0.5
 
 
 class Pricing(NamedTuple):
+    """The pivot rule, and what it remembers between pivots."""
+
     rule: int
     block: int  # arcs in a block
     headroom: int  # bits by which any reduced cost can be shifted left
@@ -25,28 +35,38 @@ class Pricing(NamedTuple):
 
 
 def new_pricing(rule: PivotRule | str, nodes: int, arcs: int) -> Pricing:
-    # Where a node has few arcs, looking further for a better one pays less.
-    block = math.sqrt(arcs) * min(1, max(0.5, arcs / (8 * nodes + 1)))
-    rounded = min(max(round(block / VECTOR), 1) * VECTOR, MAX_BLOCK)
-    return Pricing(RULE_NUMBERS[PivotRule(rule)], rounded, 0, np.zeros(1, np.int64))
+    """Pricing from the first arc on, with a block of whole vectors that suits the network's size."""
+    share = min(1, max(LEAST_BLOCK_SHARE, arcs / (FULL_BLOCK_DEGREE * nodes + 1)))
+    vectors = max(round(math.sqrt(arcs) * share / VECTOR), 1)
+    block = min(vectors * VECTOR, MAX_BLOCK)
+    return Pricing(RULE_NUMBERS[PivotRule(rule)], block, headroom=0, cursor=np.zeros(1, np.int64))
 
 
 @step
 def best_in_block(arcs: Arcs, tree: Tree, headroom: int, start: int, end: int) -> int:
-    """The eligible arc of least reduced cost in a block. One minimum over packed keys, so it vectorises."""
+    """The eligible arc of least reduced cost from `start` up to `end`, or NO_ARC.
+
+    A key has the reduced cost in its high bits and the position in its low ones, so the loop is one minimum and
+    vectorises. With a `headroom` below POSITION_BITS the cost loses its last bits: the arc may then be only nearly
+    the best, but it is eligible.
+    """
     tail = arcs.tail[start:end]
     head = arcs.head[start:end]
     cost = arcs.cost[start:end]
     least = 0
     for index in range(len(cost)):
         reduced = cost[index] - tree.potential[tail[index]] + tree.potential[head[index]]
-        least = min(least, (reduced << headroom) & -MAX_BLOCK | index)
+        key = ((reduced << headroom) & -MAX_BLOCK) | index
+        least = min(least, key)
     return start + (least & (MAX_BLOCK - 1)) if least < 0 else NO_ARC
 
 
 @step
 def block_search(arcs: Arcs, tree: Tree, pricing: Pricing, counters: Array) -> int:
-    """The best arc of the next block that has an eligible one."""
+    """The best arc of the next block that has an eligible one, or NO_ARC after a full round.
+
+    Moves `pricing.cursor` behind that block, and counts the arcs priced as work.
+    """
     count = len(arcs.cost)
     start = pricing.cursor[0]
     seen = 0
@@ -63,11 +83,13 @@ def block_search(arcs: Arcs, tree: Tree, pricing: Pricing, counters: Array) -> i
 
 @step
 def _saving(arcs: Arcs, tree: Tree, _state: int, arc: int, _tally: Array) -> float:
+    """What one unit around the arc's cycle would save."""
     return -float(reduced_cost(arcs, tree, arc))
 
 
 @step
 def _room(arcs: Arcs, tree: Tree, _state: int, arc: int, counters: Array) -> float:
+    """How many units the arc's pivot would send. Counts the walk around its cycle as work."""
     cycle = find_cycle(arcs, tree, arc)
     counters[WORK] += STEP_WORK * cycle.length
     return float(cycle.room)
@@ -77,8 +99,8 @@ _by_textbook_rule = textbook_rules(_saving, _room)
 
 
 @step
-def price(arcs: Arcs, tree: Tree, pricing: Pricing, counters: Array) -> int:
-    """An arc whose reduced cost is negative, or NO_ARC if there is none."""
+def find_entering_arc(arcs: Arcs, tree: Tree, pricing: Pricing, counters: Array) -> int:
+    """By the chosen rule, an arc whose reduced cost is negative. NO_ARC means that the tree is optimal."""
     if pricing.rule == BLOCK_SEARCH:
         return block_search(arcs, tree, pricing, counters)
     return _by_textbook_rule(arcs, tree, 0, pricing.rule, pricing.cursor, counters)

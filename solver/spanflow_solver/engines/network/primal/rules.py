@@ -1,5 +1,8 @@
 """The textbook rules for the entering arc. They serve any engine that can say what an arc's pivot would do.
 
+Dantzig's rule, `max_revenue` and `random` are MaxVal, MaxRev and Random of Kanold (2018), and price all m arcs for
+each pivot. No rule changes the tree, and each returns NO_ARC if no arc is eligible.
+
 To add one: name it in `PivotRule` and the schema, write it here, and call it from `choose`.
 """
 
@@ -31,6 +34,7 @@ def textbook_rules(saving: Measure, room: Measure) -> Rule:
 
     @step
     def first_eligible(arcs: Arcs, tree: Tree, state: Any, cursor: Array, counters: Array) -> int:
+        """The next eligible arc from `cursor` on, going round. Moves the cursor behind it."""
         for _ in range(len(arcs.cost)):
             arc = cursor[0]
             cursor[0] = arc + 1 if arc + 1 < len(arcs.cost) else 0
@@ -41,6 +45,7 @@ def textbook_rules(saving: Measure, room: Measure) -> Rule:
 
     @step
     def dantzig(arcs: Arcs, tree: Tree, state: Any, counters: Array) -> int:
+        """The arc that saves most for each unit."""
         best = NO_ARC
         most = 0.0
         for arc in range(len(arcs.cost)):
@@ -52,7 +57,7 @@ def textbook_rules(saving: Measure, room: Measure) -> Rule:
 
     @step
     def max_revenue(arcs: Arcs, tree: Tree, state: Any, counters: Array) -> int:
-        """Among pivots that are all degenerate, this is Dantzig's rule."""
+        """The arc whose pivot saves most in all. Among pivots that are all degenerate, this is Dantzig's rule."""
         best = NO_ARC
         most = 0.0
         most_each = 0.0
@@ -68,6 +73,7 @@ def textbook_rules(saving: Measure, room: Measure) -> Rule:
 
     @step
     def random(arcs: Arcs, tree: Tree, state: Any, counters: Array) -> int:
+        """Any eligible arc with equal chance, by reservoir sampling from the random stream in `counters`."""
         chosen = NO_ARC
         eligible = 0
         for arc in range(len(arcs.cost)):
@@ -78,11 +84,14 @@ def textbook_rules(saving: Measure, room: Measure) -> Rule:
 
     @routine
     def choose(arcs: Arcs, tree: Tree, state: Any, rule: int, cursor: Array, counters: Array) -> int:
+        """The entering arc by the rule of that number. Counts the arcs priced as work."""
         if rule == FIRST_ELIGIBLE:
             return first_eligible(arcs, tree, state, cursor, counters)
         counters[WORK] += len(arcs.cost)
         if rule == MAX_REVENUE:
             return max_revenue(arcs, tree, state, counters)
-        return random(arcs, tree, state, counters) if rule == RANDOM else dantzig(arcs, tree, state, counters)
+        if rule == RANDOM:
+            return random(arcs, tree, state, counters)
+        return dantzig(arcs, tree, state, counters)
 
     return choose

@@ -1,4 +1,7 @@
-"""The cut that proves a network infeasible."""
+"""The cut that proves a network infeasible: a set of nodes with more supply than its outgoing arcs can carry.
+
+It is found in O(n + m), by a search of the residual network.
+"""
 
 import numpy as np
 
@@ -25,21 +28,24 @@ def tightest_cut(simplex: Simplex) -> Array:
     unmet = simplex.by_model_node(artificial & (tree.up < FLOW_LIMIT))
     outgoing = group_by(graph.tail, len(unmet))
     incoming = group_by(graph.head, len(unmet))
-    queue = np.empty(len(unmet), np.uint32)
-    _reach(graph, flow, outgoing, incoming, stranded, queue)
-    _reach(graph._replace(tail=graph.head, head=graph.tail), flow, incoming, outgoing, unmet, queue)
+    stack = np.empty(len(unmet), np.uint32)
+    _reach(graph, flow, outgoing, incoming, stranded, stack)
+    reverse = graph._replace(tail=graph.head, head=graph.tail)
+    _reach(reverse, flow, incoming, outgoing, unmet, stack)
     return stranded if stranded.sum() <= unmet.sum() else ~unmet
 
 
 def shortfall(graph: Graph, side: Array) -> int:
-    """By how many units a set's supply exceeds the capacity of the arcs that leave it."""
+    """By how many units a set's supply exceeds the capacity of the arcs that leave it. −1 if one has no limit."""
     leaving = graph.capacity[side[graph.tail] & ~side[graph.head]]
-    return -1 if (leaving >= FLOW_LIMIT).any() else int(sum(graph.supply[side].tolist()) - sum(leaving.tolist()))
+    if (leaving >= FLOW_LIMIT).any():
+        return -1
+    return int(sum(graph.supply[side].tolist()) - sum(leaving.tolist()))
 
 
 @kernel
 def _reach(graph: Graph, flow: Array, outgoing: Groups, incoming: Groups, reached: Array, stack: Array) -> None:
-    """Extend `reached` along the arcs that have room."""
+    """Extend the marks in `reached` to all nodes that they can reach in the residual network. `stack` is scratch."""
     size = 0
     for node in range(len(reached)):
         if reached[node]:
@@ -51,8 +57,12 @@ def _reach(graph: Graph, flow: Array, outgoing: Groups, incoming: Groups, reache
         for slot in entries_of(outgoing.first, node):
             arc = outgoing.items[slot]
             if flow[arc] < graph.capacity[arc] and not reached[graph.head[arc]]:
-                reached[graph.head[arc]], stack[size], size = True, graph.head[arc], size + 1
+                reached[graph.head[arc]] = True
+                stack[size] = graph.head[arc]
+                size += 1
         for slot in entries_of(incoming.first, node):
             arc = incoming.items[slot]
             if flow[arc] > 0 and not reached[graph.tail[arc]]:
-                reached[graph.tail[arc]], stack[size], size = True, graph.tail[arc], size + 1
+                reached[graph.tail[arc]] = True
+                stack[size] = graph.tail[arc]
+                size += 1

@@ -1,4 +1,8 @@
-"""The check of optimality in integers, which is exact where the one in doubles has a tolerance."""
+"""The check of optimality in integers, which is exact where the one in doubles has a tolerance.
+
+A valid flow is optimal if it meets complementary slackness: arcs with a positive reduced cost are empty, and those
+with a negative one are full. The check takes O(n + m), and does not rely on the tree's structure.
+"""
 
 import numpy as np
 
@@ -27,12 +31,15 @@ def is_complementary(graph: Graph, flow: Array, sign: Array) -> bool:
 
 @kernel
 def _reduced_signs(graph: Graph, cost: Array, potential: Array, sign: Array) -> None:
+    """Fill `sign` with −1, 0 or 1, by each arc's reduced cost."""
     for arc in range(len(cost)):
-        sign[arc] = min(max(cost[arc] - potential[graph.tail[arc]] + potential[graph.head[arc]], -1), 1)
+        reduced = cost[arc] - potential[graph.tail[arc]] + potential[graph.head[arc]]
+        sign[arc] = min(max(reduced, -1), 1)
 
 
 @kernel
 def _is_complementary(graph: Graph, flow: Array, sign: Array, left: Array) -> bool:
+    """Check the bounds and complementary slackness, and take the flow out of the supplies in `left`."""
     holds = True
     for arc in range(len(flow)):
         if flow[arc] != 0 or sign[arc] < 0:

@@ -1,7 +1,6 @@
 """The ways to an optimal tree: cold, from a basis that an edit has disturbed, or from one that was not finished."""
 
 import contextlib
-import functools
 import math
 
 import numpy as np
@@ -32,13 +31,17 @@ from spanflow_solver.problem import PivotRule, Start
 WARM_SHARE = 0.38
 DUAL_SHARE = 0.11  # after which dual pivots are judged; it is allowed on top if primal ones take over
 DEAR_PIVOT = 30  # times √arcs: the work of the ten or so primal pivots that would do instead
-LEAST_ALLOWANCE = 500_000
+LEAST_ALLOWANCE = 500_000  # of work: a share of a small solve would end a warm start before it could pay
 SMALL_WORK = 2_000_000  # a few milliseconds, which no change of method can save much of
 TYPICAL_WORK = 200  # of a cold solve, for each arc
 # A tree with no bearing on the costs leaves about half of the arcs eligible.
 HOPELESS_SHARE = 0.25
+DUAL_SETUP_WORK = 2 * PASS_WORK  # for each arc, which is indexed at both of its ends
+# A pivot's cost grows with the tree, and a push's does not. So from this many nodes on, cost scaling goes first.
 MANY_NODES = 6000
-SPARSE_DEGREE = 24
+SPARSE_DEGREE = 24  # arcs a node. Cost scaling passes over all arcs many times, so denser networks are sifted
+# With more negative arcs a node than this, and few supplies, most of the flow runs in cycles and fills its arcs.
+NEGATIVE_DEGREE = 8
 SLOW_WORK = 500  # for each arc: more than most networks need, and a tenth of what a torus does
 
 
@@ -48,7 +51,7 @@ def optimise_from(
     """Reach a verdict, from `start` if there is one and it pays. The simplex of a dense network may be partial."""
     if start is not None:
         try:
-            simplex, outcome = _from_basis(graph, costs, start, context, report)
+            simplex, outcome = warm_start(graph, costs, start, context, report)
             if outcome is not Outcome.PAUSED:
                 return simplex, outcome
             del simplex
@@ -58,29 +61,41 @@ def optimise_from(
     return cold_start(graph, costs, context)
 
 
-def _has_free_choice(context: Context) -> bool:
+def has_free_choice(context: Context) -> bool:
     """A caller who names a textbook rule wants to see that rule at work on the whole network."""
     return PivotRule(context.options.pivot_rule) is PivotRule.BLOCK_SEARCH
 
 
-def _from_basis(
+def warm_start(
     graph: Graph, costs: Costs, start: Partition, context: Context, report: StartReport
 ) -> tuple[Simplex, Outcome]:
+    """Solve from a basis. PAUSED means that going on would cost more than a cold solve.
+
+    An unfinished basis is resumed. A finished one gets dual and then primal pivots, on a working set of the arcs if
+    the network is dense.
+    """
     if start.primal_only or not start.is_finished:
         return _resume(graph, costs, start, context, report)
-    warm = functools.partial(_warm, context=context, report=report, all_arcs=len(graph.tail))
-    if _has_free_choice(context) and is_dense(graph, start):
-        return sift(graph, costs, start, context, lambda part, prices, basis: warm(part, prices, basis or start))
-    return warm(graph, costs, start)
+
+    def solve(part: Graph, part_costs: Costs, part_start: Partition | None) -> tuple[Simplex, Outcome]:
+        return _dual_then_primal(part, part_costs, part_start or start, context, report, len(graph.tail))
+
+    if has_free_choice(context) and is_dense(graph, start):
+        return sift(graph, costs, start, context, solve)
+    return solve(graph, costs, start)
 
 
 def cold_start(graph: Graph, costs: Costs, context: Context) -> tuple[Simplex, Outcome]:
+    """Solve without a basis: from artificial arcs if the options name a start, and else as suits the network.
+
+    Notes the work in `simplex.cold_work`, by which later warm starts are judged.
+    """
     method = Start(context.options.start)
     work_before = context.work
     if method is not Start.AUTO:
         simplex = Simplex(graph, artificial_start(graph), context)
         outcome = simplex.optimise(costs, method)
-    elif _has_free_choice(context) and is_dense(graph) and not _suits_scaling(graph, costs):
+    elif has_free_choice(context) and is_dense(graph) and not _suits_scaling(graph, costs):
         simplex, outcome = sift(graph, costs, None, context, lambda part, prices, _: _by_shape(part, prices, context))
     else:
         simplex, outcome = _by_shape(graph, costs, context)
@@ -91,16 +106,20 @@ def cold_start(graph: Graph, costs: Costs, context: Context) -> tuple[Simplex, O
 def _by_shape(graph: Graph, costs: Costs, context: Context) -> tuple[Simplex, Outcome]:
     """Cost scaling first where the shape speaks for it. Elsewhere, only once pivots have proved slow."""
     arcs = len(graph.tail)
-    may_scale = _has_free_choice(context) and arcs > 0
+    may_scale = has_free_choice(context) and arcs > 0
     scales_first = may_scale and _suits_scaling(graph, costs)
-    if scales_first and (result := by_cost_scaling(graph, costs, context)):
-        return result
+    if scales_first:
+        result = by_cost_scaling(graph, costs, context)
+        if result:
+            return result
     simplex = Simplex(graph, shortest_path_start(graph, costs.units, context), context)
     if may_scale and not scales_first:
-        outcome = simplex.optimise(costs, until=context.work + max(SLOW_WORK * arcs, SMALL_WORK))
+        allowance = max(SLOW_WORK * arcs, SMALL_WORK)
+        outcome = simplex.optimise(costs, until=context.work + allowance)
         if outcome is not Outcome.PAUSED:
             return simplex, outcome
-        if result := by_cost_scaling(graph, costs, context):
+        result = by_cost_scaling(graph, costs, context)
+        if result:
             return result
     return simplex, simplex.optimise(costs)
 
@@ -111,14 +130,17 @@ def _suits_scaling(graph: Graph, costs: Costs) -> bool:
     arcs = len(graph.tail)
     if nodes >= MANY_NODES and arcs <= SPARSE_DEGREE * nodes:
         return True
-    return bool(2 * np.count_nonzero(graph.supply) < nodes and np.count_nonzero(costs.units < 0) > 8 * nodes)
+    has_few_supplies = 2 * np.count_nonzero(graph.supply) < nodes
+    return bool(has_few_supplies and np.count_nonzero(costs.units < 0) > NEGATIVE_DEGREE * nodes)
 
 
 def by_cost_scaling(graph: Graph, costs: Costs, context: Context) -> tuple[Simplex, Outcome] | None:
     """Pivots from a nearly cheapest flow, if cost scaling finds one."""
     residual = nearly_cheapest_flow(graph, costs.units, context)
-    start = residual and cross_over(residual, context)
-    del residual
+    if residual is None:
+        return None
+    start = cross_over(residual, context)
+    del residual  # or it would be in memory together with the tree
     if start:
         with contextlib.suppress(FlowOverflowError):
             simplex = Simplex(graph, start, context)
@@ -132,15 +154,16 @@ def _resume(
     """Go on with primal pivots, which cannot cycle however often they are stopped."""
     simplex = Simplex(graph, start, context)
     _note_repairs(report, simplex, len(simplex.new_roots))
-    return simplex, simplex.optimise(costs, Start.BIG_M if start.primal_only else start.resume)
+    method = Start.BIG_M if start.primal_only else start.resume
+    return simplex, simplex.optimise(costs, method)
 
 
-def _warm(
+def _dual_then_primal(
     graph: Graph, costs: Costs, start: Partition, context: Context, report: StartReport, all_arcs: int
 ) -> tuple[Simplex, Outcome]:
-    """Dual pivots to a valid flow, then primal ones. PAUSED means that the allowance ran out.
+    """Dual pivots to a valid flow, then primal ones to the optimum. PAUSED means that the allowance ran out.
 
-    The graph may be a part of one that has `all_arcs`.
+    The graph may be a part of one that has `all_arcs`. Repairs of the basis are noted in `report`.
     """
     simplex = Simplex(graph, start, context, make_feasible=False)
     tree = simplex.tree
@@ -148,21 +171,29 @@ def _warm(
     loose = simplex.new_roots
     close_artificial_arcs(tree)
     simplex.set_costs(costs, penalised=False)
-    joined = join_pieces(arcs, tree, loose) if len(loose) > (0 if len(start.roots) else 1) else 0
-    _note_repairs(report, simplex, len(loose) if len(start.roots) else joined)
+    if len(start.roots):
+        if len(loose):
+            join_pieces(arcs, tree, loose)
+        unrooted = len(loose)
+    else:
+        # A basis that names no root needs one, and that is no repair.
+        unrooted = join_pieces(arcs, tree, loose) if len(loose) > 1 else 0
+    _note_repairs(report, simplex, unrooted)
 
     # A basis that was written by hand does not say what a cold solve costs.
     cold_work = start.cold_work or TYPICAL_WORK * all_arcs
     until = context.work + max(WARM_SHARE * cold_work, LEAST_ALLOWANCE)
     eligible = count_eligible(arcs, tree)
-    (beyond, blocking) = count_violations(tree)
+    beyond, blocking = count_violations(tree)
     if start.cold_work > SMALL_WORK and eligible > HOPELESS_SHARE * all_arcs:
         return simplex, Outcome.PAUSED
     is_optimal = not (eligible or beyond or costs.wide)
     outcome = Outcome.DONE
     if blocking and not is_optimal:
-        outcome = _dual_pivots(simplex, costs, trial := max(DUAL_SHARE * cold_work, LEAST_ALLOWANCE), until)
-        until += trial if outcome is Outcome.PAUSED and context.work < until else 0
+        trial = max(DUAL_SHARE * cold_work, LEAST_ALLOWANCE)
+        outcome = _dual_pivots(simplex, costs, trial, until)
+        if outcome is Outcome.PAUSED and context.work < until:
+            until += trial
     if outcome is Outcome.DONE:
         open_artificial_arcs(tree)
     else:
@@ -174,20 +205,26 @@ def _warm(
 
 
 def _dual_pivots(simplex: Simplex, costs: Costs, trial: float, until: float) -> Outcome:
-    """They are few, but across a large cut each costs a pass over many nodes. PAUSED if they prove that dear."""
+    """Run dual pivots, `trial` work at a time and up to `until`. PAUSED if that is reached, or they prove dear.
+
+    They are few, but across a large cut each costs a pass over many nodes. Leaves the simplex with perturbed costs.
+    """
     context = simplex.context
     arcs = len(simplex.graph.tail)
-    context.charge(2 * PASS_WORK * arcs)
-    state = start_dual(simplex.arcs, simplex.tree, costs.headroom)
+    context.charge(DUAL_SETUP_WORK * arcs)
+    candidates, index = start_dual(simplex.arcs, simplex.tree, costs.headroom)
     while True:
         pivots = context.pivots
-        outcome = simplex.run(run_dual, *state, until=min(context.work + trial, until))
+        outcome = simplex.run(run_dual, candidates, index, until=min(context.work + trial, until))
         is_dear = trial > DEAR_PIVOT * math.sqrt(arcs) * (context.pivots - pivots)
         if outcome is not Outcome.PAUSED or is_dear or context.work >= until:
             return outcome
 
 
 def _note_repairs(report: StartReport, simplex: Simplex, unrooted: int) -> None:
-    repairs = simplex.repairs + [f"pieces that were cut off were joined or rooted: {unrooted}"] * bool(unrooted)
+    """Report what building the tree had to repair, and how many pieces had lost their root."""
+    repairs = list(simplex.repairs)
+    if unrooted:
+        repairs.append(f"pieces that were cut off were joined or rooted: {unrooted}")
     if repairs:
         report.note_repair("; ".join(repairs))

@@ -1,4 +1,8 @@
-"""Dense networks, solved on a few arcs for each node. Arcs are added until none of the others is eligible."""
+"""Sifting: a dense network is solved on a *working set* of a few arcs for each node.
+
+Each round prices all arcs in O(m), adds the best at each node, and solves again from the last basis. That is column
+generation. It ends when no other arc is eligible, or else hands the last basis to a simplex on all arcs.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,15 +21,21 @@ from spanflow_solver.kernels.compiler import kernel, step
 from spanflow_solver.kernels.graphs import entries_of, sample_reduced_costs
 from spanflow_solver.solution import Array
 
+# Sifting pays where the first working set is a small part of the arcs, and a pass over all of them is dear.
 DENSE_DEGREE = 24
 MANY_ARCS = 50_000
-FIRST_QUOTA, LATER_QUOTA = 6, 3  # arcs out of each node, and into it
+MOST_USED_DEGREE = 4  # a basis that uses more than so many of every DENSE_DEGREE arcs leaves too few to sift out
+# Arcs to add out of each node, and into it. Later rounds have potentials to go by, and need fewer.
+FIRST_QUOTA = 6
+LATER_QUOTA = 3
 LARGEST_QUOTA = 48  # for a node whose supply or demand is far above the average
-MAX_ROUNDS = 12
+MAX_ROUNDS = 12  # each round builds a tree anew, so a slow end is left to the simplex on all arcs
 MOST_STRANDED = 2 / 3  # beyond it, the cheapest arcs are the wrong ones, and each round would gain little
-SAMPLE, NEAR = 4096, 2  # the bar lets so many times the quota through
-SCRAMBLE = 2654435761
+SAMPLE = 4096  # arcs from which the bar is estimated
+NEAR = 2  # the bar lets so many times the quota through
+SCRAMBLE = 2654435761  # Knuth's multiplier for hashing; it is odd, and so can be undone
 UNSCRAMBLE = pow(SCRAMBLE, -1, 2**32)
+# Work for each arc that is priced, and for each that is picked.
 SCAN_WORK = 2
 PICK_WORK = 30
 
@@ -42,7 +52,7 @@ class _Picks(NamedTuple):
     first: Array  # by list
     bar: Array  # by list: its last key
     key: Array
-    mask: int
+    mask: int  # the bits of a key that hold the position
 
 
 def is_dense(graph: Graph, start: Partition | None = None) -> bool:
@@ -50,41 +60,49 @@ def is_dense(graph: Graph, start: Partition | None = None) -> bool:
     arcs = len(graph.tail)
     if arcs < max(DENSE_DEGREE * len(graph.supply), MANY_ARCS):
         return False
-    return start is None or bool(DENSE_DEGREE * np.count_nonzero(start.state) <= 4 * arcs)
+    return start is None or bool(DENSE_DEGREE * np.count_nonzero(start.state) <= MOST_USED_DEGREE * arcs)
 
 
 def sift(
     graph: Graph, costs: Costs, start: Partition | None, context: Context, solve_first: FirstSolve
 ) -> tuple[Simplex, Outcome]:
-    """Where the outcome is DONE, the simplex may hold only some arcs. It is PAUSED if `solve_first` was."""
-    sieve = _Sieve(graph, costs, context)
+    """Solve by sifting. `solve_first` solves the first working set, from `start` narrowed to it.
+
+    Where the outcome is DONE, the simplex may hold only some arcs. It is PAUSED if `solve_first` was.
+    """
+    working = _WorkingSet(graph, costs, context)
     if start is None:
-        sieve.pick(np.zeros(len(graph.supply), np.int64), FIRST_QUOTA)
+        working.pick(np.zeros(len(graph.supply), np.int64), FIRST_QUOTA)
     else:
-        sieve.pick_near(sieve.potentials_of(start), FIRST_QUOTA)
-    simplex, outcome = solve_first(*sieve.part(), None if start is None else sieve.narrowed(start))
+        working.pick_near(working.potentials_of(start), FIRST_QUOTA)
+    part, part_costs = working.part()
+    part_start = None if start is None else working.narrowed(start)
+    simplex, outcome = solve_first(part, part_costs, part_start)
+    del part, part_costs, part_start
     if outcome is Outcome.PAUSED:
         return simplex, outcome
     for _ in range(MAX_ROUNDS):
         if outcome not in (Outcome.DONE, Outcome.INFEASIBLE) or simplex.stranded_share > MOST_STRANDED:
             break
-        simplex.embed(graph, sieve.arcs)
-        if not sieve.pick_near(simplex.potential_units(), LATER_QUOTA):
+        simplex.embed(graph, working.arcs)
+        if not working.pick_near(simplex.potential_units(), LATER_QUOTA):
             if outcome is Outcome.DONE and costs.wide is None:
                 return simplex, outcome
             break
         start = simplex.partition()
         del simplex
-        part, part_costs = sieve.part()
-        simplex = Simplex(part, sieve.narrowed(start), context)
+        part, part_costs = working.part()
+        simplex = Simplex(part, working.narrowed(start), context)
         outcome = simplex.optimise(part_costs)
     if simplex.graph is not graph:
-        simplex.embed(graph, sieve.arcs)
+        simplex.embed(graph, working.arcs)
     whole = Simplex(graph, simplex.partition(), context)
     return whole, whole.optimise(costs)
 
 
-class _Sieve:
+class _WorkingSet:
+    """The arcs chosen so far. `arcs` has their positions in the model, as of the last call of `part`."""
+
     def __init__(self, graph: Graph, costs: Costs, context: Context) -> None:
         self._graph = graph
         self._costs = costs
@@ -92,10 +110,11 @@ class _Sieve:
         self._is_chosen = np.zeros(len(graph.tail), np.bool_)
         self.arcs = np.empty(0, np.uint32)
         amounts = np.maximum(np.r_[graph.supply, -graph.supply], 0)
+        # By list of `_Picks`: the node's supply or demand, as a multiple of the average.
         self._need = amounts / (2 * amounts.mean() or 1)
 
     def potentials_of(self, start: Partition) -> Array:
-        """Choose the arcs that a basis uses."""
+        """Choose the arcs that a basis uses, and no others. Returns the potentials of its tree."""
         self._is_chosen = start.state != LOWER
         part, costs = self.part()
         simplex = Simplex(part, self.narrowed(start), self._context, make_feasible=False)
@@ -104,12 +123,14 @@ class _Sieve:
 
     def pick(self, potential: Array, quota: int, bar: int = UNLIMITED) -> bool:
         """Choose more arcs of least reduced cost at each node, below a bar. Returns whether any of them is eligible."""
-        first = np.r_[0, np.cumsum(np.clip(quota * self._need, quota, LARGEST_QUOTA).astype(np.int64))]
+        quotas = np.clip(quota * self._need, quota, LARGEST_QUOTA).astype(np.int64)
+        first = np.r_[0, np.cumsum(quotas)]
         mask = 2 ** len(self._is_chosen).bit_length() - 1
         picks = _Picks(first, np.full(len(first) - 1, np.inf), np.full(first[-1], np.inf), mask)
         _pick(self._graph, self._costs.units, potential, bar, self._is_chosen, picks)
         keys = picks.key[picks.key < np.inf]
-        self._is_chosen[(keys.view(np.int64) & mask) * UNSCRAMBLE & mask] = True
+        scrambled = keys.view(np.int64) & mask
+        self._is_chosen[(scrambled * UNSCRAMBLE) & mask] = True
         self._context.charge(SCAN_WORK * len(self._is_chosen) + PICK_WORK * len(keys))
         return bool((keys < 0).any())
 
@@ -117,8 +138,11 @@ class _Sieve:
         """The same for potentials that mean something: then one bar for all nodes spares most of the sorting."""
         graph = self._graph
         reduced = sample_reduced_costs(graph.tail, graph.head, self._costs.units, potential, SAMPLE)
-        place = int(np.searchsorted(reduced, 0)) + NEAR * quota * len(graph.supply) * len(reduced) // len(graph.tail)
-        return self.pick(potential, quota, max(int(reduced[min(place, len(reduced) - 1)]), 0) + 1)
+        eligible = int(np.searchsorted(reduced, 0))
+        near = NEAR * quota * len(graph.supply) * len(reduced) // len(graph.tail)
+        place = min(eligible + near, len(reduced) - 1)
+        bar = max(int(reduced[place]), 0) + 1
+        return self.pick(potential, quota, bar)
 
     def part(self) -> tuple[Graph, Costs]:
         """The network of the chosen arcs. Wide costs are taken as rounded."""
@@ -129,27 +153,37 @@ class _Sieve:
         return part, Costs(self._costs.units[arcs], self._costs.path, self._costs.factor)
 
     def narrowed(self, partition: Partition) -> Partition:
+        """A partition of all arcs, cut down to those of the last `part`."""
         return replace(partition, state=partition.state[self.arcs])
 
 
 @step
 def _insert(picks: _Picks, line: int, key: float) -> None:
+    """Insert a key into list number `line`, which stays in order and drops its largest. Updates the list's bar."""
     for place in entries_of(picks.first, line):
         least = min(picks.key[place], key)
         key = max(picks.key[place], key)
-        picks.key[place] = picks.bar[line] = least
+        picks.key[place] = least
+        picks.bar[line] = least
 
 
 @kernel
 def _pick(graph: Graph, cost: Array, potential: Array, bar: int, is_chosen: Array, picks: _Picks) -> None:
+    """Price all arcs, and keep in `picks` the least keys out of each node and into it.
+
+    Only arcs that have a capacity, are not chosen yet, and have a reduced cost below `bar` count. A key is negative
+    exactly if its arc is eligible.
+    """
     out_bar = picks.bar[: len(potential)]
     in_bar = picks.bar[len(potential) :]
     for arc in range(len(cost)):
-        tail, head = graph.tail[arc], graph.head[arc]
+        tail = graph.tail[arc]
+        head = graph.head[arc]
         reduced = cost[arc] - potential[tail] + potential[head]
         if reduced < bar:
             bits = np.float64(reduced + 0.5).view(np.int64)
-            key = np.int64(bits & ~picks.mask | arc * SCRAMBLE & picks.mask).view(np.float64)
+            scrambled = (arc * SCRAMBLE) & picks.mask
+            key = np.int64((bits & ~picks.mask) | scrambled).view(np.float64)
             if key < max(out_bar[tail], in_bar[head]) and not is_chosen[arc] and graph.capacity[arc] > 0:
                 _insert(picks, tail, key)
                 _insert(picks, len(potential) + head, key)

@@ -1,4 +1,8 @@
-"""Building the tree from a partition of the arcs, however poorly that fits the network."""
+"""Building the tree from a partition (T, L, U) of the arcs, however poorly that fits the network.
+
+The partition fixes the flow: arcs in L are empty, arcs in U are full, and each tree arc carries the surplus of the
+subtree below it.
+"""
 
 import math
 from typing import NamedTuple
@@ -38,35 +42,50 @@ class Repairs(NamedTuple):
     new_roots: Array  # in the tree's numbers
 
 
-def plant(graph: Graph, start: Partition, make_feasible: bool) -> tuple[Arcs, Tree, Repairs]:
-    """With `make_feasible`, the tree is cut wherever it would not be strongly feasible."""
+def build_tree(graph: Graph, start: Partition, make_feasible: bool) -> tuple[Arcs, Tree, Repairs]:
+    """Make a spanning tree from as much of `start` as fits. Changes neither argument, and takes about O(n + m).
+
+    Basic arcs that close a cycle go to their lower bound. Each piece that is left is tied to the root by an
+    artificial arc. With `make_feasible`, the tree is cut wherever it would not be strongly feasible; without, tree
+    arcs may be beyond their bounds. The nodes come in preorder. Costs and potentials are not set.
+
+    Raises FlowOverflowError if a flow does not fit.
+    """
     arcs = empty_arcs(graph.capacity)
     tree = empty_tree(len(graph.supply))
     state = start.state.copy()
     surplus = graph.supply.copy()
     planting = empty_planting(len(graph.supply))
-    fits, cyclic, unlimited, dropped = _sort_out(graph, state, start.roots, planting, surplus)
+    fits, cyclic, unlimited, dropped = _choose_forest(graph, state, start.roots, planting, surplus)
     peeled = peel(planting)
-    if not (fits and _carry(graph, state, planting, peeled, surplus, make_feasible)):
+    if not fits or not _compute_tree_flows(graph, state, planting, peeled, surplus, make_feasible):
         raise FlowOverflowError
-    arrange(planting, peeled, ROOT + 1, Preorder(tree.parent, tree.arc, tree.size, tree.label, tree.rank))
-    _hang(surplus, tree)
-    arcs = first_arcs(arcs, _lay_out(graph, state, max(1, math.isqrt(len(state))), arcs, tree))
+    preorder = Preorder(parent=tree.parent, arc=tree.arc, size=tree.size, node=tree.label, place=tree.rank)
+    arrange(planting, peeled, ROOT + 1, preorder)
+    _add_artificial_arcs(surplus, tree)
+    lanes = max(1, math.isqrt(len(state)))  # about as many as a block of pricing has arcs
+    stored = _store_arcs(graph, state, lanes, arcs, tree)
     planting.is_root[start.roots] = False
-    return arcs, tree, Repairs(cyclic, unlimited, dropped, tree.rank[:-1][planting.is_root])
+    new_roots = tree.rank[:-1][planting.is_root]
+    return first_arcs(arcs, stored), tree, Repairs(cyclic, unlimited, dropped, new_roots)
 
 
 @step
-def _add(surplus: Array, node: int, amount: int) -> bool:
+def _add_surplus(surplus: Array, node: int, amount: int) -> bool:
+    """Add to a node's surplus. False if that outgrows FLOW_LIMIT."""
     surplus[node] += amount
     return bool(abs(surplus[node]) < FLOW_LIMIT)
 
 
 @kernel
-def _sort_out(
+def _choose_forest(
     graph: Graph, state: Array, roots: Array, planting: Planting, surplus: Array
 ) -> tuple[bool, int, int, int]:
-    """Make `state` a forest, and ship what the full arcs carry. Returns whether that fits, and what was repaired."""
+    """Collect the basic arcs and `roots` in `planting`, and move the flow of the full arcs into `surplus`.
+
+    In `state`, basic arcs that close a cycle and full arcs without a capacity become LOWER. Every tree gets exactly
+    one root. Returns whether the surpluses fit, and then the three counts of `Repairs`.
+    """
     fits = True
     cyclic = 0
     unlimited = 0
@@ -85,52 +104,72 @@ def _sort_out(
             state[arc] = LOWER
             unlimited += 1
         else:
-            fits &= _add(surplus, tail, -capacity) & _add(surplus, head, capacity)
+            fits &= _add_surplus(surplus, tail, -capacity)
+            fits &= _add_surplus(surplus, head, capacity)
     for root in roots:
         dropped += not add_root(planting, root)
-    for node in range(len(surplus)):  # any other piece hangs from its first node
+    for node in range(len(surplus)):  # any other piece gets its first node as a root
         add_root(planting, node)
     return fits, cyclic, unlimited, dropped
 
 
 @kernel
-def _carry(graph: Graph, state: Array, planting: Planting, peeled: int, surplus: Array, make_feasible: bool) -> bool:
+def _compute_tree_flows(
+    graph: Graph, state: Array, planting: Planting, peeled: int, surplus: Array, make_feasible: bool
+) -> bool:
     """Send each subtree's surplus to its parent, leaves first. False if a flow does not fit.
 
-    With `make_feasible`, an arc that would break strong feasibility goes to its bound instead, and the node
-    below it becomes a root.
+    Afterwards `surplus` is what each node sends upward. With `make_feasible`, an arc that would break strong
+    feasibility goes to its bound in `state` instead, and the node below it becomes a root, which keeps the rest.
     """
     fits = True
     for node in planting.order[:peeled]:
         arc = planting.arc[node]
         sent = surplus[node]
-        least, most = (0, graph.capacity[arc]) if graph.tail[arc] == node else (-graph.capacity[arc], 0)
+        if graph.tail[arc] == node:
+            least = 0
+            most = graph.capacity[arc]
+        else:
+            least = -graph.capacity[arc]
+            most = 0
         if make_feasible and not least <= sent < most:
             sent = least if sent < least else most
             state[arc] = UPPER if sent != 0 else LOWER
             planting.is_root[node] = True
             surplus[node] -= sent
-        fits &= _add(surplus, planting.parent[node], sent)
+        fits &= _add_surplus(surplus, planting.parent[node], sent)
     return fits
 
 
 @kernel
-def _hang(surplus: Array, tree: Tree) -> None:
-    """Put each node's upward flow in `down`. A root gets the artificial arc that takes or brings it."""
-    tree.size[ROOT], tree.label[ROOT], tree.arc[ROOT] = len(tree.size), len(surplus), ARTIFICIAL
+def _add_artificial_arcs(surplus: Array, tree: Tree) -> None:
+    """Tie the top of each piece to the root by an unlimited arc that carries its surplus, and set the thread.
+
+    The arc points to the root unless the surplus is negative, so its `up` is positive. Every other node's upward
+    flow is left in `down`, for `_store_arcs`.
+    """
+    tree.size[ROOT] = len(tree.size)
+    tree.label[ROOT] = len(surplus)
+    tree.arc[ROOT] = ARTIFICIAL
     for node in range(1, len(tree.size)):
-        sent = tree.down[node] = surplus[tree.label[node]]
+        sent = surplus[tree.label[node]]
+        tree.down[node] = sent
         if tree.arc[node] == ARTIFICIAL:
             tree.parent[node] = ROOT
-            tree.up[node], tree.down[node] = (UNLIMITED - sent, sent) if sent >= 0 else (-sent, UNLIMITED + sent)
+            if sent >= 0:
+                tree.up[node] = UNLIMITED - sent
+            else:
+                tree.up[node] = -sent
+                tree.down[node] = UNLIMITED + sent
     thread_in_order(tree)
 
 
 @kernel
-def _lay_out(graph: Graph, state: Array, lanes: int, arcs: Arcs, tree: Tree) -> int:
-    """Store the arcs interleaved, so that each block samples the whole network, and tie in the tree's.
+def _store_arcs(graph: Graph, state: Array, lanes: int, arcs: Arcs, tree: Tree) -> int:
+    """Fill `arcs` but for the costs, and set `arc`, `up` and `down` of the real tree arcs.
 
-    Closed arcs outside the tree can never enter it, and are left out. Returns how many are stored.
+    The model's arcs are dealt from `lanes` stretches in turn, so that each block of pricing samples the whole
+    network. Arcs of capacity 0 outside the tree can never enter it, and are left out. Returns how many are stored.
     """
     has_closed = False
     for capacity in graph.capacity:
@@ -143,13 +182,17 @@ def _lay_out(graph: Graph, state: Array, lanes: int, arcs: Arcs, tree: Tree) -> 
             count += not has_closed or graph.capacity[origin] > 0 or state[origin] == BASIC
     for arc in range(count):
         origin = arcs.origin[arc]
-        tail, head = tree.rank[graph.tail[origin]], tree.rank[graph.head[origin]]
-        full = arcs.flipped[arc] = state[origin] == UPPER
-        arcs.tail[arc], arcs.head[arc] = (head, tail) if full else (tail, head)
+        tail = tree.rank[graph.tail[origin]]
+        head = tree.rank[graph.head[origin]]
+        full = state[origin] == UPPER
+        arcs.flipped[arc] = full
+        arcs.tail[arc] = head if full else tail
+        arcs.head[arc] = tail if full else head
         if state[origin] == BASIC:
-            child = max(tail, head)
+            child = max(tail, head)  # in preorder, a parent comes first
             flow = tree.down[child] if child == tail else -tree.down[child]
             room = graph.capacity[origin] - flow
             tree.arc[child] = arc
-            tree.up[child], tree.down[child] = (room, flow) if child == tail else (flow, room)
+            tree.up[child] = room if child == tail else flow
+            tree.down[child] = flow if child == tail else room
     return count
