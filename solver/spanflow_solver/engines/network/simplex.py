@@ -9,7 +9,8 @@ import numpy as np
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.counters import Outcome
 from spanflow_solver.core.model import Partition, anchored
-from spanflow_solver.engines.network.numbers.costs import Costs, Refinement, headroom
+from spanflow_solver.engines.network.numbers.costs import Costs, headroom
+from spanflow_solver.engines.network.numbers.refinement import Refinement
 from spanflow_solver.engines.network.numbers.units import FlowOverflowError, Graph
 from spanflow_solver.engines.network.primal.candidates import gather_core
 from spanflow_solver.engines.network.primal.pivots import run_primal
