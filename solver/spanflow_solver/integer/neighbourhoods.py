@@ -7,7 +7,8 @@ import numpy as np
 from spanflow_solver.core.program import Program
 from spanflow_solver.core.scaling import UNLIMITED
 from spanflow_solver.kernels.compiler import kernel
-from spanflow_solver.kernels.graphs import Heap, drop_least, empty_heap, enqueue, entries_of
+from spanflow_solver.kernels.graphs import entries_of
+from spanflow_solver.kernels.heaps import Heap, drop_least, empty_heap, enqueue
 from spanflow_solver.kernels.sparse import Matrix, column_products, transposed
 from spanflow_solver.solution import Array
 

@@ -20,7 +20,7 @@ ARTIFICIAL = 2**32 - 1  # in place of the arc above a root
 _PEELED = 2**32 - 1  # in place of a degree
 
 
-class Planting(NamedTuple):
+class ForestBuilder(NamedTuple):
     """A forest under construction. The arrays are by node, and uint32 unless noted.
 
     Until a node is peeled, `arc` and `parent` hold the XOR over all its arcs.
@@ -45,80 +45,80 @@ class Preorder(NamedTuple):
     place: Array
 
 
-def empty_planting(nodes: int) -> Planting:
+def empty_forest(nodes: int) -> ForestBuilder:
     """A forest of single nodes, none of which is a root yet."""
     degree, arc, parent, order, size = np.zeros((5, nodes), np.uint32)
     is_root = np.zeros(nodes, np.bool_)
     piece = np.arange(nodes + 1, dtype=np.uint32)
-    return Planting(is_root, piece, degree, arc, parent, order, size)
+    return ForestBuilder(is_root, piece, degree, arc, parent, order, size)
 
 
 @step
-def add_arc(planting: Planting, arc: int, tail: int, head: int) -> bool:
+def add_arc(forest: ForestBuilder, arc: int, tail: int, head: int) -> bool:
     """Add an arc to the forest. False, and nothing is added, if it would close a cycle or join two rooted trees."""
-    if not unite(planting.piece, tail, head):
+    if not unite(forest.piece, tail, head):
         return False
     for node, neighbour in ((tail, head), (head, tail)):
-        planting.degree[node] += 1
-        planting.arc[node] ^= arc
-        planting.parent[node] ^= neighbour
+        forest.degree[node] += 1
+        forest.arc[node] ^= arc
+        forest.parent[node] ^= neighbour
     return True
 
 
 @step
-def add_root(planting: Planting, node: int) -> bool:
+def add_root(forest: ForestBuilder, node: int) -> bool:
     """Make a node the root of its tree. False, and nothing is changed, if that tree has a root already."""
-    ground = len(planting.is_root)
-    is_first = unite(planting.piece, node, ground)
-    planting.is_root[node] |= is_first
+    ground = len(forest.is_root)
+    is_first = unite(forest.piece, node, ground)
+    forest.is_root[node] |= is_first
     return is_first
 
 
 @kernel
-def peel(planting: Planting) -> int:
+def peel(forest: ForestBuilder) -> int:
     """Take off leaves until only roots are left. Returns how many nodes are in `order`.
 
     Afterwards `parent` and `arc` are those of each peeled node, `order` has children before their parents,
     `is_root` marks one node of each tree, and every `size` is 1.
     """
     peeled = 0
-    for start in range(len(planting.is_root)):
-        planting.size[start] = 1
+    for start in range(len(forest.is_root)):
+        forest.size[start] = 1
         leaf = np.uint32(start)
-        while planting.degree[leaf] == 1 and not planting.is_root[leaf]:
-            parent = planting.parent[leaf]
-            planting.order[peeled] = leaf
-            planting.degree[leaf] = _PEELED
+        while forest.degree[leaf] == 1 and not forest.is_root[leaf]:
+            parent = forest.parent[leaf]
+            forest.order[peeled] = leaf
+            forest.degree[leaf] = _PEELED
             peeled += 1
-            planting.degree[parent] -= 1
-            planting.arc[parent] ^= planting.arc[leaf]
-            planting.parent[parent] ^= leaf
+            forest.degree[parent] -= 1
+            forest.arc[parent] ^= forest.arc[leaf]
+            forest.parent[parent] ^= leaf
             leaf = parent
-    for node in range(len(planting.is_root)):
-        planting.is_root[node] = planting.degree[node] == 0
+    for node in range(len(forest.is_root)):
+        forest.is_root[node] = forest.degree[node] == 0
     return peeled
 
 
 @kernel
-def arrange(planting: Planting, peeled: int, first_place: int, preorder: Preorder) -> None:
+def arrange(forest: ForestBuilder, peeled: int, first_place: int, preorder: Preorder) -> None:
     """Fill `preorder` from a peeled forest, with the trees one after another from `first_place` on.
 
-    Sums the subtree sizes in `planting.size`. A peeled node that has been made a root since is cut off from its
+    Sums the subtree sizes in `forest.size`. A peeled node that has been made a root since is cut off from its
     parent.
     """
-    for node in planting.order[:peeled]:
-        planting.size[planting.parent[node]] += 0 if planting.is_root[node] else planting.size[node]
+    for node in forest.order[:peeled]:
+        forest.size[forest.parent[node]] += 0 if forest.is_root[node] else forest.size[node]
     free = first_place
-    for root in range(len(planting.is_root)):
-        if planting.is_root[root]:
+    for root in range(len(forest.is_root)):
+        if forest.is_root[root]:
             _put(preorder, free, root, free, ARTIFICIAL)
-            free += planting.size[root]
-    for node in planting.order[:peeled][::-1]:
-        if not planting.is_root[node]:
+            free += forest.size[root]
+    for node in forest.order[:peeled][::-1]:
+        if not forest.is_root[node]:
             # A parent's size counts the nodes placed below it so far, which is where the next child goes.
-            above = preorder.place[planting.parent[node]]
-            _put(preorder, np.int64(above) + preorder.size[above], node, above, planting.arc[node])
-            preorder.size[above] += planting.size[node]
+            above = preorder.place[forest.parent[node]]
+            _put(preorder, np.int64(above) + preorder.size[above], node, above, forest.arc[node])
+            preorder.size[above] += forest.size[node]
 
 
 @step

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.kernels.compiler import kernel
-from spanflow_solver.kernels.graphs import Groups, Heap, drop_least, empty_heap, enqueue, entries_of, group_by
+from spanflow_solver.kernels.graphs import Groups, entries_of, group_by
+from spanflow_solver.kernels.heaps import Heap, drop_least, empty_heap, enqueue
 from spanflow_solver.solution import Array
 
 NO_LINK = -1

@@ -10,7 +10,7 @@ from spanflow_solver.core.context import Context
 from spanflow_solver.core.program import build_program
 from spanflow_solver.engines.network.numbers.costs import count_costs
 from spanflow_solver.engines.network.numbers.units import candidate_units
-from spanflow_solver.engines.network.starts.choice import by_cost_scaling
+from spanflow_solver.engines.network.starts.cold import by_cost_scaling
 from spanflow_solver.integer.neighbourhoods import Neighbourhoods
 from spanflow_solver.problem import Basis, Budget, Hyperarcs, Network, Options, Problem
 from spanflow_solver.rail.planning import plan_rotations

@@ -8,7 +8,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
-from spanflow_solver.engines.network.starts import choice as starts
+from spanflow_solver.engines.network.starts import warm as starts
 from testkit import generators, instances
 from testkit.documents import answer
 from testkit.edits import EDITS, with_ids

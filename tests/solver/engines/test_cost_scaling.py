@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from spanflow_solver.engines.network.starts import choice as starts
+from spanflow_solver.engines.network.starts import cold as starts
 from testkit import generators, instances
 from testkit.documents import answer
 from testkit.oracle import agrees_with_highs, verify

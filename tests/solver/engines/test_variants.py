@@ -15,7 +15,8 @@ from spanflow_solver.engines.network.numbers.costs import count_costs
 from spanflow_solver.engines.network.numbers.units import candidate_units
 from spanflow_solver.engines.network.simplex import Simplex
 from spanflow_solver.engines.network.starts.crash import artificial_start
-from spanflow_solver.engines.network.tree.structure import ROOT, renumber
+from spanflow_solver.engines.network.tree.renumbering import renumber
+from spanflow_solver.engines.network.tree.structure import ROOT
 from testkit import generators, instances
 from testkit.documents import CASES, answer, check_case
 from testkit.instances import problem_of

@@ -21,7 +21,8 @@ from spanflow_solver.engines.network import engine as network
 from spanflow_solver.engines.network.numbers.units import FlowOverflowError, Units
 from spanflow_solver.engines.network.rounding import caller_flow
 from spanflow_solver.engines.network.simplex import Simplex
-from spanflow_solver.engines.network.starts.choice import SMALL_WORK, WARM_SHARE
+from spanflow_solver.engines.network.starts.cold import SMALL_WORK
+from spanflow_solver.engines.network.starts.warm import WARM_SHARE
 from spanflow_solver.engines.network.tree.structure import NO_ARC
 from spanflow_solver.errors import InternalError
 from spanflow_solver.kernels.graphs import cycle_closers
@@ -126,7 +127,9 @@ class _Solve:
         outcome = None
         if simplex is None:
             costs = blend(terms, price)
-            simplex, outcome = network.settle(units, costs, start, context, self.report, to_optimum=not is_stepping)
+            simplex, outcome = network.solve_in_units(
+                units, costs, start, context, self.report, to_optimum=not is_stepping
+            )
             simplex.take_all_arcs(costs)
             if outcome is Outcome.INFEASIBLE or not simplex.is_feasible:
                 return self._without_flow(simplex, outcome, price)

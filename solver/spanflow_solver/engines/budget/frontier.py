@@ -136,7 +136,7 @@ def trace_frontier(model: Model, start: Partition | None, context: Context, most
 
     def trace(units: Units) -> tuple[Frontier, Answer]:
         tracer = _Tracer(model, units, terms, context)
-        tracer.simplex, outcome = network.settle(units, terms.costs, start, context, report)
+        tracer.simplex, outcome = network.solve_in_units(units, terms.costs, start, context, report)
         tracer.simplex.take_all_arcs(terms.costs)
         if outcome is Outcome.INFEASIBLE:
             return Frontier(Status.INFEASIBLE), network.answer(model, units, terms.costs, tracer.simplex, outcome)

@@ -26,22 +26,16 @@ from spanflow_solver.engines.budget.fee_potentials import (
 )
 from spanflow_solver.engines.network.primal.pricing import Pricing
 from spanflow_solver.engines.network.primal.rules import BLOCK_SEARCH, textbook_rules
-from spanflow_solver.engines.network.tree.structure import (
-    NO_ARC,
-    NO_NODE,
+from spanflow_solver.engines.network.tree.pivot_steps import (
     STEP_WORK,
-    Arcs,
     Cycle,
-    Tree,
-    capacity_of,
-    exchange,
-    flip,
-    is_worn,
-    push,
-    reduced_cost,
-    release,
-    shift_subtree,
+    augment,
+    orient_leaving_arc,
+    update_potentials,
+    update_tree,
 )
+from spanflow_solver.engines.network.tree.renumbering import needs_renumbering
+from spanflow_solver.engines.network.tree.structure import NO_ARC, NO_NODE, Arcs, Tree, capacity_of, flip, reduced_cost
 from spanflow_solver.kernels.compiler import kernel, routine, step
 from spanflow_solver.solution import Array
 
@@ -179,13 +173,13 @@ def _pivot(arcs: Arcs, tree: Tree, ledger: Ledger, entering: int, block: Block, 
     if block.arc == NO_ARC:
         return True
     cost, fee = reduced_cost(arcs, tree, block.arc), reduced_fee(arcs, ledger, block.arc)
-    fits = push(arcs, tree, block.arc, block.apex, block.amount) & spend(ledger, fee, block.amount)
+    fits = augment(arcs, tree, block.arc, block.apex, block.amount) & spend(ledger, fee, block.amount)
     if block.leaving != NO_NODE:
-        release(arcs, tree, block.leaving, tree.up[block.leaving] > 0)
-        top = exchange(arcs, tree, Cycle(block.arc, block.apex, block.amount, block.leaving, block.on_tail_side, 0))
+        orient_leaving_arc(arcs, tree, block.leaving, tree.up[block.leaving] > 0)
+        top = update_tree(arcs, tree, Cycle(block.arc, block.apex, block.amount, block.leaving, block.on_tail_side, 0))
         sign = 1 if block.on_tail_side else -1
         for potential, change in ((tree.potential, cost), (ledger.potential, fee)):
-            counters[WORK] += shift_subtree(tree, potential, top, sign * change)
+            counters[WORK] += update_potentials(tree, potential, top, sign * change)
     elif block.amount != 0 or block.arc == entering:
         flip(arcs, block.arc)
     return fits
@@ -235,7 +229,7 @@ def run_budget(arcs: Arcs, tree: Tree, ledger: Ledger, pricing: Pricing, counter
     """
     numbers = ledger.numbers
     while has_work(counters):
-        if is_worn(arcs, tree):
+        if needs_renumbering(arcs, tree):
             return Outcome.STALE
         slack_enters = numbers[FEE_WEIGHT] < 0
         entering = NO_ARC if slack_enters else _price(arcs, tree, ledger, pricing, counters)

@@ -10,7 +10,7 @@ from spanflow_solver.core.scaling import binary_scale
 from spanflow_solver.engines.budget.terms import Terms
 from spanflow_solver.engines.network.numbers.costs import Costs
 from spanflow_solver.engines.network.simplex import Simplex
-from spanflow_solver.engines.network.starts.choice import MANY_NODES, cold_start
+from spanflow_solver.engines.network.starts.cold import MANY_NODES, cold_start
 from spanflow_solver.kernels.compiler import kernel
 from spanflow_solver.kernels.graphs import spread_sample
 from spanflow_solver.solution import Array, no_indices

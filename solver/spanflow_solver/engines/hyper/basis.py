@@ -15,12 +15,12 @@ from spanflow_solver.core.program import NOT_AN_ARC, Program
 from spanflow_solver.kernels.compiler import kernel, step
 from spanflow_solver.kernels.forests import (
     ARTIFICIAL,
-    Planting,
+    ForestBuilder,
     Preorder,
     add_arc,
     add_root,
     arrange,
-    empty_planting,
+    empty_forest,
     peel,
 )
 from spanflow_solver.kernels.graphs import entries_of
@@ -96,7 +96,7 @@ def _plant(program: Program, basic: Array, logical: Array) -> tuple[Forest, Arra
     """The forest, the basic columns outside it, and the places of M_R's rows."""
     rows = program.rows
     nodes = program.nodes
-    planting = empty_planting(program.nodes)
+    planting = empty_forest(program.nodes)
     in_forest = _span(program.tail, program.head, logical, basic, planting, np.zeros(len(basic), bool))
     grounded = np.flatnonzero(planting.is_root)
     place, row, parent, size = np.tile(np.arange(rows, dtype=np.uint32), (4, 1))
@@ -115,7 +115,7 @@ def _plant(program: Program, basic: Array, logical: Array) -> tuple[Forest, Arra
 
 
 @kernel
-def _span(tail: Array, head: Array, logical: Array, basic: Array, planting: Planting, chosen: Array) -> Array:
+def _span(tail: Array, head: Array, logical: Array, basic: Array, planting: ForestBuilder, chosen: Array) -> Array:
     """Choose the arcs and artificial arcs that close no cycle."""
     for index in range(len(basic)):
         column = basic[index]

@@ -31,7 +31,7 @@ def solve_network(model: Model, start: Partition | None, context: Context, shipp
     report = StartReport()
 
     def solve(units: Units) -> Answer:
-        simplex, outcome = settle(units, costs, start, context, report)
+        simplex, outcome = solve_in_units(units, costs, start, context, report)
         return answer(model, units, costs, simplex, outcome)
 
     result = in_fitting_units(model, shipped, solve)
@@ -49,7 +49,7 @@ def in_fitting_units(model: Model, shipped: Fraction | None, solve: Callable[[Un
     raise OutOfRangeError("network.capacity allows flows too large to count", "network.capacity")
 
 
-def settle(
+def solve_in_units(
     units: Units, costs: Costs, start: Partition | None, context: Context, report: StartReport, to_optimum: bool = True
 ) -> tuple[Simplex, Outcome]:
     """Optimise, and do so again if only rounding stood in the way of a valid flow.

@@ -8,7 +8,7 @@ from spanflow_solver.core.model import Model, Partition
 from spanflow_solver.engines.network.numbers.costs import whole_costs
 from spanflow_solver.engines.network.numbers.units import Graph, Units
 from spanflow_solver.engines.network.simplex import Simplex
-from spanflow_solver.engines.network.tree.structure import renumber
+from spanflow_solver.engines.network.tree.renumbering import renumber
 from spanflow_solver.kernels.compiler import kernel
 from spanflow_solver.kernels.forests import ARTIFICIAL
 from spanflow_solver.kernels.graphs import largest_of_each

@@ -27,7 +27,8 @@ from spanflow_solver.engines.network.tree.readout import (
     read_states,
     read_used_arcs,
 )
-from spanflow_solver.engines.network.tree.structure import ROOT, renumber
+from spanflow_solver.engines.network.tree.renumbering import renumber
+from spanflow_solver.engines.network.tree.structure import ROOT
 from spanflow_solver.errors import OutOfRangeError
 from spanflow_solver.kernels.forests import ARTIFICIAL
 from spanflow_solver.problem import Start

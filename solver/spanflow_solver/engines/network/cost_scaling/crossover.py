@@ -16,7 +16,8 @@ from spanflow_solver.core.model import BASIC, LOWER, UPPER, Partition
 from spanflow_solver.core.scaling import UNLIMITED
 from spanflow_solver.engines.network.cost_scaling.residual import Residual, send
 from spanflow_solver.kernels.compiler import kernel, step
-from spanflow_solver.kernels.graphs import Heap, drop_least, empty_heap, enqueue, entries_of
+from spanflow_solver.kernels.graphs import entries_of
+from spanflow_solver.kernels.heaps import Heap, drop_least, empty_heap, enqueue
 from spanflow_solver.solution import Array
 
 NO_SLOT = -1

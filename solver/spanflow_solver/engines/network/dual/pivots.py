@@ -21,23 +21,17 @@ from spanflow_solver.engines.network.dual.ratio_test import (
     note_leaving_arc,
     prepare_ratio_test,
 )
-from spanflow_solver.engines.network.tree.structure import (
-    NO_ARC,
-    NO_NODE,
-    ROOT,
+from spanflow_solver.engines.network.tree.pivot_steps import (
     STEP_WORK,
-    Arcs,
     Cycle,
-    Tree,
+    augment,
     cut_subtree,
-    exchange,
-    find_apex,
     graft,
-    push,
-    reduced_cost,
-    release,
-    shift_subtree,
+    orient_leaving_arc,
+    update_potentials,
+    update_tree,
 )
+from spanflow_solver.engines.network.tree.structure import NO_ARC, NO_NODE, ROOT, Arcs, Tree, find_apex, reduced_cost
 from spanflow_solver.kernels.compiler import kernel, routine, step
 from spanflow_solver.kernels.forests import ARTIFICIAL
 from spanflow_solver.solution import Array
@@ -175,12 +169,12 @@ def dual_pivot(arcs: Arcs, tree: Tree, leaving: int, entering: int, exports: boo
     """
     amount = -(tree.up[leaving] if exports else tree.down[leaving])
     reduced = reduced_cost(arcs, tree, entering)
-    fits = push(arcs, tree, entering, apex, amount)
-    # Unlike in a primal pivot, the leaving arc ends at the bound that the push moves it back to.
-    release(arcs, tree, leaving, not exports)
+    fits = augment(arcs, tree, entering, apex, amount)
+    # Unlike in a primal pivot, the leaving arc ends at the bound that augmenting moves it back to.
+    orient_leaving_arc(arcs, tree, leaving, not exports)
     cycle = Cycle(entering, apex, amount, leaving, exports, 0)
-    top = exchange(arcs, tree, cycle)
-    shift_subtree(tree, tree.potential, top, reduced if exports else -reduced)
+    top = update_tree(arcs, tree, cycle)
+    update_potentials(tree, tree.potential, top, reduced if exports else -reduced)
     return fits and abs(amount) < FLOW_LIMIT
 
 
@@ -190,7 +184,7 @@ def _replace_by_artificial_arc(arcs: Arcs, tree: Tree, node: int) -> None:
 
     The real arc above it leaves the tree at its bound. No flow or potential changes.
     """
-    release(arcs, tree, node, False)
+    orient_leaving_arc(arcs, tree, node, False)
     cut_subtree(tree, node, ROOT)
     graft(tree, node, ROOT, ROOT)
     tree.arc[node] = ARTIFICIAL

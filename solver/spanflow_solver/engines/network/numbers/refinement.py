@@ -6,12 +6,7 @@ to show the worst violation, and cut off where an arc is too dear to matter.
 
 import numpy as np
 
-from spanflow_solver.core.scaling import (
-    PATH_LIMIT,
-    add_wide,
-    binary_scale,
-    magnitudes,
-)
+from spanflow_solver.core.scaling import PATH_LIMIT, add_wide, binary_scale, magnitudes
 from spanflow_solver.engines.network.numbers.costs import Costs, round_up
 from spanflow_solver.engines.network.tree.structure import ROOT, Arcs, Tree, capacity_of
 from spanflow_solver.kernels.compiler import kernel

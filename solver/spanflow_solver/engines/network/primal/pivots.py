@@ -8,21 +8,16 @@ the number of pivots can be exponential; see Kanold (2018).
 from spanflow_solver.core.counters import WORK, Outcome, count_pivot, has_work, out_of_pivots
 from spanflow_solver.core.scaling import FLOW_LIMIT
 from spanflow_solver.engines.network.primal.pricing import Pricing, find_entering_arc
-from spanflow_solver.engines.network.tree.structure import (
-    NO_ARC,
-    NO_NODE,
+from spanflow_solver.engines.network.tree.pivot_steps import (
     STEP_WORK,
-    Arcs,
-    Tree,
-    exchange,
+    augment,
     find_cycle,
-    flip,
-    is_worn,
-    push,
-    reduced_cost,
-    release,
-    shift_subtree,
+    orient_leaving_arc,
+    update_potentials,
+    update_tree,
 )
+from spanflow_solver.engines.network.tree.renumbering import needs_renumbering
+from spanflow_solver.engines.network.tree.structure import NO_ARC, NO_NODE, Arcs, Tree, flip, reduced_cost
 from spanflow_solver.kernels.compiler import kernel
 from spanflow_solver.solution import Array
 
@@ -38,7 +33,7 @@ def run_primal(arcs: Arcs, tree: Tree, pricing: Pricing, counters: Array) -> Out
     After OVERFLOW the flows are of no use.
     """
     while has_work(counters):
-        if is_worn(arcs, tree):
+        if needs_renumbering(arcs, tree):
             return Outcome.STALE
         entering = find_entering_arc(arcs, tree, pricing, counters)
         if entering == NO_ARC:
@@ -49,16 +44,16 @@ def run_primal(arcs: Arcs, tree: Tree, pricing: Pricing, counters: Array) -> Out
             return Outcome.UNBOUNDED
         if out_of_pivots(counters):
             return Outcome.STOPPED
-        if cycle.room > 0 and not push(arcs, tree, entering, cycle.apex, cycle.room):
+        if cycle.room > 0 and not augment(arcs, tree, entering, cycle.apex, cycle.room):
             return Outcome.OVERFLOW
         if cycle.leaving == NO_NODE:
             flip(arcs, entering)  # it goes from one bound to the other, and the tree stays
         else:
             reduced = reduced_cost(arcs, tree, entering)
-            release(arcs, tree, cycle.leaving, cycle.on_tail_side)
-            top = exchange(arcs, tree, cycle)
+            orient_leaving_arc(arcs, tree, cycle.leaving, cycle.on_tail_side)
+            top = update_tree(arcs, tree, cycle)
             shift = reduced if cycle.on_tail_side else -reduced
-            counters[WORK] += shift_subtree(tree, tree.potential, top, shift)
+            counters[WORK] += update_potentials(tree, tree.potential, top, shift)
         counters[WORK] += PIVOT_WORK + STEP_WORK * cycle.length
         count_pivot(counters, cycle.room == 0)
     return Outcome.PAUSED

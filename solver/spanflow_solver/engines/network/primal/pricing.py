@@ -11,7 +11,8 @@ import numpy as np
 
 from spanflow_solver.core.counters import WORK
 from spanflow_solver.engines.network.primal.rules import BLOCK_SEARCH, RULE_NUMBERS, textbook_rules
-from spanflow_solver.engines.network.tree.structure import NO_ARC, STEP_WORK, Arcs, Tree, find_cycle, reduced_cost
+from spanflow_solver.engines.network.tree.pivot_steps import STEP_WORK, find_cycle
+from spanflow_solver.engines.network.tree.structure import NO_ARC, Arcs, Tree, reduced_cost
 from spanflow_solver.kernels.compiler import step
 from spanflow_solver.problem import PivotRule
 from spanflow_solver.solution import Array

@@ -12,7 +12,8 @@ from spanflow_solver.core.scaling import UNLIMITED
 from spanflow_solver.engines.network.numbers.units import Graph
 from spanflow_solver.engines.network.tree.structure import NO_ARC
 from spanflow_solver.kernels.compiler import kernel
-from spanflow_solver.kernels.graphs import Groups, Heap, drop_least, empty_heap, enqueue, entries_of, group_by
+from spanflow_solver.kernels.graphs import Groups, entries_of, group_by
+from spanflow_solver.kernels.heaps import Heap, drop_least, empty_heap, enqueue
 from spanflow_solver.solution import Array
 
 # Of Dijkstra's method: for each node that it takes from the heap, and for each arc into that node.

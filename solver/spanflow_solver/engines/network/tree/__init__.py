@@ -1,1 +1,1 @@
-"""The spanning tree of a basis: its arrays, building it from any partition, and reading it out."""
+"""The spanning tree of a basis: its arrays, building it from any partition, pivoting on it, and reading it out."""

@@ -10,24 +10,17 @@ from typing import NamedTuple
 from spanflow_solver.core.model import BASIC, LOWER, UPPER, Partition
 from spanflow_solver.core.scaling import FLOW_LIMIT, UNLIMITED
 from spanflow_solver.engines.network.numbers.units import FlowOverflowError, Graph
-from spanflow_solver.engines.network.tree.structure import (
-    ROOT,
-    Arcs,
-    Tree,
-    empty_arcs,
-    empty_tree,
-    first_arcs,
-    thread_in_order,
-)
+from spanflow_solver.engines.network.tree.renumbering import thread_in_order
+from spanflow_solver.engines.network.tree.structure import ROOT, Arcs, Tree, empty_arcs, empty_tree, first_arcs
 from spanflow_solver.kernels.compiler import kernel, step
 from spanflow_solver.kernels.forests import (
     ARTIFICIAL,
-    Planting,
+    ForestBuilder,
     Preorder,
     add_arc,
     add_root,
     arrange,
-    empty_planting,
+    empty_forest,
     peel,
 )
 from spanflow_solver.solution import Array
@@ -55,18 +48,18 @@ def build_tree(graph: Graph, start: Partition, make_feasible: bool) -> tuple[Arc
     tree = empty_tree(len(graph.supply))
     state = start.state.copy()
     surplus = graph.supply.copy()
-    planting = empty_planting(len(graph.supply))
-    fits, cyclic, unlimited, dropped = _choose_forest(graph, state, start.roots, planting, surplus)
-    peeled = peel(planting)
-    if not fits or not _compute_tree_flows(graph, state, planting, peeled, surplus, make_feasible):
+    forest = empty_forest(len(graph.supply))
+    fits, cyclic, unlimited, dropped = _choose_forest(graph, state, start.roots, forest, surplus)
+    peeled = peel(forest)
+    if not fits or not _compute_tree_flows(graph, state, forest, peeled, surplus, make_feasible):
         raise FlowOverflowError
     preorder = Preorder(parent=tree.parent, arc=tree.arc, size=tree.size, node=tree.label, place=tree.rank)
-    arrange(planting, peeled, ROOT + 1, preorder)
+    arrange(forest, peeled, ROOT + 1, preorder)
     _add_artificial_arcs(surplus, tree)
     lanes = max(1, math.isqrt(len(state)))  # about as many as a block of pricing has arcs
     stored = _store_arcs(graph, state, lanes, arcs, tree)
-    planting.is_root[start.roots] = False
-    new_roots = tree.rank[:-1][planting.is_root]
+    forest.is_root[start.roots] = False
+    new_roots = tree.rank[:-1][forest.is_root]
     return first_arcs(arcs, stored), tree, Repairs(cyclic, unlimited, dropped, new_roots)
 
 
@@ -79,9 +72,9 @@ def _add_surplus(surplus: Array, node: int, amount: int) -> bool:
 
 @kernel
 def _choose_forest(
-    graph: Graph, state: Array, roots: Array, planting: Planting, surplus: Array
+    graph: Graph, state: Array, roots: Array, forest: ForestBuilder, surplus: Array
 ) -> tuple[bool, int, int, int]:
-    """Collect the basic arcs and `roots` in `planting`, and move the flow of the full arcs into `surplus`.
+    """Collect the basic arcs and `roots` in `forest`, and move the flow of the full arcs into `surplus`.
 
     In `state`, basic arcs that close a cycle and full arcs without a capacity become LOWER. Every tree gets exactly
     one root. Returns whether the surpluses fit, and then the three counts of `Repairs`.
@@ -97,7 +90,7 @@ def _choose_forest(
         head = graph.head[arc]
         capacity = graph.capacity[arc]
         if state[arc] == BASIC:
-            if not add_arc(planting, arc, tail, head):
+            if not add_arc(forest, arc, tail, head):
                 state[arc] = LOWER
                 cyclic += 1
         elif capacity >= FLOW_LIMIT:
@@ -107,15 +100,15 @@ def _choose_forest(
             fits &= _add_surplus(surplus, tail, -capacity)
             fits &= _add_surplus(surplus, head, capacity)
     for root in roots:
-        dropped += not add_root(planting, root)
+        dropped += not add_root(forest, root)
     for node in range(len(surplus)):  # any other piece gets its first node as a root
-        add_root(planting, node)
+        add_root(forest, node)
     return fits, cyclic, unlimited, dropped
 
 
 @kernel
 def _compute_tree_flows(
-    graph: Graph, state: Array, planting: Planting, peeled: int, surplus: Array, make_feasible: bool
+    graph: Graph, state: Array, forest: ForestBuilder, peeled: int, surplus: Array, make_feasible: bool
 ) -> bool:
     """Send each subtree's surplus to its parent, leaves first. False if a flow does not fit.
 
@@ -123,8 +116,8 @@ def _compute_tree_flows(
     feasibility goes to its bound in `state` instead, and the node below it becomes a root, which keeps the rest.
     """
     fits = True
-    for node in planting.order[:peeled]:
-        arc = planting.arc[node]
+    for node in forest.order[:peeled]:
+        arc = forest.arc[node]
         sent = surplus[node]
         if graph.tail[arc] == node:
             least = 0
@@ -135,9 +128,9 @@ def _compute_tree_flows(
         if make_feasible and not least <= sent < most:
             sent = least if sent < least else most
             state[arc] = UPPER if sent != 0 else LOWER
-            planting.is_root[node] = True
+            forest.is_root[node] = True
             surplus[node] -= sent
-        fits &= _add_surplus(surplus, planting.parent[node], sent)
+        fits &= _add_surplus(surplus, forest.parent[node], sent)
     return fits
 
 
