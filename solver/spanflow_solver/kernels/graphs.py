@@ -1,4 +1,4 @@
-"""Small graph tools that several engines use: connected pieces, adjacency lists and a heap."""
+"""Small graph tools that several engines use: adjacency lists, connected pieces by union-find, and samples of arcs."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,8 @@ import numpy as np
 from spanflow_solver.kernels.compiler import kernel, step
 from spanflow_solver.solution import Array
 
-NOT_QUEUED = -1
+# Multiples of the golden ratio, modulo 1, spread evenly and have no period.
+_GOLDEN_RATIO = 0.6180339887498949
 
 
 class Groups(NamedTuple):
@@ -15,14 +16,6 @@ class Groups(NamedTuple):
 
     first: Array  # int64
     items: Array  # uint32
-
-
-class Heap(NamedTuple):
-    """A four-way min-heap of nodes, whose keys can fall. Its user keeps the size."""
-
-    key: Array  # int64, by place
-    node: Array  # uint32, by place
-    place: Array  # int32, by node
 
 
 def group_by(keys: Array, count: int) -> Groups:
@@ -34,6 +27,11 @@ def group_by(keys: Array, count: int) -> Groups:
 
 @kernel
 def _group(keys: Array, groups: Groups) -> None:
+    """Fill `groups` by a counting sort, in linear time. `groups.first` starts as zeros.
+
+    The counts are kept two places to the right. Summing and then filling move them one place each, so that
+    `first[k]` ends as the start of key k.
+    """
     for key in keys:
         groups.first[key + 2] += 1
     for key in range(2, len(groups.first)):
@@ -51,7 +49,7 @@ def entries_of(first: Array, key: int) -> range:
 
 @step
 def find_piece(piece: Array, node: int) -> int:
-    """The representative of a node in a union-find forest."""
+    """The representative of a node in the union-find forest `piece`. Shortens the path to it on the way."""
     while piece[node] != node:
         piece[node] = piece[piece[node]]
         node = piece[node]
@@ -76,6 +74,10 @@ def connected_pieces(nodes: int, tail: Array, head: Array) -> Array:
 
 @kernel
 def _unite_all(tail: Array, head: Array, piece: Array) -> None:
+    """Unite the ends of every arc, and then point each entry of `piece` straight at its representative.
+
+    One pass does the latter, because links always lead to lower nodes.
+    """
     for arc in range(len(tail)):
         unite(piece, tail[arc], head[arc])
     for node in range(len(piece)):
@@ -91,6 +93,7 @@ def cycle_closers(nodes: int, tail: Array, head: Array, chosen: Array) -> Array:
 
 @kernel
 def _keep_closers(tail: Array, head: Array, chosen: Array, piece: Array) -> None:
+    """Clear `chosen` for each arc that joins two pieces, and unite these in `piece`."""
     for arc in range(len(tail)):
         if chosen[arc]:
             chosen[arc] = not unite(piece, tail[arc], head[arc])
@@ -104,11 +107,14 @@ def spread(counts: Array) -> tuple[Array, Array]:
 
 def spread_sample(count: int, size: int) -> Array:
     """At most `size` positions below `count`, spread so that they fall in step with no pattern."""
-    return np.arange(count) if count <= size else (np.arange(size) * 0.6180339887498949 % 1 * count).astype(np.int64)
+    if count <= size:
+        return np.arange(count)
+    fractions = np.arange(size) * _GOLDEN_RATIO % 1
+    return (fractions * count).astype(np.int64)
 
 
 def sample_reduced_costs(tail: Array, head: Array, cost: Array, potential: Array, size: int) -> Array:
-    """Those of at most so many arcs, in rising order."""
+    """The reduced costs of a sample of at most `size` arcs, in rising order."""
     some = spread_sample(len(cost), size)
     return np.sort(cost[some] - potential[tail[some]] + potential[head[some]])
 
@@ -117,48 +123,3 @@ def largest_of_each(piece: Array, weight: Array) -> Array:
     """One node of greatest weight from each piece."""
     order = np.lexsort((-weight, piece))
     return order[np.unique(piece[order], return_index=True)[1]]
-
-
-def empty_heap(nodes: int) -> Heap:
-    return Heap(np.empty(nodes, np.int64), np.empty(nodes, np.uint32), np.full(nodes, NOT_QUEUED, np.int32))
-
-
-@step
-def _put(heap: Heap, place: int, key: int, node: int) -> None:
-    heap.key[place] = key
-    heap.node[place] = node
-    heap.place[node] = place
-
-
-@step
-def enqueue(heap: Heap, size: int, node: int, key: int) -> int:
-    """Add a node, or lower its key. Returns the new size."""
-    is_new = heap.place[node] == NOT_QUEUED
-    place = size if is_new else heap.place[node]
-    while place > 0 and heap.key[(place - 1) >> 2] > key:
-        above = (place - 1) >> 2
-        _put(heap, place, heap.key[above], heap.node[above])
-        place = above
-    _put(heap, place, key, node)
-    return size + 1 if is_new else size
-
-
-@step
-def drop_least(heap: Heap, size: int) -> int:
-    """Remove `heap.node[0]`. Returns the new size."""
-    left = size - 1
-    place = 0
-    least = heap.node[0]
-    key = heap.key[left]
-    node = heap.node[left]
-    while 4 * place + 1 < left:
-        below = first = 4 * place + 1
-        for sibling in range(first + 1, min(first + 4, left)):
-            below = sibling if heap.key[sibling] < heap.key[below] else below
-        if heap.key[below] >= key:
-            break
-        _put(heap, place, heap.key[below], heap.node[below])
-        place = below
-    _put(heap, place, key, node)
-    heap.place[least] = NOT_QUEUED
-    return left
