@@ -1,8 +1,10 @@
-"""What a basis (L, T, U, ē) has beyond a tree: fee potentials μ, the extra arc ē, and the unspent budget.
+"""What a basis structure (L, T, U, ē) has beyond a tree: fee potentials μ, the extra arc ē, and the unspent budget.
 
-The tree holds the whole-numbered flow in which ē is at a bound. The true flow adds θ units around ē's cycle,
-where θ times the cycle's fee is the unspent budget. A slack or an overspent budget is an ē that is a loop of fee
-1, with θ above or below 0. The budget is taken as B + ½, so θ is never whole and ē's cycle never degenerate.
+The tree holds a whole-numbered flow in which ē is at a bound. The basic solution adds θ units around ē's cycle C(ē),
+where θ times the cycle's fee is the unspent budget. These are x^I and x^C in Corollary 1 of Holzhauser, Krumke and
+Thielen (2017). A slack or an overspent budget is an ē that is a loop of fee 1, with θ above or below 0.
+
+The budget is taken as B + ½, their transformed problem, so θ is never whole and C(ē) never degenerate.
 """
 
 from typing import NamedTuple
@@ -17,94 +19,129 @@ from spanflow_solver.kernels.forests import ARTIFICIAL
 from spanflow_solver.kernels.wide import multiply_add, weighted_sum
 from spanflow_solver.solution import Array
 
-# Entries of `Ledger.numbers`. An arc is eligible if COST_WEIGHT·reduced cost + FEE_WEIGHT·reduced fee < 0.
-EXTRA, UNSPENT_HIGH, UNSPENT_LOW, COST_WEIGHT, FEE_WEIGHT, GUIDED = range(6)
+# Entries of `FeePotentials.numbers`.
+EXTRA = 0  # ē, as an index of the stored arcs; NO_ARC if the budget does not bind
+UNSPENT_HIGH = 1  # B less the fee of the tree's flow, in 128 bits
+UNSPENT_LOW = 2
+COST_WEIGHT = 3  # an arc is eligible if COST_WEIGHT·reduced cost + FEE_WEIGHT·reduced fee < 0
+FEE_WEIGHT = 4
+PRICE_GIVEN = 5  # whether the weights are the caller's estimate, and not those of the basis
+
+# The unspent budget's high half stays below this, which leaves room to add two products of int64s.
+MAX_HIGH = 2**61
 
 
-class Ledger(NamedTuple):
+class FeePotentials(NamedTuple):
+    """The fees b, their node potentials μ under which every tree arc's reduced fee is 0, and the budget's state."""
+
     fee: Array  # int64, by position in the model
     potential: Array  # int64, by node: μ
     mark: Array  # int8, by node: on which of a pivot's two cycles its parent arc lies; 0 between pivots
     numbers: Array  # int64
 
 
-def empty_ledger(fee: Array, nodes: int) -> Ledger:
-    return Ledger(fee, np.zeros(nodes + 1, np.int64), np.zeros(nodes + 1, np.int8), np.zeros(6, np.int64))
+def empty_fee_potentials(fee: Array, nodes: int) -> FeePotentials:
+    """Zeros for a tree of so many nodes and its root. `fee` is shared, not copied."""
+    return FeePotentials(
+        fee=fee,
+        potential=np.zeros(nodes + 1, np.int64),
+        mark=np.zeros(nodes + 1, np.int8),
+        numbers=np.zeros(PRICE_GIVEN + 1, np.int64),
+    )
 
 
 @step
-def reduced_fee(arcs: Arcs, ledger: Ledger, arc: int) -> int:
-    """The fee of one unit around an arc's cycle, or around the slack's loop."""
+def reduced_fee(arcs: Arcs, fees: FeePotentials, arc: int) -> int:
+    """b^μ: the fee of one unit around a stored arc's cycle, or around the slack's loop for NO_ARC."""
     if arc == NO_ARC:
         return 1
-    return int(as_stored(arcs, ledger.fee, arc) - ledger.potential[arcs.tail[arc]] + ledger.potential[arcs.head[arc]])
+    return int(as_stored(arcs, fees.fee, arc) - fees.potential[arcs.tail[arc]] + fees.potential[arcs.head[arc]])
 
 
 @step
-def saving(arcs: Arcs, tree: Tree, ledger: Ledger, arc: int) -> float:
-    """Minus the combined reduced cost, times a positive factor that all arcs share."""
-    cost, fee = reduced_cost(arcs, tree, arc), reduced_fee(arcs, ledger, arc)
-    return -weighted_sum(ledger.numbers[COST_WEIGHT], cost, ledger.numbers[FEE_WEIGHT], fee)
+def combined_reduced_cost(arcs: Arcs, tree: Tree, fees: FeePotentials, arc: int) -> float:
+    """d^{π,μ} = c^π - b^μ · c^π(ē) / b^μ(ē) of a stored arc, times a positive factor that all arcs share.
+
+    The sign is exact. While the budget does not bind, the weights decide what counts: see `set_weights`.
+    """
+    cost = reduced_cost(arcs, tree, arc)
+    fee = reduced_fee(arcs, fees, arc)
+    return weighted_sum(fees.numbers[COST_WEIGHT], cost, fees.numbers[FEE_WEIGHT], fee)
 
 
 @step
-def spend(ledger: Ledger, fee: int, amount: int) -> bool:
+def spend(fees: FeePotentials, fee: int, amount: int) -> bool:
     """Take fee·amount from the unspent budget. False if that outgrows 128 bits."""
-    high, low = multiply_add(-fee, amount, ledger.numbers[UNSPENT_HIGH], ledger.numbers[UNSPENT_LOW])
-    ledger.numbers[UNSPENT_HIGH] = high
-    ledger.numbers[UNSPENT_LOW] = low
-    return bool(abs(high) < 2**61)
+    high, low = multiply_add(-fee, amount, fees.numbers[UNSPENT_HIGH], fees.numbers[UNSPENT_LOW])
+    fees.numbers[UNSPENT_HIGH] = high
+    fees.numbers[UNSPENT_LOW] = low
+    return bool(abs(high) < MAX_HIGH)
 
 
 @step
-def budget_side(ledger: Ledger, fee: int, amount: int, other_fee: int, other_amount: int) -> int:
+def budget_side(fees: FeePotentials, fee: int, amount: int, other_fee: int, other_amount: int) -> int:
     """1 if sending whole amounts around two cycles would overspend the budget B + ½, else -1."""
-    high, low = multiply_add(-fee, amount, ledger.numbers[UNSPENT_HIGH], ledger.numbers[UNSPENT_LOW])
+    high, low = multiply_add(-fee, amount, fees.numbers[UNSPENT_HIGH], fees.numbers[UNSPENT_LOW])
     return 1 if multiply_add(-other_fee, other_amount, high, low)[0] < 0 else -1
 
 
 @step
-def set_weights(arcs: Arcs, tree: Tree, ledger: Ledger) -> None:
-    """Price fees so that ē's combined reduced cost is 0. While over budget, only fees count."""
-    numbers = ledger.numbers
-    extra = ledger.numbers[EXTRA]
+def set_weights(arcs: Arcs, tree: Tree, fees: FeePotentials) -> None:
+    """Set the two weights so that ē's combined reduced cost is 0.
+
+    Without an ē, only costs count while within the budget and only fees while over it, unless a price is given. An ē
+    ends a given price.
+    """
+    numbers = fees.numbers
+    extra = fees.numbers[EXTRA]
     if extra != NO_ARC:
-        fee, cost = reduced_fee(arcs, ledger, extra), reduced_cost(arcs, tree, extra)
+        fee = reduced_fee(arcs, fees, extra)
+        cost = reduced_cost(arcs, tree, extra)
         numbers[COST_WEIGHT] = abs(fee)
         numbers[FEE_WEIGHT] = -cost if fee > 0 else cost
-        numbers[GUIDED] = False
-    elif not numbers[GUIDED]:
-        numbers[COST_WEIGHT], numbers[FEE_WEIGHT] = numbers[UNSPENT_HIGH] >= 0, numbers[UNSPENT_HIGH] < 0
+        numbers[PRICE_GIVEN] = False
+    elif not numbers[PRICE_GIVEN]:
+        is_overspent = numbers[UNSPENT_HIGH] < 0
+        numbers[COST_WEIGHT] = not is_overspent
+        numbers[FEE_WEIGHT] = is_overspent
 
 
 @kernel
-def refresh(arcs: Arcs, tree: Tree, ledger: Ledger) -> None:
-    """Compute μ and the weights."""
-    ledger.potential[ROOT], node = 0, tree.following[ROOT]
+def compute_fee_potentials(arcs: Arcs, tree: Tree, fees: FeePotentials) -> None:
+    """Compute μ from the root down, so that every tree arc's reduced fee is 0, and set the weights. Takes O(n)."""
+    fees.potential[ROOT] = 0
+    node = tree.following[ROOT]
     while node != ROOT:
         arc = tree.arc[node]
-        fee = 0 if arc == ARTIFICIAL else as_stored(arcs, ledger.fee, arc) * (1 if arcs.tail[arc] == node else -1)
-        ledger.potential[node] = ledger.potential[tree.parent[node]] + fee
+        fee = 0
+        if arc != ARTIFICIAL:
+            direction = 1 if arcs.tail[arc] == node else -1
+            fee = direction * as_stored(arcs, fees.fee, arc)
+        fees.potential[node] = fees.potential[tree.parent[node]] + fee
         node = tree.following[node]
-    set_weights(arcs, tree, ledger)
+    set_weights(arcs, tree, fees)
 
 
 @kernel
-def combine(ledger: Ledger, both: Array, potential: Array) -> None:
-    """COST_WEIGHT·π + FEE_WEIGHT·μ, from rows of π and μ."""
+def combine_potentials(fees: FeePotentials, both: Array, potential: Array) -> None:
+    """Fill `potential` with COST_WEIGHT·π + FEE_WEIGHT·μ. `both` has π and μ in each node's row."""
     for node in range(len(potential)):
         potential[node] = weighted_sum(
-            ledger.numbers[COST_WEIGHT], both[node, 0], ledger.numbers[FEE_WEIGHT], both[node, 1]
+            fees.numbers[COST_WEIGHT], both[node, 0], fees.numbers[FEE_WEIGHT], both[node, 1]
         )
 
 
 @kernel
-def read_reduced_signs(graph: Graph, cost: Array, ledger: Ledger, potential: Array, sign: Array) -> None:
-    """The sign of each arc's combined reduced cost, in the model's order. `potential` has π and μ in each row."""
-    cost_weight = ledger.numbers[COST_WEIGHT]
-    fee_weight = ledger.numbers[FEE_WEIGHT]
+def read_reduced_signs(graph: Graph, cost: Array, fees: FeePotentials, potential: Array, sign: Array) -> None:
+    """Fill `sign` with the exact sign of each arc's combined reduced cost, in the model's order.
+
+    `potential` has π and μ in each node's row. Takes O(m).
+    """
+    cost_weight = fees.numbers[COST_WEIGHT]
+    fee_weight = fees.numbers[FEE_WEIGHT]
     for arc in range(len(sign)):
-        tail, head = graph.tail[arc], graph.head[arc]
+        tail = graph.tail[arc]
+        head = graph.head[arc]
         high, low = multiply_add(cost_weight, cost[arc] - potential[tail, 0] + potential[head, 0], 0, 0)
-        high, low = multiply_add(fee_weight, ledger.fee[arc] - potential[tail, 1] + potential[head, 1], high, low)
-        sign[arc] = (high >> 63) | ((high | low) != 0)
+        high, low = multiply_add(fee_weight, fees.fee[arc] - potential[tail, 1] + potential[head, 1], high, low)
+        sign[arc] = (high >> 63) | ((high | low) != 0)  # -1, 0 or 1, without a branch

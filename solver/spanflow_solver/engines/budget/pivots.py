@@ -1,39 +1,30 @@
-"""The two-cycle pivot: t units go around the entering arc's cycle, and θ changes so that the fee does not.
+"""The two-cycle pivot of Holzhauser, Krumke and Thielen (2017, Section 3), its pricing, and the loop of pivots.
 
-The two cycles make three segments: the entering cycle's own arcs, the extra cycle's own, and the path that they
-share. Each has one arc that blocks first. Any two of those bounds meet at whole t and θ, and the side of the
-budget on which that point lies says which is reached first.
+δ units go around the entering arc's cycle C(e), and the flow θ around C(ē) changes so that the total fee does not.
+Pricing takes O(m) at worst, and the rest of a pivot O(n).
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
 from spanflow_solver.core.counters import WORK, Outcome, count_pivot, has_work, out_of_pivots
-from spanflow_solver.core.scaling import FLOW_LIMIT, UNLIMITED
 from spanflow_solver.engines.budget.fee_potentials import (
     EXTRA,
     FEE_WEIGHT,
-    GUIDED,
+    PRICE_GIVEN,
     UNSPENT_HIGH,
-    UNSPENT_LOW,
-    Ledger,
-    budget_side,
+    FeePotentials,
+    combined_reduced_cost,
     reduced_fee,
-    saving,
     set_weights,
     spend,
 )
+from spanflow_solver.engines.budget.ratio_test import BlockingArc, ratio_test, slack_block
 from spanflow_solver.engines.network.primal.pricing import Pricing
 from spanflow_solver.engines.network.primal.rules import BLOCK_SEARCH, textbook_rules
 from spanflow_solver.engines.network.tree.structure import (
     NO_ARC,
     NO_NODE,
-    STEP_WORK,
     Arcs,
     Cycle,
     Tree,
-    capacity_of,
     exchange,
     flip,
     is_worn,
@@ -42,149 +33,34 @@ from spanflow_solver.engines.network.tree.structure import (
     release,
     shift_subtree,
 )
-from spanflow_solver.kernels.compiler import kernel, routine, step
+from spanflow_solver.kernels.compiler import kernel, step
 from spanflow_solver.solution import Array
 
-# A node's mark is ±1 for the entering cycle plus ±3 for the extra one, by whether each goes up or down there.
-ENTERING_ONLY = 1
-OPPOSED = 2
-EXTRA_ONLY = 3
-ALIGNED = 4
-PRICE_WORK = 4
-
-
-class Block(NamedTuple):
-    """Where a pivot ends: `amount` units around the cycle of `arc`, in its stored direction, stop at `leaving`."""
-
-    arc: int
-    apex: int
-    amount: int
-    leaving: int  # the node below the leaving arc, or NO_NODE if `arc` itself leaves
-    on_tail_side: bool
-    is_finite: bool
-
-
-@routine
-def _mark(arcs: Arcs, tree: Tree, ledger: Ledger, arc: int, weight: int, counters: Array) -> int:
-    """Add `weight` where an arc's cycle goes up, and take it off where it goes down. Returns any shared mark."""
-    shared = 0
-    if arc != NO_ARC:
-        below_tail = arcs.tail[arc]
-        below_head = arcs.head[arc]
-        while below_tail != below_head:
-            if tree.size[below_tail] < tree.size[below_head]:
-                node = below_tail
-                change = -weight
-                below_tail = tree.parent[below_tail]
-            else:
-                node = below_head
-                change = weight
-                below_head = tree.parent[below_head]
-            ledger.mark[node] += change
-            shared = abs(ledger.mark[node]) if abs(ledger.mark[node]) in (OPPOSED, ALIGNED) else shared
-            counters[WORK] += 2 * STEP_WORK
-    return int(shared)
-
-
-@routine
-def _first_block(arcs: Arcs, tree: Tree, ledger: Ledger, arc: int, direction: int, segment: int) -> Block:
-    """What stops flow in a direction around a cycle, within one segment. Of equals, the last from the apex on."""
-    start, end = (arcs.tail[arc], arcs.head[arc]) if direction > 0 else (arcs.head[arc], arcs.tail[arc])
-    down_room = up_room = UNLIMITED
-    down_block = up_block = NO_NODE
-    while start != end:
-        if tree.size[start] < tree.size[end]:
-            if abs(ledger.mark[start]) == segment and tree.down[start] < down_room:
-                down_room = tree.down[start]
-                down_block = start
-            start = tree.parent[start]
-        else:
-            if abs(ledger.mark[end]) == segment and tree.up[end] <= up_room:
-                up_room = tree.up[end]
-                up_block = end
-            end = tree.parent[end]
-    own_room = UNLIMITED if segment in (OPPOSED, ALIGNED) else capacity_of(arcs, arc) if direction > 0 else 0
-    if up_room <= own_room and up_room <= down_room:
-        room = up_room
-        leaving = up_block
-        on_tail_side = direction < 0
-    elif own_room <= down_room:
-        room = own_room
-        leaving = NO_NODE
-        on_tail_side = False
-    else:
-        room = down_room
-        leaving = down_block
-        on_tail_side = direction > 0
-    return Block(arc, int(np.int64(start)), direction * room, leaving, on_tail_side, room < FLOW_LIMIT)
+PRICE_WORK = 4  # for pricing one arc, which takes two reduced costs and a 128-bit sum
 
 
 @step
-def _loop_block(is_finite: bool) -> Block:
-    return Block(NO_ARC, 0, 0, NO_NODE, False, is_finite)
+def _two_cycle_pivot(
+    arcs: Arcs, tree: Tree, fees: FeePotentials, entering: int, block: BlockingArc, counters: Array
+) -> bool:
+    """Carry out the pivot that `block` ends, as an ordinary one on the blocked cycle. False if a number overflows.
 
-
-@step
-def _sign(value: int) -> int:
-    return 1 if value > 0 else -1 if value < 0 else 0
-
-
-@routine
-def ratio_test(arcs: Arcs, tree: Tree, ledger: Ledger, entering: int, counters: Array) -> tuple[Block, float]:
-    """The first bound that the pivot reaches, and roughly how many units t it sends. NO_ARC is the slack."""
-    extra = ledger.numbers[EXTRA]
-    fee = reduced_fee(arcs, ledger, entering)
-    extra_fee = reduced_fee(arcs, ledger, extra)
-    _mark(arcs, tree, ledger, entering, ENTERING_ONLY, counters)
-    shared = _mark(arcs, tree, ledger, extra, EXTRA_ONLY, counters)
-    # As t rises, θ moves in the direction `turn`, and the shared path's flow t + align·θ in the direction `drift`.
-    align = 1 if shared == ALIGNED else -1
-    turn = -_sign(fee) * _sign(extra_fee)
-    drift = _sign(extra_fee - align * fee) * _sign(extra_fee)
-    own = _first_block(arcs, tree, ledger, entering, 1, ENTERING_ONLY) if entering != NO_ARC else _loop_block(False)
-    if extra == NO_ARC or turn == 0:
-        other = _loop_block(turn == (1 if ledger.numbers[UNSPENT_HIGH] < 0 else -1))
-    else:
-        other = _first_block(arcs, tree, ledger, extra, turn, EXTRA_ONLY)
-    both = _first_block(arcs, tree, ledger, entering, drift, shared) if shared and drift else _loop_block(False)
-    _mark(arcs, tree, ledger, entering, -ENTERING_ONLY, counters)
-    _mark(arcs, tree, ledger, extra, -EXTRA_ONLY, counters)
-
-    unspent = (
-        (ledger.numbers[UNSPENT_HIGH] + (ledger.numbers[UNSPENT_LOW] < 0)) * 2.0**64 + ledger.numbers[UNSPENT_LOW] + 0.5
-    )
-    first = own
-    units = float(own.amount)
-    other_is_first = other.is_finite and (
-        not own.is_finite or budget_side(ledger, fee, own.amount, extra_fee, other.amount) == _sign(fee)
-    )
-    if other_is_first:
-        first = other
-        units = (unspent - float(extra_fee) * other.amount) / fee
-        side = -_sign(fee) * budget_side(ledger, fee, both.amount - align * other.amount, extra_fee, other.amount)
-    else:
-        theta = align * (both.amount - own.amount)
-        side = -align * _sign(extra_fee) * budget_side(ledger, fee, own.amount, extra_fee, theta)
-    if both.is_finite and (not first.is_finite or side == drift):
-        first = both
-        units = (unspent - align * float(extra_fee) * both.amount) / (fee - align * extra_fee)
-    return first, units if first.is_finite else np.inf
-
-
-@step
-def _pivot(arcs: Arcs, tree: Tree, ledger: Ledger, entering: int, block: Block, counters: Array) -> bool:
-    """An ordinary pivot on the blocked cycle. The other cycle's arc is ē afterwards. False if a number overflows."""
+    The other cycle's arc is ē afterwards. Changes the flow, the tree, π, μ and the unspent budget, so that tree arcs
+    keep a reduced cost and a reduced fee of 0. The caller sets the weights.
+    """
     if block.arc != entering:
-        ledger.numbers[EXTRA] = entering
+        fees.numbers[EXTRA] = entering
     if block.arc == NO_ARC:
         return True
-    cost, fee = reduced_cost(arcs, tree, block.arc), reduced_fee(arcs, ledger, block.arc)
-    fits = push(arcs, tree, block.arc, block.apex, block.amount) & spend(ledger, fee, block.amount)
+    cost = reduced_cost(arcs, tree, block.arc)
+    fee = reduced_fee(arcs, fees, block.arc)
+    fits = push(arcs, tree, block.arc, block.apex, block.amount)
+    fits &= spend(fees, fee, block.amount)
     if block.leaving != NO_NODE:
         release(arcs, tree, block.leaving, tree.up[block.leaving] > 0)
         top = exchange(arcs, tree, Cycle(block.arc, block.apex, block.amount, block.leaving, block.on_tail_side, 0))
         sign = 1 if block.on_tail_side else -1
-        for potential, change in ((tree.potential, cost), (ledger.potential, fee)):
+        for potential, change in ((tree.potential, cost), (fees.potential, fee)):
             counters[WORK] += shift_subtree(tree, potential, top, sign * change)
     elif block.amount != 0 or block.arc == entering:
         flip(arcs, block.arc)
@@ -192,22 +68,28 @@ def _pivot(arcs: Arcs, tree: Tree, ledger: Ledger, entering: int, block: Block, 
 
 
 @step
-def _saving(arcs: Arcs, tree: Tree, ledger: Ledger, arc: int, _tally: Array) -> float:
-    return saving(arcs, tree, ledger, arc)
+def _violation(arcs: Arcs, tree: Tree, fees: FeePotentials, arc: int, _tally: Array) -> float:
+    """Minus the combined reduced cost: positive if the arc is eligible."""
+    return -combined_reduced_cost(arcs, tree, fees, arc)
 
 
 @step
-def _room(arcs: Arcs, tree: Tree, ledger: Ledger, arc: int, counters: Array) -> float:
-    return max(ratio_test(arcs, tree, ledger, arc, counters)[1], 0.0)
+def _step_length(arcs: Arcs, tree: Tree, fees: FeePotentials, arc: int, counters: Array) -> float:
+    """Roughly the step δ that a pivot on an arc would take."""
+    return max(ratio_test(arcs, tree, fees, arc, counters)[1], 0.0)
 
 
-_by_textbook_rule = textbook_rules(_saving, _room)
+_by_textbook_rule = textbook_rules(_violation, _step_length)
 
 
 @step
-def _price(arcs: Arcs, tree: Tree, ledger: Ledger, pricing: Pricing, counters: Array) -> int:
+def _choose_entering(arcs: Arcs, tree: Tree, fees: FeePotentials, pricing: Pricing, counters: Array) -> int:
+    """The entering arc, or NO_ARC if none is eligible. Moves `pricing.cursor`.
+
+    Block search takes the most negative combined reduced cost in the first block that has a negative one.
+    """
     if pricing.rule != BLOCK_SEARCH:
-        return _by_textbook_rule(arcs, tree, ledger, pricing.rule, pricing.cursor, counters)
+        return _by_textbook_rule(arcs, tree, fees, pricing.rule, pricing.cursor, counters)
     count = len(arcs.cost)
     start = pricing.cursor[0]
     seen = 0
@@ -216,10 +98,10 @@ def _price(arcs: Arcs, tree: Tree, ledger: Ledger, pricing: Pricing, counters: A
     while best == NO_ARC and seen < count:
         end = min(start + pricing.block, count)
         for arc in range(start, end):
-            each = saving(arcs, tree, ledger, arc)
-            if each > most:
+            violation = -combined_reduced_cost(arcs, tree, fees, arc)
+            if violation > most:
                 best = arc
-                most = each
+                most = violation
         seen = seen + end - start
         start = end if end < count else 0
     pricing.cursor[0] = start
@@ -228,33 +110,39 @@ def _price(arcs: Arcs, tree: Tree, ledger: Ledger, pricing: Pricing, counters: A
 
 
 @kernel
-def run_budget(arcs: Arcs, tree: Tree, ledger: Ledger, pricing: Pricing, counters: Array) -> Outcome:
-    """Pivot until optimal or the slice is spent. Keeps `tree` strongly feasible.
+def run_two_cycle_pivots(arcs: Arcs, tree: Tree, fees: FeePotentials, pricing: Pricing, counters: Array) -> Outcome:
+    """Pivot until optimal or the slice is spent. Changes `arcs`, `tree` and `fees`.
 
-    While GUIDED, the weights that the caller set stand in for those of a slack or overspent budget.
+    Keeps `tree` strongly feasible. An overspent budget is met first, by pivots that lower the fee; INFEASIBLE means
+    that none is left. The slack enters when the budget's price is negative. After UNBOUNDED, `pricing.cursor[0]` is
+    the entering arc. While PRICE_GIVEN, the caller's weights stand in for those of a slack or overspent budget.
     """
-    numbers = ledger.numbers
+    numbers = fees.numbers
     while has_work(counters):
         if is_worn(arcs, tree):
             return Outcome.STALE
         slack_enters = numbers[FEE_WEIGHT] < 0
-        entering = NO_ARC if slack_enters else _price(arcs, tree, ledger, pricing, counters)
-        block = _loop_block(False)
-        units = 0.0
+        entering = NO_ARC
+        if not slack_enters:
+            entering = _choose_entering(arcs, tree, fees, pricing, counters)
+        block = slack_block(False)
+        delta = 0.0
         if entering != NO_ARC or slack_enters:
-            block, units = ratio_test(arcs, tree, ledger, entering, counters)
+            block, delta = ratio_test(arcs, tree, fees, entering, counters)
         if block.is_finite:
             if out_of_pivots(counters):
                 return Outcome.STOPPED
-            if not _pivot(arcs, tree, ledger, entering, block, counters):
+            if not _two_cycle_pivot(arcs, tree, fees, entering, block, counters):
                 return Outcome.OVERFLOW
-            count_pivot(counters, units == 0)
-        elif numbers[GUIDED]:
-            numbers[GUIDED] = False
+            count_pivot(counters, delta == 0)
+        elif numbers[PRICE_GIVEN]:
+            numbers[PRICE_GIVEN] = False
         elif entering != NO_ARC or slack_enters:
             pricing.cursor[0] = entering
             return Outcome.UNBOUNDED
+        elif numbers[EXTRA] == NO_ARC and numbers[UNSPENT_HIGH] < 0:
+            return Outcome.INFEASIBLE
         else:
-            return Outcome.INFEASIBLE if numbers[EXTRA] == NO_ARC and numbers[UNSPENT_HIGH] < 0 else Outcome.DONE
-        set_weights(arcs, tree, ledger)
+            return Outcome.DONE
+        set_weights(arcs, tree, fees)
     return Outcome.PAUSED
