@@ -10,7 +10,7 @@ from spanflow_solver.core.context import Context
 from spanflow_solver.core.model import Answer, Guess, Model, Partition
 from spanflow_solver.core.program import ReducedCosts, build_program
 from spanflow_solver.engines.choice import FailedProofError, solve_checked
-from spanflow_solver.engines.hyper.gradient import Approach
+from spanflow_solver.engines.hyper.gradient import PrimalDualGradient
 from spanflow_solver.errors import OutOfRangeError
 from spanflow_solver.solution import Array, Status
 
@@ -81,7 +81,7 @@ class Approximation:
         self._program, self._budget_scale = build_program(model)
         reduced = ReducedCosts(self._program, model.cost)
         reduced.move(np.r_[potential, -price / self._budget_scale])
-        self._steps = Approach(self._program, reduced, np.pad(flow, (0, self._program.rows)), context, weight)
+        self._steps = PrimalDualGradient(self._program, reduced, np.pad(flow, (0, self._program.rows)), context, weight)
 
     def advance(self, steps: int) -> None:
         self._steps.advance(steps)

@@ -1,11 +1,8 @@
-"""Sparse matrices and vectors, and the bit sets that let a solve visit only the entries that it touches."""
+"""Sparse matrices in compressed form, and vectors that list their nonzero entries."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from spanflow_solver.kernels.compiler import kernel, step
 from spanflow_solver.kernels.graphs import entries_of
@@ -17,11 +14,11 @@ TINY = 1e-14
 
 
 class Matrix(NamedTuple):
-    """Compressed lines, which may be columns or rows."""
+    """Compressed *lines*, which may be columns or rows. Line k has the entries from `first[k]` to `first[k + 1]`."""
 
     first: Array  # int64: where each line starts
-    at: Array  # uint32
-    value: Array  # float64
+    at: Array  # uint32, by entry: its index within the line
+    value: Array  # float64, by entry
 
 
 class Vector(NamedTuple):
@@ -33,18 +30,17 @@ class Vector(NamedTuple):
 
 
 def empty_matrix(lines: int, entries: int) -> Matrix:
+    """Room for so many lines and entries. `first` has one spare element, which `transpose` needs."""
     return Matrix(np.zeros(lines + 2, np.int64), np.empty(entries, np.uint32), np.empty(entries))
 
 
 def empty_vector(length: int) -> Vector:
+    """A vector of zeros. `at` has one spare element, so that a loop may write an index before it keeps it."""
     return Vector(np.zeros(length), np.empty(length + 1, np.uint32), np.zeros(1, np.int64))
 
 
-def empty_bits(length: int) -> Array:
-    return np.zeros(length // 64 + 1, np.int64)
-
-
 def take_lines(matrix: Matrix, lines: Array) -> Matrix:
+    """A new matrix of the given lines, in the given order."""
     length = matrix.first[lines + 1] - matrix.first[lines]
     first = np.r_[0, np.cumsum(length)]
     entries = np.arange(first[-1]) + np.repeat(matrix.first[lines] - first[:-1], length)
@@ -52,6 +48,7 @@ def take_lines(matrix: Matrix, lines: Array) -> Matrix:
 
 
 def transposed(matrix: Matrix, lines: int, width: int) -> Matrix:
+    """A new matrix: the transpose of the first `lines` lines, whose indices are below `width`."""
     result = empty_matrix(width, int(matrix.first[lines]))
     transpose(matrix, lines, width, result)
     return result
@@ -59,6 +56,10 @@ def transposed(matrix: Matrix, lines: int, width: int) -> Matrix:
 
 @kernel
 def transpose(matrix: Matrix, lines: int, width: int, result: Matrix) -> None:
+    """Fill `result`, from `empty_matrix`, with the transpose of `lines` lines whose indices are below `width`.
+
+    A counting sort, in O(entries + lines + width). Each line of `result` has its indices in rising order.
+    """
     for line in range(width + 2):
         result.first[line] = 0
     for entry in range(matrix.first[lines]):
@@ -68,13 +69,14 @@ def transpose(matrix: Matrix, lines: int, width: int, result: Matrix) -> None:
     for line in range(lines):
         for slot in entries_of(matrix.first, line):
             place = result.first[matrix.at[slot] + 1]
-            result.at[place], result.value[place] = line, matrix.value[slot]
+            result.at[place] = line
+            result.value[place] = matrix.value[slot]
             result.first[matrix.at[slot] + 1] += 1
 
 
 @kernel
 def add_product(matrix: Matrix, weights: Array, factor: float, result: Array) -> None:
-    """result += factor · Σ weights[line] · line."""
+    """Add factor · Σ weights[line] · line to the dense vector `result`. Lines of weight 0 are not read."""
     for line in range(len(weights)):
         if weights[line] != 0:
             for slot in entries_of(matrix.first, line):
@@ -90,6 +92,7 @@ def column_products(matrix: Matrix, values: Array, lines: int) -> Array:
 
 @kernel
 def _products(matrix: Matrix, values: Array, products: Array) -> None:
+    """Fill `products` with the dot product of each line and the dense vector `values`."""
     for line in range(len(products)):
         products[line] = 0
         for slot in entries_of(matrix.first, line):
@@ -98,6 +101,7 @@ def _products(matrix: Matrix, values: Array, products: Array) -> None:
 
 @step
 def clear(vector: Vector) -> None:
+    """Set a vector to 0, in time proportional to its listed entries."""
     for place in vector.at[: vector.length[0]]:
         vector.value[place] = 0
     vector.length[0] = 0
@@ -105,73 +109,7 @@ def clear(vector: Vector) -> None:
 
 @step
 def append(vector: Vector, place: int, value: float) -> None:
+    """Set and list an entry that is not listed yet."""
     vector.value[place] = value
     vector.at[vector.length[0]] = place
     vector.length[0] += 1
-
-
-def _type_bit_count(instruction: str) -> Any:
-    def count_zeros(_context: Any, word: Any) -> Any:
-        def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(arguments[0], ir.IntType(1)(0))
-
-        return types.int64(types.int64), generate
-
-    return intrinsic(count_zeros)
-
-
-_trailing_zeros = _type_bit_count("cttz")
-_leading_zeros = _type_bit_count("ctlz")
-
-
-@step
-def touch(bits: Array, place: int) -> None:
-    bits[np.uint64(place) >> np.uint64(6)] |= 1 << (place & 63)
-
-
-@step
-def subtract_line(matrix: Matrix, line: int, amount: float, values: Array, touched: Array) -> int:
-    """Take a multiple of a line from a dense vector, and mark the places. Returns how many there are."""
-    for slot in entries_of(matrix.first, line):
-        values[matrix.at[slot]] -= amount * matrix.value[slot]
-        touch(touched, matrix.at[slot])
-    return int(matrix.first[line + 1] - matrix.first[line])
-
-
-@step
-def take_lowest(bits: Array, start: int) -> int:
-    """Remove and return the lowest member, given that none is below `start`. NONE if the set is empty."""
-    for word in range(np.uint64(start >> 6), np.uint64(len(bits))):
-        members = bits[word]
-        if members:
-            bits[word] = members & (members - 1)
-            return int(np.int64(word) * 64 + _trailing_zeros(members))
-    return NONE
-
-
-@step
-def take_highest(bits: Array, start: int) -> int:
-    """Remove and return the highest member, given that none is above `start`. NONE if the set is empty."""
-    for word in range(start >> 6, -1, -1):
-        members = bits[np.uint64(word)]
-        if members:
-            bit = 63 - _leading_zeros(members)
-            bits[np.uint64(word)] = members ^ (1 << bit)
-            return int(word * 64 + bit)
-    return NONE
-
-
-@step
-def collect(bits: Array, vector: Vector) -> None:
-    """Make the vector's index list from a bit set, which ends empty."""
-    count = 0
-    for word in range(len(bits)):
-        members = bits[word]
-        bits[word] = 0
-        while members:
-            place = np.uint64(word * 64 + _trailing_zeros(members))
-            members = members & (members - 1)
-            is_kept = abs(vector.value[place]) > TINY
-            vector.at[count], vector.value[place] = place, vector.value[place] if is_kept else 0.0
-            count += is_kept
-    vector.length[0] = count

@@ -10,8 +10,9 @@ from spanflow_service.codec.operations import SOLVE
 from spanflow_solver.api.validation import validate
 from spanflow_solver.core.program import build_program
 from spanflow_solver.engines.hyper.basis import factorise
-from spanflow_solver.engines.hyper.systems import add_update, empty_updates, fresh_inverse, solve_dual, solve_primal
-from spanflow_solver.kernels.lu import eliminate
+from spanflow_solver.engines.hyper.product_form import add_update, empty_updates
+from spanflow_solver.engines.hyper.systems import fresh_inverse, solve_dual, solve_primal
+from spanflow_solver.kernels.markowitz import eliminate
 from spanflow_solver.kernels.sparse import Matrix, empty_vector
 from testkit import generators
 from testkit.instances import to_json

@@ -18,17 +18,23 @@ from spanflow_solver.kernels.compiler import kernel, step
 from spanflow_solver.kernels.sparse import take_lines
 from spanflow_solver.solution import Array
 
-TWO = np.float32(2)
+TWO = np.float32(2)  # a plain 2 would make the arithmetic double
+# Steps in the first round, and their growth by round: restarts pay less as the optimum comes near.
 FIRST_STEPS = 200.0
 GROWTH = 1.07
-ROUNDS = 24
+ROUNDS = 24  # in one run; the simplex can finish from any point
 ACTIVE = 0.6  # columns for each row, beyond those that carry flow or have the wrong reduced cost
 # Errors in the duals cost primal pivots, which are dearer than the dual ones that errors in the flow cost.
 DUAL_BIAS = 1.3
+STEP_SHARE = 0.99  # of the longest steps under which the method converges
+# Reduced costs count for at most so many medians in the first weight, so that penalties do not set it.
+OUTLIER_MEDIANS = 100
+MAX_WEIGHT_RATIO = 100  # the most by which one round's estimate may exceed the weight
+SINGLE_NOISE = 1e-6  # what single precision leaves of a change; a flow this near to a bound is put on it
 
 
 class Side(NamedTuple):
-    """The primal or the dual half of a round, in float32."""
+    """The primal or the dual half of a round, in float32. `change` and its bounds count from the round's start."""
 
     gradient: Array
     base: Array  # the gradient where the other side has not changed
@@ -50,18 +56,27 @@ class Incidence(NamedTuple):
 
 @step
 def _advance(side: Side, keep: np.float32) -> None:
+    """One projected gradient step of a side, reflected, and pulled towards the round's start by Halpern's rule.
+
+    Sets `side.reflected`, sets `side.change` to `keep` times that, and resets `side.gradient` to its base.
+    """
     for index in range(len(side.change)):
         old = side.change[index]
         moved = min(max(old - side.step[index] * side.gradient[index], side.lower[index]), side.upper[index])
-        side.reflected[index] = reflected = TWO * moved - old
-        side.change[index], side.gradient[index] = keep * reflected, side.base[index]
+        reflected = TWO * moved - old
+        side.reflected[index] = reflected
+        side.change[index] = keep * reflected
+        side.gradient[index] = side.base[index]
 
 
 @step
-def _price(incidence: Incidence, dual: Array, gradient: Array) -> None:
+def _subtract_duals(incidence: Incidence, dual: Array, gradient: Array) -> None:
+    """Subtract Mᵀ·dual from `gradient`, which is by column: the change of the reduced costs."""
     for layer in range(len(incidence.layer_start) - 1):
-        start, end = incidence.layer_start[layer], incidence.layer_start[layer + 1]
-        tail, head = incidence.tail[start:end], incidence.head[start:end]
+        start = incidence.layer_start[layer]
+        end = incidence.layer_start[layer + 1]
+        tail = incidence.tail[start:end]
+        head = incidence.head[start:end]
         for column in range(len(tail)):
             gradient[column] += dual[head[column]] - dual[tail[column]]
     for budget in range(len(incidence.fees)):
@@ -71,10 +86,13 @@ def _price(incidence: Incidence, dual: Array, gradient: Array) -> None:
 
 
 @step
-def _ship(incidence: Incidence, flow: Array, gradient: Array) -> None:
+def _add_flows(incidence: Incidence, flow: Array, gradient: Array) -> None:
+    """Add M·flow to `gradient`, which is by row: the change of the rows' imbalances."""
     for layer in range(len(incidence.layer_start) - 1):
-        start, end = incidence.layer_start[layer], incidence.layer_start[layer + 1]
-        tail, head = incidence.tail[start:end], incidence.head[start:end]
+        start = incidence.layer_start[layer]
+        end = incidence.layer_start[layer + 1]
+        tail = incidence.tail[start:end]
+        head = incidence.head[start:end]
         for column in range(len(tail)):
             amount = flow[column]
             gradient[tail[column]] += amount
@@ -88,36 +106,46 @@ def _ship(incidence: Incidence, flow: Array, gradient: Array) -> None:
 
 @kernel
 def _iterate(incidence: Incidence, flow: Side, dual: Side, steps: Array, counters: Array) -> Outcome:
-    """Take steps until `steps[0]` reaches `steps[1]`."""
+    """Take steps until `steps[0]`, which counts them, reaches `steps[1]`, or the slice is spent.
+
+    Each step moves the flow and then the duals, changing both sides in place, with two passes over the matrix.
+    """
     while steps[0] < steps[1] and has_work(counters):
         steps[0] += 1
         keep = np.float32(steps[0] / (steps[0] + 1))
-        _price(incidence, dual.change, flow.gradient)
+        _subtract_duals(incidence, dual.change, flow.gradient)
         _advance(flow, keep)
-        _ship(incidence, flow.reflected, dual.gradient)
+        _add_flows(incidence, flow.reflected, dual.gradient)
         _advance(dual, keep)
         counters[WORK] += len(incidence.tail) + incidence.fees.size // 2 + len(flow.change) // 2
     return Outcome.DONE if steps[0] == steps[1] else Outcome.PAUSED
 
 
 def _incidence(program: Program, kept: Array, pairs: Array) -> Incidence:
+    """The kept columns in layers. `pairs` has their numbers of arcs, in falling order."""
     part = take_lines(program.matrix, kept)
     owners = np.arange(len(kept))
     layers = [part.first[: np.count_nonzero(pairs > depth)] + 2 * depth for depth in range(pairs.max(initial=0))]
     entries = np.concatenate([np.empty(0, np.int64), *layers])
     fees = np.zeros((program.rows - program.nodes, len(kept)), np.float32)
     in_budget = part.at >= program.nodes
-    fees[part.at[in_budget] - program.nodes, np.repeat(owners, np.diff(part.first))[in_budget]] = part.value[in_budget]
+    column_of_entry = np.repeat(owners, np.diff(part.first))
+    fees[part.at[in_budget] - program.nodes, column_of_entry[in_budget]] = part.value[in_budget]
     return Incidence(part.at[entries], part.at[entries + 1], np.cumsum([0, *map(len, layers)]), fees)
 
 
 def _side(gradient: Array, steps: Array, lower: Array, upper: Array) -> Side:
+    """A side at the start of a round. Bounds too large for single precision become infinite."""
     with np.errstate(over="ignore"):
         return Side(*np.array([gradient, gradient, steps, lower, upper, 0 * steps, 0 * steps], np.float32))
 
 
-class Approach:
-    """A flow and reduced costs on their way to the optimum. Neither need be feasible."""
+class PrimalDualGradient:
+    """The primal-dual hybrid gradient method, with diagonal step sizes, reflection and restarts.
+
+    It moves `flow` and `reduced`, in place, towards the optimum. The flow keeps its bounds, but need not meet the
+    rows, nor the reduced costs have the right signs. A step is linear in the entries of the active columns.
+    """
 
     def __init__(
         self, program: Program, reduced: ReducedCosts, flow: Array, context: Context, weight: float = 0
@@ -143,42 +171,55 @@ class Approach:
                 break
 
     def advance(self, steps: int) -> None:
-        """One round, on the columns that matter now."""
+        """One round of so many steps and a last plain one, on the columns that matter now. Adapts `weight`."""
         program = self._program
         kept = np.flatnonzero(self.reduced.cheapest(program, self.flow, ACTIVE))
         kept = kept[np.argsort(-self._pairs[kept], kind="stable")]
-        flow, lower, upper, reduced = (
-            column[kept] for column in (self.flow, program.lower, program.upper, self.reduced.value)
-        )
+        flow = self.flow[kept]
+        lower = program.lower[kept]
+        upper = program.upper[kept]
+        reduced = self.reduced.value[kept]
         incidence = _incidence(program, kept, self._pairs[kept])
         column_sum = np.maximum(2 * self._pairs[kept] + np.abs(incidence.fees).sum(axis=0), 1)
         degree = np.bincount(np.r_[incidence.tail, incidence.head], minlength=program.nodes)
         row_sum = np.maximum(np.r_[degree, np.abs(incidence.fees).sum(axis=1)], 1)
         residual = program.residual(self.flow)
         if not self.weight:
-            size = math.sqrt(flow**2 @ column_sum + residual**2 @ (1 / row_sum))
-            self.weight = (
-                _length(np.minimum(np.abs(reduced), 100 * np.median(np.abs(reduced)) or np.inf), 1 / column_sum) or 1
-            ) / (size or 1)
-        primal = _side(reduced, 0.99 / (self.weight * column_sum), lower - flow, upper - flow)
-        dual = _side(-residual, 0.99 * self.weight / row_sum, *np.full((2, program.rows), [[-np.inf], [np.inf]]))
+            flow_size = math.sqrt(flow**2 @ column_sum + residual**2 @ (1 / row_sum))
+            self.weight = _cost_size(reduced, column_sum) / (flow_size or 1)
+        unbounded = np.full(program.rows, np.inf)
+        primal = _side(reduced, STEP_SHARE / (self.weight * column_sum), lower - flow, upper - flow)
+        dual = _side(-residual, STEP_SHARE * self.weight / row_sum, -unbounded, unbounded)
         self._context.run(_iterate, incidence, primal, dual, np.array([0, steps]))
-        before = primal.change.astype(float), dual.change.astype(float)
+        flow_before = primal.change.astype(float)
+        dual_before = dual.change.astype(float)
         if self._context.run(_iterate, incidence, primal, dual, np.array([0, 1])) is not Outcome.DONE:
             return
         # Halfway to the reflection lies the plain step's result, which is within the bounds.
-        flow_change = (before[0] + primal.reflected) / 2
-        dual_change = (before[1] + dual.reflected) / 2
-        moved = _length(flow_change, column_sum), _length(dual_change, row_sum)
-        if not math.isfinite(sum(moved)):
+        flow_change = (flow_before + primal.reflected) / 2
+        dual_change = (dual_before + dual.reflected) / 2
+        flow_moved = _norm(flow_change, column_sum)
+        dual_moved = _norm(dual_change, row_sum)
+        if not math.isfinite(flow_moved + dual_moved):
             return
-        noise = 1e-6 * (np.abs(before[0]) + np.abs(flow_change))
+        noise = SINGLE_NOISE * (np.abs(flow_before) + np.abs(flow_change))
         flow = flow + flow_change
-        self.flow[kept] = np.where(flow <= lower + noise, lower, np.where(flow >= upper - noise, upper, flow))
+        at_lower = flow <= lower + noise
+        flow = np.where(flow >= upper - noise, upper, flow)
+        self.flow[kept] = np.where(at_lower, lower, flow)
         self.reduced.move(dual_change)
-        if min(moved) > 0:
-            self.weight = math.sqrt(self.weight * min(DUAL_BIAS * moved[1] / moved[0], 100 * self.weight))
+        if flow_moved > 0 and dual_moved > 0:
+            estimate = min(DUAL_BIAS * dual_moved / flow_moved, MAX_WEIGHT_RATIO * self.weight)
+            self.weight = math.sqrt(self.weight * estimate)
 
 
-def _length(values: Array, weights: Array) -> float:
+def _cost_size(reduced: Array, column_sum: Array) -> float:
+    """The norm of the reduced costs with outliers cut down, or 1 if that is 0."""
+    magnitude = np.abs(reduced)
+    cap = OUTLIER_MEDIANS * np.median(magnitude) or np.inf
+    return _norm(np.minimum(magnitude, cap), 1 / column_sum) or 1
+
+
+def _norm(values: Array, weights: Array) -> float:
+    """The weighted Euclidean norm."""
     return math.sqrt(values**2 @ weights)

@@ -12,95 +12,116 @@ from spanflow_solver.core.program import Program
 from spanflow_solver.engines.hyper.basis import factorise
 from spanflow_solver.engines.hyper.dual import run_dual
 from spanflow_solver.engines.hyper.primal import run_primal, widen_basic_bounds
-from spanflow_solver.engines.hyper.systems import empty_updates, fresh_inverse, solve_dual, solve_primal
+from spanflow_solver.engines.hyper.product_form import empty_updates
+from spanflow_solver.engines.hyper.systems import fresh_inverse, solve_dual, solve_primal
 from spanflow_solver.engines.hyper.tableau import (
     CANDIDATES,
-    CULPRIT,
     DUAL_TOLERANCE,
-    NUDGE,
+    HASH_MULTIPLIER,
+    PERTURBATION,
     PRIMAL_TOLERANCE,
     REFACTOR_WORK,
     STALLED,
+    WITNESS,
     Tableau,
+    Tolerances,
 )
-from spanflow_solver.kernels.sparse import Vector, add_product, empty_bits, empty_vector, transposed
+from spanflow_solver.kernels.bitsets import empty_bits
+from spanflow_solver.kernels.sparse import Vector, add_product, empty_vector, transposed
 from spanflow_solver.solution import Array
 
 # What rounding may leave of the largest number that went into a solve.
 NOISE = 2e-14
+# A right-hand side is scaled to so many bits, so that what the solves drop is negligible beside it.
+SOLVE_BITS = 20
+# Devex weights beyond this have drifted far from the true norms, and start again.
+DEVEX_RESET = 1e6
+REFACTOR_COLUMN_WORK = 10  # for each column, in computing the flow after a factorisation
 
 
 class HyperSimplex:
-    """`program` must end in all its rows' logicals. `state` is repaired if it is no basis."""
+    """The hypergraph network simplex of Beckenbach (2017) in doubles, with bounds, budgets and dual pivots.
 
-    def __init__(self, program: Program, state: Array, context: Context, merit: Array | None = None) -> None:
+    A pivot takes two or three sparse solves with the basis and one row of the tableau. No bound on the number of
+    pivots is claimed. This class runs the kernels, and factorises again when they ask for it.
+    """
+
+    def __init__(self, program: Program, state: Array, context: Context, priority: Array | None = None) -> None:
+        """Factorise the basis in `state`, which is repaired if need be, and changed by every pivot.
+
+        `program` must end in all its rows' logicals. `priority` is that of `factorise`.
+        """
         self.program = program
         self._context = context
         rows = program.rows
         columns = program.columns
         self._logical = np.arange(columns - rows, columns)
         self._updates = empty_updates(rows)
-        lower, upper, way, value, reduced = np.zeros((5, columns))
+        lower, upper, direction, value, reduced = np.zeros((5, columns))
         lower[:] = program.lower
         upper[:] = program.upper
         movable = np.flatnonzero(lower < upper).astype(np.uint32)
-        movable = movable[
-            np.argsort(np.minimum(np.diff(program.matrix.first)[movable], 255).astype(np.uint8), kind="stable")
-        ]
+        length = np.diff(program.matrix.first)[movable]
+        short_length = np.minimum(length, np.iinfo(np.uint8).max).astype(np.uint8)  # bytes sort in linear time
+        movable = movable[np.argsort(short_length, kind="stable")]
         self.tableau = Tableau(
             columns=program.matrix,
             rows=transposed(program.matrix, columns, rows),
             lower=lower,
             upper=upper,
             state=state,
-            way=way,
+            direction=direction,
             value=value,
             reduced=reduced,
             weight=np.ones(columns),
             basic=np.empty(rows, np.int64),
             row=empty_vector(rows),
             column=empty_vector(rows),
-            alphas=empty_vector(columns),
+            pivot_row=empty_vector(columns),
             touched=empty_bits(columns),
             by_row=np.empty(rows),
             movable=movable,
             candidates=np.empty(columns, np.uint32),
             is_candidate=np.zeros(columns, bool),
-            settings=np.zeros(4),
-            counts=np.zeros(3, np.int64),
+            settings=np.zeros(REFACTOR_WORK + 1),
+            counts=np.zeros(STALLED + 1, np.int64),
         )
-        self.dropped = self.added = 0
-        self.refactor(merit)
+        self.dropped = 0
+        self.added = 0
+        self.refactor(priority)
 
-    def refactor(self, merit: Array | None = None) -> None:
+    def refactor(self, priority: Array | None = None) -> None:
         """Factorise the basis afresh, and compute its flow."""
         tableau = self.tableau
-        found = factorise(self.program, tableau.state, self._logical, np.empty(0) if merit is None else merit)
+        found = factorise(self.program, tableau.state, self._logical, np.empty(0) if priority is None else priority)
         self.inverse = fresh_inverse(found.forest, found.roots, self._updates)
-        self.dropped = self.dropped + found.dropped
-        self.added = self.added + found.added
-        tableau.basic[:], tableau.settings[REFACTOR_WORK] = found.forest.column, found.work + 10 * len(tableau.state)
+        self.dropped += found.dropped
+        self.added += found.added
+        tableau.basic[:] = found.forest.column
+        tableau.settings[REFACTOR_WORK] = found.work + REFACTOR_COLUMN_WORK * len(tableau.state)
         self._context.charge(int(tableau.settings[REFACTOR_WORK]))
         self._compute_flow()
 
     def _compute_flow(self) -> None:
+        """Put the nonbasic columns at their bounds, and solve for the basic ones."""
         tableau = self.tableau
         state = self.tableau.state
         tableau.value[:] = np.where(state == UPPER, tableau.upper, tableau.lower * (state == LOWER))
-        tableau.way[:] = (1 - state) * (tableau.lower < tableau.upper)
+        tableau.direction[:] = (1 - state) * (tableau.lower < tableau.upper)
         self._correct_flow()
 
     def _correct_flow(self) -> None:
+        """Change the basic columns' values by what the rows still lack."""
         tableau = self.tableau
-        tableau.value[tableau.basic] += self._solve(
-            solve_primal, self.program.residual(tableau.value)[self.inverse.forest.row]
-        )
+        residual = self.program.residual(tableau.value)
+        tableau.value[tableau.basic] += self._solve(solve_primal, residual[self.inverse.forest.row])
 
     def _solve(self, system: Callable[..., None], right_side: Array) -> Array:
-        """Scaled, because the solves drop entries by their absolute size."""
-        if not (largest := np.abs(right_side).max(initial=0)):
+        """Solve a system for a dense right-hand side. Scaled, because the solves drop entries by absolute size."""
+        largest = np.abs(right_side).max(initial=0)
+        if not largest:
             return right_side
-        scale = 2.0 ** (20 - math.frexp(largest)[1])
+        scale = 2.0 ** (SOLVE_BITS - math.frexp(largest)[1])
         index = np.arange(len(right_side) + 1, dtype=np.uint32)
         vector = Vector(right_side * scale, index, np.array([len(right_side)]))
         system(self.inverse, vector, self._context.counters)
@@ -116,7 +137,7 @@ class HyperSimplex:
         return self.tableau.value
 
     def violations(self, tolerance: float) -> Array:
-        """The places of the basic columns that are beyond a bound."""
+        """The places of the basic columns that are beyond a bound. Makes `tolerance` the tableau's."""
         tableau = self.tableau
         basic = self.tableau.basic
         tableau.settings[PRIMAL_TOLERANCE] = tolerance
@@ -124,6 +145,7 @@ class HyperSimplex:
         return np.flatnonzero((value < tableau.lower[basic] - tolerance) | (value > tableau.upper[basic] + tolerance))
 
     def _set_candidates(self, candidates: Array) -> None:
+        """Replace the list of places or columns that pricing looks at."""
         tableau = self.tableau
         tableau.is_candidate[:] = False
         tableau.candidates[: len(candidates)] = candidates
@@ -131,44 +153,50 @@ class HyperSimplex:
         tableau.counts[CANDIDATES] = len(candidates)
 
     def make_feasible(
-        self, reduced: Array, tolerances: tuple[float, float], nudge: float, until: float, clear: bool = False
+        self, reduced: Array, tolerances: Tolerances, perturbation: float, until: float, clear: bool = False
     ) -> Outcome:
-        """Dual pivots from these reduced costs, once they have the right signs and are at least about `nudge`.
+        """Dual pivots from these reduced costs, shifted to the right sign by about `perturbation` or more.
 
         With `clear`, basic columns that are fixed are then pivoted out where they can be.
         """
         tableau = self.tableau
-        (primal_tolerance, tableau.settings[DUAL_TOLERANCE]) = tolerances
-        tableau.settings[NUDGE] = nudge
+        tableau.settings[DUAL_TOLERANCE] = tolerances.dual
+        tableau.settings[PERTURBATION] = perturbation
         tableau.counts[STALLED] = 0
-        tableau.reduced[:] = tableau.way * (np.maximum(tableau.way * reduced, 0) + nudge * _scattered(len(reduced)))
+        margin = np.maximum(tableau.direction * reduced, 0) + perturbation * _perturbation_factors(len(reduced))
+        tableau.reduced[:] = tableau.direction * margin
         while True:
-            self._set_candidates(self.violations(primal_tolerance))
+            self._set_candidates(self.violations(tolerances.primal))
             artificial = np.flatnonzero(clear & (tableau.lower == tableau.upper)[tableau.basic])
-            outcome = self._context.run(
-                run_dual, tableau, self.inverse, np.r_[artificial, len(artificial)], until=until
-            )
+            stack = np.r_[artificial, len(artificial)]
+            outcome = self._context.run(run_dual, tableau, self.inverse, stack, until=until)
             if outcome is not Outcome.STALE:
                 return outcome
             self.refactor()
 
-    def optimise(self, cost: Array, tolerances: tuple[float, float], nudge: float, until: float) -> Outcome:
-        """Primal pivots within bounds that are wider by about `nudge`. The flow may need dual pivots afterwards."""
+    def optimise(self, cost: Array, tolerances: Tolerances, perturbation: float, until: float) -> Outcome:
+        """Primal pivots within bounds that are wider by about `perturbation`.
+
+        The true bounds are put back at the end, so the flow may need dual pivots afterwards.
+        """
         tableau = self.tableau
-        (tableau.settings[PRIMAL_TOLERANCE], tolerance) = tolerances
-        tableau.settings[NUDGE] = nudge
+        tableau.settings[PRIMAL_TOLERANCE] = tolerances.primal
+        tableau.settings[PERTURBATION] = perturbation
         tableau.counts[STALLED] = 0
         tableau.weight[:] = 1
         while True:
             widen_basic_bounds(tableau)
-            tableau.reduced[:], duals = cost, self.duals(cost)
+            duals = self.duals(cost)
+            tableau.reduced[:] = cost
             add_product(tableau.rows, duals, -1.0, tableau.reduced)
-            tableau.settings[DUAL_TOLERANCE] = least = max(tolerance, NOISE * np.abs(duals).max(initial=0))
-            self._set_candidates(np.flatnonzero(tableau.way * tableau.reduced < -least))
-            if (outcome := self._context.run(run_primal, tableau, self.inverse, until=until)) is not Outcome.STALE:
+            tolerance = max(tolerances.dual, NOISE * np.abs(duals).max(initial=0))
+            tableau.settings[DUAL_TOLERANCE] = tolerance
+            self._set_candidates(np.flatnonzero(tableau.direction * tableau.reduced < -tolerance))
+            outcome = self._context.run(run_primal, tableau, self.inverse, until=until)
+            if outcome is not Outcome.STALE:
                 break
             self.refactor()
-            if tableau.weight.max() > 1e6:
+            if tableau.weight.max() > DEVEX_RESET:
                 tableau.weight[:] = 1
         tableau.lower[:] = self.program.lower
         tableau.upper[:] = self.program.upper
@@ -181,16 +209,17 @@ class HyperSimplex:
         tableau = self.tableau
         ray = np.zeros(self.program.columns)
         ray[tableau.basic] = -tableau.column.value
-        ray[tableau.counts[CULPRIT]] = 1
+        ray[tableau.counts[WITNESS]] = 1
         return ray
 
     def multipliers(self) -> Array:
         """After INFEASIBLE: by row, the combination that no flow on the working set can meet."""
         tableau = self.tableau
-        column = tableau.basic[tableau.counts[CULPRIT]]
+        column = tableau.basic[tableau.counts[WITNESS]]
         side = 1 if tableau.value[column] > tableau.upper[column] else -1
         return np.asarray(side * tableau.row.value[self.inverse.forest.place])
 
 
-def _scattered(count: int) -> Array:
-    return 1 + np.arange(count, dtype=np.uint32) * np.uint32(2654435761) / 2**32
+def _perturbation_factors(count: int) -> Array:
+    """So many numbers from 1 to 2 that look random, and are the same in every solve."""
+    return 1 + np.arange(count, dtype=np.uint32) * np.uint32(HASH_MULTIPLIER) / 2**32

@@ -1,6 +1,8 @@
-"""The primal and dual systems of a basis: FLOW and POTENTIAL on the forest, and M_R's factors for the rest.
+"""The primal system M_B·f = b and the dual system πᵀ·M_B = cᵀ, after Beckenbach (2017).
 
-Each pivot since the factorisation adds one column in product form. All vectors are by place.
+FLOW and POTENTIAL (Algorithms 1 and 2) work on the forest, and M_R's factors solve for the rest. The pivots since the
+factorisation follow in product form. All vectors are by place. Bit sets keep the work to the entries that are
+touched, beside a scan of one word for 64 rows.
 """
 
 from typing import NamedTuple
@@ -8,94 +10,56 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.core.counters import WORK
-from spanflow_solver.engines.hyper.basis import Forest, Roots, add_to_roots
-from spanflow_solver.kernels.compiler import kernel, routine, step
-from spanflow_solver.kernels.lu import solve_triangles
-from spanflow_solver.kernels.sparse import (
-    NONE,
-    TINY,
-    Matrix,
-    Vector,
-    collect,
-    empty_bits,
-    empty_matrix,
-    subtract_line,
-    take_highest,
-    take_lowest,
-    touch,
-)
+from spanflow_solver.engines.hyper.basis import Forest, RootMatrix, add_to_roots
+from spanflow_solver.engines.hyper.product_form import EtaFile, apply_updates, undo_updates
+from spanflow_solver.kernels.bitsets import collect, empty_bits, subtract_line, take_highest, take_lowest, touch
+from spanflow_solver.kernels.compiler import kernel, step
+from spanflow_solver.kernels.lu import ENTRY_WORK, solve_triangles
+from spanflow_solver.kernels.sparse import NONE, TINY, Vector
 from spanflow_solver.solution import Array
 
-MAX_UPDATES = 500
+# Work for a node that FLOW or POTENTIAL visits, and for each nonzero of a solution.
+NODE_WORK = 6
+PRIMAL_RESULT_WORK = 2
+DUAL_RESULT_WORK = 5
 
 
-class Updates(NamedTuple):
-    """The entering columns, in terms of the basis before each, without their pivot entries."""
+class BasisInverse(NamedTuple):
+    """All that solves with the basis M_B. The bit sets and `by_root` are empty between solves."""
 
-    length: Array  # int64[1]
-    spent: Array  # int64[1]: the work of applying them so far
-    place: Array  # uint32, by update
-    inverse_pivot: Array
-    columns: Matrix
-    update: Array  # uint32, by entry
-    earlier: Array  # int32, by entry: the one before it at the same place
-    latest: Array  # int32, by place
-    products: Array  # float64 scratch, by update
-
-
-class Inverse(NamedTuple):
     forest: Forest
-    roots: Roots
-    updates: Updates
+    roots: RootMatrix
+    updates: EtaFile
     touched: Array  # bits, by place
     by_root: Array  # float64 scratch
     pending: Array  # bits, by row of M_R
     spare: Array
 
 
-def empty_updates(rows: int) -> Updates:
-    room = 30 * rows + 1000
-    (count, spent) = np.zeros((2, 1), np.int64)
-    place = np.empty(MAX_UPDATES, np.uint32)
-    by_entry = empty_matrix(MAX_UPDATES, room), np.empty(room, np.uint32), np.empty(room, np.int32)
-    return Updates(
-        count, spent, place, np.empty(MAX_UPDATES), *by_entry, np.empty(rows, np.int32), np.zeros(MAX_UPDATES)
+def fresh_inverse(forest: Forest, roots: RootMatrix, updates: EtaFile) -> BasisInverse:
+    """The inverse of a basis that was just factorised. Empties `updates`, and uses its arrays again."""
+    updates.length[0] = 0
+    updates.spent[0] = 0
+    updates.latest[:] = NONE
+    size = len(roots.top)
+    return BasisInverse(
+        forest=forest,
+        roots=roots,
+        updates=updates,
+        touched=empty_bits(len(forest.row)),
+        by_root=np.zeros(size),
+        pending=empty_bits(size),
+        spare=empty_bits(size),
     )
-
-
-def fresh_inverse(forest: Forest, roots: Roots, updates: Updates) -> Inverse:
-    updates.length[0], updates.spent[0], updates.latest[:], size = 0, 0, NONE, len(roots.top)
-    return Inverse(
-        forest, roots, updates, empty_bits(len(forest.row)), np.zeros(size), empty_bits(size), empty_bits(size)
-    )
-
-
-@step
-def is_full(updates: Updates) -> bool:
-    entries = updates.columns.first[updates.length[0]]
-    return bool(updates.length[0] == MAX_UPDATES or entries + len(updates.latest) > len(updates.update))
-
-
-@routine
-def add_update(updates: Updates, entering: Vector, place: int) -> None:
-    """Note that the column whose primal solution is `entering` takes a place."""
-    number = updates.length[0]
-    columns = updates.columns
-    entry = columns.first[number]
-    for other in entering.at[: entering.length[0]]:
-        if other != place:
-            columns.at[entry], columns.value[entry], updates.update[entry] = other, entering.value[other], number
-            updates.earlier[entry] = updates.latest[other]
-            updates.latest[other] = entry
-            entry += 1
-    updates.place[number], updates.inverse_pivot[number] = place, 1 / entering.value[place]
-    columns.first[number + 1] = entry
-    updates.length[0] = number + 1
 
 
 @step
 def _flow(forest: Forest, vector: Vector, touched: Array) -> int:
-    """FLOW: turn supplies into the tree flows that carry them to the roots, leaves first."""
+    """FLOW (Algorithm 1): replace the supplies in `vector` by the tree flows that carry them to the roots.
+
+    Goes from the leaves up. `touched` marks the nonzeros before, and covers them after. The places of B₂ end at 0.
+    Returns how many places had something to pass on.
+    """
     values = vector.value
     count = 0
     place = take_highest(touched, len(forest.row))
@@ -115,15 +79,20 @@ def _flow(forest: Forest, vector: Vector, touched: Array) -> int:
 
 
 @kernel
-def solve_primal(inverse: Inverse, vector: Vector, counters: Array) -> None:
-    """Replace a right-hand side by the amounts of the basic columns that add up to it."""
+def solve_primal(inverse: BasisInverse, vector: Vector, counters: Array) -> None:
+    """Solve M_B·f = b: replace a right-hand side by the amounts of the basic columns that add up to it.
+
+    Also known as FTRAN. `vector` lists its nonzeros before, and in rising order after. Counts its work.
+    """
     forest = inverse.forest
     roots = inverse.roots
     updates = inverse.updates
     factors = inverse.roots.factors
     values = vector.value
     by_root = inverse.by_root
-    work = 4 * vector.length[0] + len(inverse.touched)
+    work = ENTRY_WORK * vector.length[0] + len(inverse.touched)
+
+    # Step 1: what the right-hand side leaves at the roots.
     for place in vector.at[: vector.length[0]]:
         add_to_roots(forest, place, values[place], by_root)
         touch(inverse.touched, place)
@@ -131,16 +100,19 @@ def solve_primal(inverse: Inverse, vector: Vector, counters: Array) -> None:
             touch(inverse.pending, forest.root_row[place])
     for budget in range(len(forest.fee_potential)):
         touch(inverse.pending, forest.root_row[len(values) - 1 - budget])
+
+    # Step 2: solve with M_R for the flow on B₂.
     work += solve_triangles(
         factors.lower, factors.inverse_pivot, factors.upper, by_root, inverse.pending, inverse.spare
     )
 
+    # Step 3: FLOW carries what B₂ leaves over.
     column = take_lowest(inverse.pending, 0)
     while column != NONE:
-        work += 4 + subtract_line(roots.columns, column, by_root[column], values, inverse.touched)
+        work += ENTRY_WORK + subtract_line(roots.columns, column, by_root[column], values, inverse.touched)
         touch(inverse.spare, column)
         column = take_lowest(inverse.pending, column)
-    work += 6 * _flow(forest, vector, inverse.touched)
+    work += NODE_WORK * _flow(forest, vector, inverse.touched)
     column = take_lowest(inverse.spare, 0)
     while column != NONE:
         values[roots.top[column]] = by_root[column]
@@ -148,54 +120,17 @@ def solve_primal(inverse: Inverse, vector: Vector, counters: Array) -> None:
         touch(inverse.touched, roots.top[column])
         column = take_lowest(inverse.spare, column)
 
-    spent = updates.length[0]
-    for number in range(updates.length[0]):
-        place = updates.place[number]
-        if abs(values[place]) > TINY:
-            values[place] *= updates.inverse_pivot[number]
-            spent += subtract_line(updates.columns, number, values[place], values, inverse.touched)
+    spent = apply_updates(updates, values, inverse.touched)
     collect(inverse.touched, vector)
-    updates.spent[0] += spent
-    counters[WORK] += work + spent + 2 * vector.length[0]
+    counters[WORK] += work + spent + PRIMAL_RESULT_WORK * vector.length[0]
 
 
 @step
-def _note_change(updates: Updates, place: int, change: float, before: int) -> int:
-    """Keep up the product of each update's column with the vector, for the updates still to be undone."""
-    entry = updates.latest[place]
-    work = 0
-    while entry != NONE:
-        if updates.update[entry] < before:
-            updates.products[updates.update[entry]] += change * updates.columns.value[entry]
-        entry = updates.earlier[entry]
-        work += 4
-    return work
+def _potential(inverse: BasisInverse, vector: Vector) -> int:
+    """POTENTIAL (Algorithm 2): replace the tree arcs' costs in `vector` by potentials, from the roots down.
 
-
-@step
-def _undo_updates(updates: Updates, vector: Vector, touched: Array) -> int:
-    work = updates.length[0]
-    for place in vector.at[: vector.length[0]]:
-        touch(touched, place)
-        work += _note_change(updates, place, vector.value[place], MAX_UPDATES)
-    for number in range(updates.length[0] - 1, -1, -1):
-        place = updates.place[number]
-        value = (vector.value[place] - updates.products[number]) * updates.inverse_pivot[number]
-        change = value - vector.value[place]
-        updates.products[number] = 0
-        if abs(change) > TINY:
-            vector.value[place] = value
-            touch(touched, place)
-            work += _note_change(updates, place, change, number)
-    updates.spent[0] += work
-    return int(work)
-
-
-@step
-def _potential(inverse: Inverse, vector: Vector) -> int:
-    """POTENTIAL: turn the tree arcs' costs into potentials that are 0 at each root that is not grounded.
-
-    What the other basic columns' costs lack is left in `by_root`.
+    They are 0 at each root that is not grounded. What the costs of B₂ lack under them, the paper's c₂ - e₂, is left
+    in `by_root` and marked in `pending`. Only subtrees below an arc with a cost are visited. Returns the work.
     """
     forest = inverse.forest
     values = vector.value
@@ -210,28 +145,37 @@ def _potential(inverse: Inverse, vector: Vector) -> int:
         elif top >= done:
             done = np.int64(top) + forest.size[top]
             for place in range(np.uint64(top), np.uint64(done)):
-                values[place] = forest.sign[place] * values[place] + (
-                    values[forest.parent[place]] if place != top else 0.0
-                )
+                above = values[forest.parent[place]] if place != top else 0.0
+                values[place] = forest.sign[place] * values[place] + above
                 if values[place] != 0:
                     touch(inverse.touched, place)
-                    work += 6 + subtract_line(
+                    work += NODE_WORK + subtract_line(
                         inverse.roots.at_place, place, values[place], inverse.by_root, inverse.pending
                     )
     return work
 
 
 @kernel
-def solve_dual(inverse: Inverse, vector: Vector, counters: Array) -> None:
-    """Replace the costs of the basic columns by the duals under which each has a reduced cost of 0."""
+def solve_dual(inverse: BasisInverse, vector: Vector, counters: Array) -> None:
+    """Solve πᵀ·M_B = cᵀ: replace the basic columns' costs by the duals under which their reduced costs are 0.
+
+    Also known as BTRAN. `vector` lists its nonzeros before, and in rising order after. Counts its work.
+    """
     forest = inverse.forest
     factors = inverse.roots.factors
     values = vector.value
     by_root = inverse.by_root
-    work = _undo_updates(inverse.updates, vector, inverse.touched) + _potential(inverse, vector)
+    work = undo_updates(inverse.updates, vector, inverse.touched)
+
+    # Step 1: potentials that are 0 at the roots.
+    work += _potential(inverse, vector)
+
+    # Step 2: solve with M_R's transpose for the duals of the roots and budgets.
     work += solve_triangles(
         factors.upper_rows, factors.inverse_pivot, factors.lower_rows, by_root, inverse.pending, inverse.spare
     )
+
+    # Step 3: a root's dual shifts its tree, and a budget's shifts each node by the fees of its path.
     nodes = len(values) - len(forest.fee_potential)
     row = take_lowest(inverse.pending, 0)
     while row != NONE:
@@ -250,4 +194,4 @@ def solve_dual(inverse: Inverse, vector: Vector, counters: Array) -> None:
                 touch(inverse.touched, node)
         row = take_lowest(inverse.pending, row)
     collect(inverse.touched, vector)
-    counters[WORK] += work + 2 * len(inverse.touched) + 5 * vector.length[0]
+    counters[WORK] += work + 2 * len(inverse.touched) + DUAL_RESULT_WORK * vector.length[0]
