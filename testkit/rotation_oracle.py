@@ -15,7 +15,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
 
 from spanflow_solver.errors import SpanflowError
-from spanflow_solver.rail import hypergraph
+from spanflow_solver.rail.model import hypergraph
 from testkit.replay import DAY, Rules, replay
 from testkit.timetables import clock, plan
 

@@ -10,12 +10,12 @@ from spanflow_solver.api.validation import validate_options
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.model import Answer
 from spanflow_solver.problem import Basis, Options
-from spanflow_solver.rail import obstacles
-from spanflow_solver.rail.hypergraph import Hypergraph, trusted
-from spanflow_solver.rail.rotations import Turn, changed_turns, describe, trace_moves, turns_of
-from spanflow_solver.rail.rules import Rules
-from spanflow_solver.rail.schedule import NO_RUN, Schedule
-from spanflow_solver.rail.search import Search
+from spanflow_solver.rail.model.allowed_turns import Rules
+from spanflow_solver.rail.model.hypergraph import Hypergraph, validate_without_ids
+from spanflow_solver.rail.report import infeasibility
+from spanflow_solver.rail.report.rotations import Turn, changed_turns, describe, trace_moves, turns_of
+from spanflow_solver.rail.schedule.trains import NO_RUN, Schedule
+from spanflow_solver.rail.search.stages import Search
 from spanflow_solver.rail.timetable import Rotation, RotationPlan, Timetable
 from spanflow_solver.solution import Array, Infeasibility, Progress, Status
 
@@ -40,13 +40,13 @@ def plan_rotations(
     most = schedule.max_vehicles
     graph = Hypergraph(schedule, rules, _as_runs(schedule, turns))
     problem = graph.problem()
-    search = Search(graph, trusted(problem), basis or Basis(), context, record)
+    search = Search(graph, validate_without_ids(problem), basis or Basis(), context, record)
     fleet = search.fleet
     answer = None
     plan.vehicle_bound = round(fleet.exact or 0) if fleet.status is Status.OPTIMAL else 0
     if fleet.status is Status.INFEASIBLE:
         plan.status = Status.INFEASIBLE
-        plan.infeasibility = Infeasibility(obstacles.explain(schedule, rules))
+        plan.infeasibility = Infeasibility(infeasibility.explain(schedule, rules))
     elif most is not None and plan.vehicle_bound > most:
         message = f"The timetable needs at least {plan.vehicle_bound} vehicles, but maxVehicles is {most}."
         plan.status = Status.INFEASIBLE

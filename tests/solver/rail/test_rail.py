@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from spanflow_solver.rail import hypergraph
+from spanflow_solver.rail.model import hypergraph
 from testkit.documents import answer, public_file
 from testkit.replay import least_fleet, replay
 from testkit.timetables import plan, random_timetable, shuttles, with_costs

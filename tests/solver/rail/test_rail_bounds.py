@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from spanflow_solver.rail import gaps, hypergraph
+from spanflow_solver.rail.model import hypergraph, provisos
 from testkit.documents import ROOT, answer
 from testkit.replay import replay
 from testkit.rotation_oracle import Reference, Truth, check_rotations
@@ -24,9 +24,9 @@ def empty_run(way, minutes, cost):
 
 # For each proviso, a timetable whose best plan it leaves out.
 BEYOND_BUNDLES = {
-    gaps.NEEDED_PLACES: CASES[0]["request"]["timetable"],
+    provisos.NEEDED_PLACES: CASES[0]["request"]["timetable"],
     # Each of a, b and c shares a day with each other, so two places in `back` are too few for them to keep one each.
-    gaps.SAME_PLACES: {
+    provisos.SAME_PLACES: {
         "cycleDays": 3,
         "trips": [
             trip("a", "ST", 6, 1, days=[0, 1]),
@@ -37,7 +37,7 @@ BEYOND_BUNDLES = {
         "costs": {"vehicle": 100, "irregularTurn": 9, "coupling": 1},
     },
     # The same, but it is a forced turn that tells the units of `back` apart.
-    gaps.NOT_FORCED: {
+    provisos.NOT_FORCED: {
         "cycleDays": 3,
         "trips": [
             trip("a", "ST", 6, 1, days=[0, 1]),
@@ -50,14 +50,14 @@ BEYOND_BUNDLES = {
         "costs": {"vehicle": 100, "irregularTurn": 9},
     },
     # One unit of `out` must go to `single`, and the other two can still stay coupled.
-    gaps.NO_STAND_INS: {
+    provisos.NO_STAND_INS: {
         "cycleDays": 1,
         "trips": [trip("out", "ST", 6, 2, 3), trip("single", "TS", 9, 1), trip("double", "TS", 9, 2)],
         "forcedTurns": [{"arriving": "out", "departing": "single"}],
         "costs": {"vehicle": 100, "coupling": 30},
     },
     # The cap leaves room for the slow way back on one of the two days.
-    gaps.FIRST_DEPARTURE: {
+    provisos.FIRST_DEPARTURE: {
         "cycleDays": 2,
         "trips": [trip("out", "ST", 6, 1)],
         "emptyRuns": [empty_run("TS", 60, 50), empty_run("TS", 3000, 0)],

@@ -8,7 +8,7 @@ import pytest
 
 from spanflow_solver import Status
 from spanflow_solver.core.model import Answer
-from spanflow_solver.rail import relaxation
+from spanflow_solver.rail.search import relaxation
 from testkit.documents import ROOT
 from testkit.replay import replay
 from testkit.timetables import clock, plan, random_timetable, shuttles, with_costs

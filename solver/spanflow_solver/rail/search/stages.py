@@ -14,9 +14,9 @@ from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.errors import InternalError
 from spanflow_solver.integer.engine import make_whole
 from spanflow_solver.problem import Basis, Estimate
-from spanflow_solver.rail.hypergraph import Hypergraph
-from spanflow_solver.rail.relaxation import Relaxation
-from spanflow_solver.rail.replanning import Replanning, write_estimate
+from spanflow_solver.rail.model.hypergraph import Hypergraph
+from spanflow_solver.rail.search.relaxation import Relaxation
+from spanflow_solver.rail.search.replanning import Replanning, write_estimate
 from spanflow_solver.solution import Status
 
 
@@ -101,7 +101,7 @@ class Search:
                     relaxation.round(relaxed.flow[model.arcs :])
             # The plan may make a bundle's turn alone. Branch-and-cut needs limits, as waiting may be free.
             is_open = (model.capacity == np.inf) | (False if best.flow is None else best.flow > model.capacity)
-            model = model._replace(capacity=np.where(is_open, float(self._graph.slots.most.sum()), model.capacity))
+            model = model._replace(capacity=np.where(is_open, float(self._graph.positions.most.sum()), model.capacity))
         return self._record.add(make_whole(model, relaxed, context, previous, best))
 
     def basis(self, answer: Answer | None) -> Basis:

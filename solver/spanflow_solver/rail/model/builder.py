@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanflow_solver.rail.links import NO_LINK
+from spanflow_solver.rail.schedule.links import NO_LINK
 from spanflow_solver.solution import Array
 
 
@@ -22,7 +22,7 @@ class Arcs(NamedTuple):
     capacity: Any = np.inf
 
 
-def joined(parts: list[Arcs]) -> Arcs:
+def join_arcs(parts: list[Arcs]) -> Arcs:
     filled = ([np.broadcast_to(column, len(part.ids)) for column in part] for part in parts)
     return Arcs(*map(np.concatenate, zip(*filled, strict=True)))
 
@@ -35,7 +35,7 @@ def id_parts(values: Iterable[str] | Array) -> Array:
     return np.array([name.replace("\\", "\\\\").replace("|", "\\|") for name in values], object)
 
 
-def tidy(cost: Array, gross: Array | None = None) -> Array:
+def round_decimals(cost: Array, gross: Array | None = None) -> Array:
     """Sums of decimals as decimals again. `gross` adds the magnitudes of their terms, if some are negative."""
     rounded = np.round(cost, 6)
     return np.where(np.abs(rounded - cost) <= 1e-14 * (cost if gross is None else gross), rounded, cost)

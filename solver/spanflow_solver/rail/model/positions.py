@@ -1,16 +1,16 @@
-"""Slots: the units of a run that turn alike. A run has one, unless coupling or a forced turn tells its units apart."""
+"""Positions in a train: the units of a run that turn alike. A run has one, unless a rule tells its units apart."""
 
 import numpy as np
 
 from spanflow_solver.kernels.graphs import spread
-from spanflow_solver.rail.drawing import id_parts
-from spanflow_solver.rail.rules import Rules
-from spanflow_solver.rail.schedule import NO_RUN, Schedule
+from spanflow_solver.rail.model.allowed_turns import Rules
+from spanflow_solver.rail.model.builder import id_parts
+from spanflow_solver.rail.schedule.trains import NO_RUN, Schedule
 from spanflow_solver.solution import Array
 
 
-class Slots:
-    """Arrays are by slot, unless noted."""
+class Positions:
+    """Arrays are by position, unless noted."""
 
     def __init__(self, schedule: Schedule, rules: Rules) -> None:
         self._schedule = schedule
@@ -37,7 +37,7 @@ class Slots:
         self.ids = trips + "|" + id_parts(runs.day[self.run]) + "|" + id_parts(self.number)
 
     def of(self, run: int) -> range:
-        """A run's slots. If it has several, the needed units come first."""
+        """A run's positions. If it has several, the needed units come first."""
         return range(self.first[run], self.first[run] + self.count[run])
 
     def penalty(self, regular: bool = False, together: bool = False) -> Array:
@@ -48,7 +48,7 @@ class Slots:
         is_parted = (schedule.trains.units[train] > 1) & (self.least > 0) & (not together)
         return np.asarray(schedule.irregular_cost * is_irregular + schedule.coupling_cost * is_parted)
 
-    def allow(self, slot: Array, onward: Array) -> Array:
-        """Whether the rules let each slot turn to each onward run."""
-        forced = self.forced[slot]
-        return np.where(forced != NO_RUN, forced == onward, ~self.rules.forbids(self.run[slot], onward))
+    def allow(self, position: Array, onward: Array) -> Array:
+        """Whether the rules let each position turn to each onward run."""
+        forced = self.forced[position]
+        return np.where(forced != NO_RUN, forced == onward, ~self.rules.forbids(self.run[position], onward))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spanflow_solver.errors import invalid, quoted
-from spanflow_solver.rail.schedule import Schedule
+from spanflow_solver.rail.schedule.trains import Schedule
 from spanflow_solver.rail.timetable import DAY, Timetable, TurnRule
 from spanflow_solver.solution import Array
 
@@ -53,7 +53,7 @@ class Rules:
         if not count[0]:
             raise invalid(place, "joins trips of two fleets, or stations that no empty run joins")
         seconds = schedule.links.seconds[fastest]
-        wait = schedule.gap(arrivals[:, None], departures, seconds) - seconds
+        wait = schedule.time_between(arrivals[:, None], departures, seconds) - seconds
         applies = (wait.min(axis=1) < DAY) | bool(schedule.read_days(rule.days, place))
         if not applies.any():
             raise invalid(place, f"never applies: {quoted(rule.departing)} does not leave within a day; give its days")

@@ -6,8 +6,8 @@ from spanflow_solver.api.explanations import MOST_NAMED, listing
 from spanflow_solver.api.solving import solve
 from spanflow_solver.errors import quoted
 from spanflow_solver.problem import Network, Problem
-from spanflow_solver.rail.rules import Rules
-from spanflow_solver.rail.schedule import Schedule
+from spanflow_solver.rail.model.allowed_turns import Rules
+from spanflow_solver.rail.schedule.trains import Schedule
 from spanflow_solver.solution import Array
 
 

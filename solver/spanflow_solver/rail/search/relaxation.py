@@ -14,8 +14,8 @@ from spanflow_solver.core.model import BASIC, Answer, Model, Partition
 from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.integer.fewest_changes import undo_pieces
 from spanflow_solver.integer.incumbent import Incumbent
-from spanflow_solver.rail.drawing import tidy
-from spanflow_solver.rail.hypergraph import Hypergraph
+from spanflow_solver.rail.model.builder import round_decimals
+from spanflow_solver.rail.model.hypergraph import Hypergraph
 from spanflow_solver.solution import Array, Status
 
 DIGITS = 5  # to which a saving is shared out, so that costs stay decimals
@@ -110,7 +110,7 @@ class Relaxation:
         most = np.zeros(len(cost))
         np.maximum.at(most, turns, discount)
         capacity[turns] = np.inf
-        return self._network._replace(cost=tidy(cost - most, np.abs(cost) + most), capacity=capacity)
+        return self._network._replace(cost=round_decimals(cost - most, np.abs(cost) + most), capacity=capacity)
 
     def _solve(self, network: Model, tree: Partition) -> Answer:
         # Dual pivots are slow on timelines, whose subtrees are large.

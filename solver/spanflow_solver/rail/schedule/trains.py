@@ -7,7 +7,7 @@ import numpy as np
 
 from spanflow_solver.api import columns
 from spanflow_solver.errors import invalid, quoted
-from spanflow_solver.rail.links import EmptyRuns, Links
+from spanflow_solver.rail.schedule.links import EmptyRuns, Links
 from spanflow_solver.rail.timetable import DAY, Costs, EmptyRun, Timetable, Trip, seconds_of
 from spanflow_solver.solution import Array
 
@@ -125,13 +125,13 @@ class Schedule:
         fastest, count = self.links.between(trains.destination[train], trains.origin[onward])
         return fastest, count * (trains.fleet[train] == trains.fleet[onward])
 
-    def gap(self, run: Array, onward: Array, seconds: Array) -> Array:
+    def time_between(self, run: Array, onward: Array, seconds: Array) -> Array:
         """From when a vehicle is ready to the departure that it can first make, after empty runs of so long."""
         return np.asarray(seconds + (self.runs.departure[onward] - self.runs.ready[run] - seconds) % self.cycle)
 
     def wraps(self, run: Array, onward: Array, seconds: Array) -> Array:
         """How often the cycle starts again during such a gap."""
-        return np.asarray((self.runs.ready[run] % self.cycle + self.gap(run, onward, seconds)) // self.cycle)
+        return np.asarray((self.runs.ready[run] % self.cycle + self.time_between(run, onward, seconds)) // self.cycle)
 
     def pair_of(self, run: Array, onward: Array) -> Array:
         """For each turn, a number for its pair of trains."""

@@ -16,13 +16,13 @@ from spanflow_solver.core.scaling import typical
 from spanflow_solver.engines.interface import Approximation
 from spanflow_solver.integer.fewest_changes import undo_pieces
 from spanflow_solver.problem import Estimate
-from spanflow_solver.rail.hypergraph import Hypergraph
-from spanflow_solver.rail.relaxation import Relaxation
+from spanflow_solver.rail.model.hypergraph import Hypergraph
+from spanflow_solver.rail.search.relaxation import Relaxation
 from spanflow_solver.solution import Array, Status
 
 ROUNDS, RESTARTS, STEPS = 4, 4, 150  # of the gradient method; each round ends with a bound and a plan
 FIRST_WEIGHT = 0.2  # how far duals move for each unit that flows do, as a share of a turn's saving
-LOYALTY = 0.05  # how much more a bundle counts for having been in the plan
+EARLIER_PLAN_BONUS = 0.05  # how much more a bundle counts for having been in the plan
 
 
 def write_estimate(graph: Hypergraph, instance: Instance, potential: Array, flow: Array) -> Estimate:
@@ -101,6 +101,6 @@ class Replanning:
             if (network := relaxation.bound(near.potential)).status is Status.OPTIMAL:
                 self.network = network
             if not self._is_over:
-                relaxation.round(near.flow[model.arcs :] + LOYALTY * np.minimum(self._earlier, 1))
+                relaxation.round(near.flow[model.arcs :] + EARLIER_PLAN_BONUS * np.minimum(self._earlier, 1))
             if self._is_over:
                 break

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.kernels.compiler import kernel, step
-from spanflow_solver.rail.schedule import NO_RUN, Schedule, Trains
+from spanflow_solver.rail.schedule.trains import NO_RUN, Schedule, Trains
 from spanflow_solver.rail.timetable import DAY
 from spanflow_solver.solution import Array
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from spanflow_solver.kernels.compiler import kernel
 from spanflow_solver.kernels.graphs import spread
-from spanflow_solver.rail.drawing import Arcs, id_parts
-from spanflow_solver.rail.schedule import Schedule
-from spanflow_solver.rail.slots import Slots
+from spanflow_solver.rail.model.builder import Arcs, id_parts
+from spanflow_solver.rail.model.positions import Positions
+from spanflow_solver.rail.schedule.trains import Schedule
 from spanflow_solver.solution import Array
 
 
@@ -21,17 +21,17 @@ class _Events(NamedTuple):
 
 
 class Timelines:
-    """With `has_turns`, each slot has two nodes of its own, which direct turns can join."""
+    """With `has_turns`, each position has two nodes of its own, which direct turns can join."""
 
-    def __init__(self, schedule: Schedule, slots: Slots, has_turns: bool) -> None:
+    def __init__(self, schedule: Schedule, positions: Positions, has_turns: bool) -> None:
         self._schedule = schedule
-        self._slots = slots
+        self._positions = positions
         trains = schedule.trains
         runs = schedule.runs
         stations = len(schedule.stations)
-        train = runs.train[slots.run]
+        train = runs.train[positions.run]
         places = np.tile(trains.fleet[train], 2) * stations + np.r_[trains.origin[train], trains.destination[train]]
-        times = np.r_[runs.departure[slots.run], runs.ready[slots.run]] % schedule.cycle
+        times = np.r_[runs.departure[positions.run], runs.ready[positions.run]] % schedule.cycle
         events, node = np.unique(places * schedule.cycle + times, return_inverse=True)
         self._boards, self._alights = np.split(node, 2)
         self._places, self._ring = np.unique(events // schedule.cycle, return_inverse=True)  # by ring; by node
@@ -44,27 +44,31 @@ class Timelines:
         event_ids = self._ring_ids[self._ring] + self._time_ids
         self.events = len(events)
         self.node_ids = "at|" + event_ids
-        self.leaves, self.ready = self._boards, self._alights  # by slot
+        self.leaves, self.ready = self._boards, self._alights  # by position
         if has_turns:
             self.leaves, self.ready = len(events) + np.arange(len(node)).reshape(2, -1)
-            self.node_ids = np.concatenate((self.node_ids, "leaves|" + slots.ids, "ready|" + slots.ids))
-        # A slot's run is the arc of its number. A vehicle is traced along the first arc that it can take.
+            self.node_ids = np.concatenate((self.node_ids, "leaves|" + positions.ids, "ready|" + positions.ids))
+        # A position's run is the arc of its number. A vehicle is traced along the first arc that it can take.
         self.arcs = [self._runs(), *(self._ramps() if has_turns else ()), self._empty_runs(), self._waits(event_ids)]
 
     def _runs(self) -> Arcs:
-        slots = self._slots
+        positions = self._positions
         runs = self._schedule.runs
         cycle = self._schedule.cycle
-        wraps = (runs.ready // cycle - runs.departure // cycle)[slots.run]
-        return Arcs("run|" + slots.ids, self.leaves, self.ready, wraps, lower=slots.least, capacity=slots.most)
+        wraps = (runs.ready // cycle - runs.departure // cycle)[positions.run]
+        return Arcs(
+            "run|" + positions.ids, self.leaves, self.ready, wraps, lower=positions.least, capacity=positions.most
+        )
 
     def _ramps(self) -> tuple[Arcs, Arcs]:
         """Timelines lead everywhere, so a unit with a rule on its turn stays off them."""
-        slots = self._slots
-        free = ~self._slots.is_ruled
+        positions = self._positions
+        free = ~self._positions.is_ruled
         return (
-            Arcs("board|" + slots.ids, self._boards, self.leaves),
-            Arcs("alight|" + slots.ids[free], self.ready[free], self._alights[free], charge=slots.penalty()[free]),
+            Arcs("board|" + positions.ids, self._boards, self.leaves),
+            Arcs(
+                "alight|" + positions.ids[free], self.ready[free], self._alights[free], charge=positions.penalty()[free]
+            ),
         )
 
     def _waits(self, event_ids: Array) -> Arcs:

@@ -10,19 +10,19 @@ from spanflow_solver.core.model import BASIC, Partition
 from spanflow_solver.kernels.compiler import kernel
 from spanflow_solver.kernels.graphs import entries_of, spread
 from spanflow_solver.problem import Budget, Hyperarcs, Network, Problem
-from spanflow_solver.rail.bundles import Bundles, candidate_turns, find_bundles
-from spanflow_solver.rail.drawing import joined, tidy
-from spanflow_solver.rail.gaps import find_gaps
-from spanflow_solver.rail.junctions import Junctions
-from spanflow_solver.rail.rules import Rules
-from spanflow_solver.rail.schedule import Schedule
-from spanflow_solver.rail.slots import Slots
-from spanflow_solver.rail.timelines import Timelines
-from spanflow_solver.rail.turns import best_turns, kept_turns, ruled_turns, turn_arcs
+from spanflow_solver.rail.model.allowed_turns import Rules
+from spanflow_solver.rail.model.builder import join_arcs, round_decimals
+from spanflow_solver.rail.model.bundles import Bundles, candidate_turns, find_bundles
+from spanflow_solver.rail.model.junctions import Junctions
+from spanflow_solver.rail.model.positions import Positions
+from spanflow_solver.rail.model.provisos import find_gaps
+from spanflow_solver.rail.model.timelines import Timelines
+from spanflow_solver.rail.model.turns import best_turns, kept_turns, ruled_turns, turn_arcs
+from spanflow_solver.rail.schedule.trains import Schedule
 from spanflow_solver.solution import Array
 
 MOST_JUNCTIONS = 500  # enough for any 8 trains in a week; a timetable that needs more gets none, as they are slow
-NO_SLOT = -1
+NO_POSITION = -1
 
 
 class Hypergraph:
@@ -30,30 +30,30 @@ class Hypergraph:
 
     def __init__(self, schedule: Schedule, rules: Rules, previous: Array) -> None:
         self.schedule = schedule
-        self.slots = slots = Slots(schedule, rules)
+        self.positions = positions = Positions(schedule, rules)
         has_turns = bool(schedule.irregular_cost or schedule.coupling_cost or len(previous) or rules.runs)
-        self.timelines = Timelines(schedule, slots, has_turns)
+        self.timelines = Timelines(schedule, positions, has_turns)
         self.provisos: list[
             str
         ] = []  # what a plan must be like for the hyperarcs to give it every saving it has earned
         bundles, bundled, junctions = self._savings()
         self.node_ids = [*self.timelines.node_ids.tolist(), *junctions.node_ids]
 
-        ruled = ruled_turns(schedule, slots)
-        kept = kept_turns(schedule, slots, previous)
+        ruled = ruled_turns(schedule, positions)
+        kept = kept_turns(schedule, positions, previous)
         has_junction, kept_in_junctions = junctions.route(kept)
-        self._kept_slots = kept[:2]
+        self._kept_positions = kept[:2]
         kept = kept[:, ~has_junction]
         # A turn that is only a hyperarc's member is closed, as the timelines do its work.
         opened = ruled.shape[1] + kept.shape[1]
-        turns, turn = turn_arcs(schedule, slots, self.timelines, np.hstack((ruled, kept, bundled)), opened)
-        self.arcs = joined([*self.timelines.arcs, turns, *junctions.arcs()])
+        turns, turn = turn_arcs(schedule, positions, self.timelines, np.hstack((ruled, kept, bundled)), opened)
+        self.arcs = join_arcs([*self.timelines.arcs, turns, *junctions.arcs()])
         first_turn = sum(len(part.ids) for part in self.timelines.arcs)
         first_junction = first_turn + len(turns.ids)
         kept_arcs, members = np.split(first_turn + turn[ruled.shape[1] :], [kept.shape[1]])
         self.kept_arcs = np.r_[kept_arcs, first_junction + kept_in_junctions]
         self._first_junction = first_junction
-        self._stems = first_junction + np.array(junctions.stems, np.int64)
+        self._tree_arcs = first_junction + np.array(junctions.tree_arcs, np.int64)
 
         # The junctions' hyperarcs follow the bundles, and count as bundles from here on.
         steps = first_junction + np.array([arc for arcs in junctions.hyperarcs.values() for arc in arcs], np.int64)
@@ -62,39 +62,41 @@ class Hypergraph:
         self.members, self.first_member = np.r_[members, steps], np.r_[0, np.cumsum(self.size)]
         self.owner = spread(self.size)[0]  # by member, as are the next two
         self._charge = np.pad(schedule.links.cost[bundled[2]] + bundles.penalty, (0, len(steps)))
-        ends = np.array([bundles.slot, len(slots.run) + bundles.onward])
-        self._ends = np.pad(ends, ((0, 0), (0, len(steps))), constant_values=NO_SLOT)
+        ends = np.array([bundles.position, len(positions.run) + bundles.onward])
+        self._ends = np.pad(ends, ((0, 0), (0, len(steps))), constant_values=NO_POSITION)
         # What a unit on each bundle saves, against the same turns one by one.
-        self.saving = self.by_bundle(np.r_[slots.penalty()[bundles.slot] - bundles.penalty, self.arcs.charge[steps]])
+        self.saving = self.by_bundle(
+            np.r_[positions.penalty()[bundles.position] - bundles.penalty, self.arcs.charge[steps]]
+        )
 
     def _savings(self) -> tuple[Bundles, Array, Junctions]:
         """The bundles, their turns, and junctions for the gaps between them. Notes the provisos that remain."""
         schedule = self.schedule
-        slots = self.slots
-        days, is_pruned = candidate_turns(schedule, slots)
+        positions = self.positions
+        days, is_pruned = candidate_turns(schedule, positions)
         if is_pruned:
             nearest = f"those to one of a train's {schedule.choices} nearest successors"
             self.provisos.append(f"only forced turns, and {nearest}, count as regular or coupled")
-        bundles = find_bundles(schedule, slots, days)
-        turns, is_capped = best_turns(schedule, slots, bundles.slot, bundles.onward)
-        gaps = find_gaps(schedule, slots, days, bundles, is_capped)
+        bundles = find_bundles(schedule, positions, days)
+        turns, is_capped = best_turns(schedule, positions, bundles.position, bundles.onward)
+        gaps = find_gaps(schedule, positions, days, bundles, is_capped)
         pairs = np.concatenate([np.empty(0, np.int64), *gaps.values()])
         has_junction = np.isin(schedule.pair_of(days.run, days.onward), pairs)
         if has_junction.sum() > MOST_JUNCTIONS:
             self.provisos += gaps
             has_junction[:] = False
-        junctions = Junctions(schedule, slots, self.timelines, days.run[has_junction], days.onward[has_junction])
+        junctions = Junctions(schedule, positions, self.timelines, days.run[has_junction], days.onward[has_junction])
         return bundles, turns, junctions
 
     def with_junctions(self, start: Partition | None) -> Partition | None:
         """A basis from a model that had no junctions stays whole, if each of their nodes hangs from it by one arc."""
-        if start is None or not len(self._stems):
+        if start is None or not len(self._tree_arcs):
             return start
         has_arcs = (start.state[self._first_junction : len(self.arcs.ids)] == BASIC).any()
         if has_arcs or (start.roots >= len(self.timelines.node_ids)).any():
             return start
         state = start.state.copy()
-        state[self._stems] = BASIC
+        state[self._tree_arcs] = BASIC
         return replace(start, state=state)
 
     def by_bundle(self, by_member: Array) -> Array:
@@ -105,12 +107,12 @@ class Hypergraph:
         schedule = self.schedule
         node_ids = self.node_ids
         ends = arcs.tail.astype(np.uint32), arcs.head.astype(np.uint32)
-        cost = tidy(schedule.vehicle_cost * arcs.wraps + arcs.charge)
+        cost = round_decimals(schedule.vehicle_cost * arcs.wraps + arcs.charge)
         network = Network(np.zeros(len(node_ids)), *ends, cost, arcs.capacity, arcs.lower, node_ids, arcs.ids.tolist())
         problem = Problem(network)
         wraps = self.by_bundle(arcs.wraps[self.members])
         if len(self.size):
-            cost = tidy(schedule.vehicle_cost * wraps + self.by_bundle(self._charge))
+            cost = round_decimals(schedule.vehicle_cost * wraps + self.by_bundle(self._charge))
             problem.hyperarcs = Hyperarcs(self.size, self.members, cost, ids=self.ids.tolist())
         if schedule.max_vehicles is not None:
             problem.budgets = [Budget(arcs.wraps.astype(float), schedule.max_vehicles, wraps)]
@@ -122,8 +124,10 @@ class Hypergraph:
         if not len(self.kept_arcs):
             return None
         flow = np.bincount(self.kept_arcs, minlength=len(self.arcs.ids)).astype(float)
-        count = len(self.slots.run)
-        flow[:count] = np.max([self.slots.least, *(np.bincount(end, minlength=count) for end in self._kept_slots)], 0)
+        count = len(self.positions.run)
+        flow[:count] = np.max(
+            [self.positions.least, *(np.bincount(end, minlength=count) for end in self._kept_positions)], 0
+        )
         return self.bundled(flow)
 
     def bundled(self, flow: Array) -> Array:
@@ -139,13 +143,13 @@ class Hypergraph:
         return np.asarray(flow[:arcs] + np.bincount(self.members, flow[arcs:][self.owner], arcs))
 
     def packed(self, wanted: Array, order: Array) -> Array:
-        """As much of the wanted hyperflows, taken in this order, as the slots at their ends have room for."""
-        room, taken = np.r_[np.tile(self.slots.most, 2), np.inf], wanted.copy()  # the last is for NO_SLOT
+        """As much of the wanted hyperflows, taken in this order, as the positions at their ends have room for."""
+        room, taken = np.r_[np.tile(self.positions.most, 2), np.inf], wanted.copy()  # the last is for NO_POSITION
         _take_greedily(order, self.first_member, self._ends, room, taken)
         return taken
 
 
-def trusted(problem: Problem) -> Instance:
+def validate_without_ids(problem: Problem) -> Instance:
     """Validate a hypergraph's problem. Its ids are unique by construction, and would take longest to check."""
     network = problem.network
     hyperarcs = problem.hyperarcs

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.kernels.graphs import spread
-from spanflow_solver.rail.hypergraph import Hypergraph
-from spanflow_solver.rail.links import NO_LINK
-from spanflow_solver.rail.schedule import Schedule
+from spanflow_solver.rail.model.hypergraph import Hypergraph
+from spanflow_solver.rail.schedule.links import NO_LINK
+from spanflow_solver.rail.schedule.trains import Schedule
 from spanflow_solver.rail.timetable import DAY, ChangedTurn, CostsByKind, Leg, Rotation, RotationPlan
 from spanflow_solver.solution import Array
 
@@ -30,19 +30,19 @@ def trace_moves(graph: Hypergraph, flow: Array) -> Moves:
     """Follow each arriving unit of a flow on arcs to a departure. Units that are ready first leave first."""
     schedule = graph.schedule
     arcs = graph.arcs
-    run_of = graph.slots.run
+    run_of = graph.positions.run
     used = np.flatnonzero(flow)
     used = used[np.argsort(arcs.tail[used], kind="stable")]
     way_out = np.searchsorted(arcs.tail[used], np.arange(len(graph.node_ids))).tolist()
     link = np.where(schedule.links.moves[arcs.link[used]], arcs.link[used], NO_LINK)
     arc_of, head, link_of, left = (column.tolist() for column in (used, arcs.head[used], link, flow[used]))
     order = np.argsort(schedule.runs.ready[run_of] % schedule.cycle, kind="stable")
-    slot = np.repeat(order, flow[order].astype(np.int64))
+    position = np.repeat(order, flow[order].astype(np.int64))
     onward = []
     empty_runs: dict[int, list[int]] = {}
-    for move, node in enumerate(graph.timelines.ready[slot].tolist()):
-        arc = slots = len(run_of)
-        while arc >= slots:
+    for move, node in enumerate(graph.timelines.ready[position].tolist()):
+        arc = positions = len(run_of)
+        while arc >= positions:
             way = way_out[node]
             left[way] -= 1
             way_out[node] += not left[way]
@@ -51,7 +51,7 @@ def trace_moves(graph: Hypergraph, flow: Array) -> Moves:
             if link_of[way] != NO_LINK:
                 empty_runs.setdefault(move, []).extend(schedule.links.empty_runs(link_of[way]))
         onward.append(arc)
-    return Moves(run_of[slot], run_of[onward], empty_runs)
+    return Moves(run_of[position], run_of[onward], empty_runs)
 
 
 def describe(schedule: Schedule, moves: Moves, plan: RotationPlan) -> None:
@@ -133,7 +133,7 @@ def _rotations(schedule: Schedule, moves: Moves, is_irregular: Array) -> list[Ro
     empty_seconds = np.zeros(len(train), np.int64)
     empty_seconds[list(moves.empty_runs)] = [sum(seconds[run] for run in runs) for runs in moves.empty_runs.values()]
     running, busy = ((end - trains.departure)[train] for end in (trains.arrival, trains.ready))
-    span = busy + schedule.gap(moves.run, moves.onward, empty_seconds)
+    span = busy + schedule.time_between(moves.run, moves.onward, empty_seconds)
     by_move = list(zip(*(column.tolist() for column in (moves.run, running, busy, span, is_irregular)), strict=True))
     rotations = []
     for chain in _chains(schedule, moves):

@@ -1,13 +1,13 @@
-"""Gaps: the savings that a plan can earn, but that no bundle of slot-to-slot turns gives it.
+"""Gaps: the savings that a plan can earn, but that no bundle of position-to-position turns gives it.
 
 Junctions close them in a small timetable. In a large one, each kind of gap is a proviso on the bound.
 """
 
 import numpy as np
 
-from spanflow_solver.rail.bundles import Bundles, TurnDays
-from spanflow_solver.rail.schedule import NO_RUN, Schedule
-from spanflow_solver.rail.slots import Slots
+from spanflow_solver.rail.model.bundles import Bundles, TurnDays
+from spanflow_solver.rail.model.positions import Positions
+from spanflow_solver.rail.schedule.trains import NO_RUN, Schedule
 from spanflow_solver.solution import Array
 
 SAME_PLACES = (
@@ -20,16 +20,18 @@ NO_STAND_INS = "a unit that makes a forced turn is one that its run needs"
 FIRST_DEPARTURE = "a regular or coupled turn makes the first departure that it can"
 
 
-def find_gaps(schedule: Schedule, slots: Slots, days: TurnDays, bundles: Bundles, is_capped: Array) -> dict[str, Array]:
+def find_gaps(
+    schedule: Schedule, positions: Positions, days: TurnDays, bundles: Bundles, is_capped: Array
+) -> dict[str, Array]:
     """For each proviso that can matter: the pairs of trains for which it can, as `Schedule.pair_of` numbers them.
 
     `is_capped` marks the bundles' turns for which the cap on vehicles has ruled out a cheaper link.
     """
-    run = slots.run[bundles.slot]
-    onward = slots.run[bundles.onward]
+    run = positions.run[bundles.position]
+    onward = positions.run[bundles.onward]
     is_regular = bundles.is_regular.repeat(bundles.size)
-    is_split = slots.count > 1
-    is_split_by_rule = is_split & np.isin(np.arange(len(is_split)), list(slots.rules.forced))
+    is_split = positions.count > 1
+    is_split_by_rule = is_split & np.isin(np.arange(len(is_split)), list(positions.rules.forced))
     is_split_by_coupling = is_split & (schedule.trains.units[schedule.runs.train] > 1) & (schedule.coupling_cost > 0)
 
     def pairs(is_gap: Array) -> Array:
@@ -41,11 +43,11 @@ def find_gaps(schedule: Schedule, slots: Slots, days: TurnDays, bundles: Bundles
         FIRST_DEPARTURE: pairs(is_capped),
     }
     if schedule.coupling_cost:
-        can_couple = schedule.can_couple(days.run, days.onward) & ~slots.rules.forbids(days.run, days.onward)
+        can_couple = schedule.can_couple(days.run, days.onward) & ~positions.rules.forbids(days.run, days.onward)
         run = days.run[can_couple]
         onward = days.onward[can_couple]
         gaps[NEEDED_PLACES] = pairs(_may_ride_as_spare(schedule, run, onward))
-        gaps[NO_STAND_INS] = _with_stand_ins(schedule, slots, run, onward)
+        gaps[NO_STAND_INS] = _with_stand_ins(schedule, positions, run, onward)
     return {proviso: np.unique(found) for proviso, found in gaps.items() if len(found)}
 
 
@@ -57,13 +59,13 @@ def _may_ride_as_spare(schedule: Schedule, run: Array, onward: Array) -> Array:
     return np.asarray(is_crowded[onward] & (most[onward] >= needed[run] + 2))  # the others are two or more
 
 
-def _with_stand_ins(schedule: Schedule, slots: Slots, run: Array, onward: Array) -> Array:
+def _with_stand_ins(schedule: Schedule, positions: Positions, run: Array, onward: Array) -> Array:
     """The coupled turns in which spare units can replace those that are forced elsewhere, and those forced turns."""
     spare = (schedule.trains.max_units - schedule.trains.units)[schedule.runs.train]
     elsewhere = np.zeros(len(run), np.int64)
-    for turn in np.flatnonzero(np.isin(run, list(slots.rules.forced))):
-        elsewhere[turn] = sum(other != onward[turn] for other in slots.rules.forced[run[turn]])
+    for turn in np.flatnonzero(np.isin(run, list(positions.rules.forced))):
+        elsewhere[turn] = sum(other != onward[turn] for other in positions.rules.forced[run[turn]])
     is_gap = (elsewhere > 0) & (elsewhere <= spare[run])
-    is_replaced = (slots.forced != NO_RUN) & np.isin(slots.run, run[is_gap])
+    is_replaced = (positions.forced != NO_RUN) & np.isin(positions.run, run[is_gap])
     coupled = schedule.pair_of(run[is_gap], onward[is_gap])
-    return np.concatenate((coupled, schedule.pair_of(slots.run[is_replaced], slots.forced[is_replaced])))
+    return np.concatenate((coupled, schedule.pair_of(positions.run[is_replaced], positions.forced[is_replaced])))

@@ -1,0 +1,1 @@
+"""The schedule as a hyperflow, and the interface by which rules add to it."""

@@ -1,0 +1,1 @@
+"""The solves that find the least fleet, a plan and its bound."""
