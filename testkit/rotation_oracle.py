@@ -1,7 +1,7 @@
 """The true optimum of a small timetable, and a check of the planner against it.
 
 The reference is an integer program with a variable for every turn from run to run by every chain of empty runs. It is
-written from the definitions in docs/rotations.md, and has no timelines, slots or hyperarcs.
+written from the definitions in docs/rotations.md, and has no timelines, positions or hyperarcs.
 """
 
 import copy
@@ -15,7 +15,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
 
 from spanflow_solver.errors import SpanflowError
-from spanflow_solver.rail.model import hypergraph
+from spanflow_solver.rail.model import savings
 from testkit.replay import DAY, Rules, replay
 from testkit.timetables import clock, plan
 
@@ -367,7 +367,7 @@ def check_rotations(seed):
     rng = np.random.default_rng(seed)
     timetable, is_large = small_timetable(rng), seed % 5 == 4
     try:
-        with mock.patch.object(hypergraph, "MOST_JUNCTIONS", 0) if is_large else nullcontext():
+        with mock.patch.object(savings, "MOST_JUNCTIONS", 0) if is_large else nullcontext():
             return _check_solves(rng, timetable, is_large)
     except (AssertionError, SpanflowError) as error:
         raise AssertionError(f"seed {seed}: {error}") from error

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from spanflow_solver.rail.model import hypergraph
+from spanflow_solver.rail.model import savings
 from testkit.documents import answer, public_file
 from testkit.replay import least_fleet, replay
 from testkit.timetables import plan, random_timetable, shuttles, with_costs
@@ -96,7 +96,7 @@ def test_a_regular_turn_takes_a_slow_empty_run_where_a_vehicle_is_cheaper_than_a
 
 
 def test_without_junctions_the_bound_does_not_claim_turns_that_are_coupled_on_some_days_only(monkeypatch):
-    monkeypatch.setattr(hypergraph, "MOST_JUNCTIONS", 0)
+    monkeypatch.setattr(savings, "MOST_JUNCTIONS", 0)
     timetable = shuttles(costs={"vehicle": 1000, "irregularTurn": 5, "coupling": 3})
     timetable["trips"] = [trip | {"units": 2} for trip in timetable["trips"][::14]]
     assert "coupled on all its days or none" in plan(timetable)["boundCovers"]

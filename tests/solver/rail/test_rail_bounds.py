@@ -4,7 +4,8 @@ import json
 
 import pytest
 
-from spanflow_solver.rail.model import hypergraph, provisos
+from spanflow_solver.rail.model import savings
+from spanflow_solver.rail.rules import coupling, regularity, vehicle_cap
 from testkit.documents import ROOT, answer
 from testkit.replay import replay
 from testkit.rotation_oracle import Reference, Truth, check_rotations
@@ -24,9 +25,9 @@ def empty_run(way, minutes, cost):
 
 # For each proviso, a timetable whose best plan it leaves out.
 BEYOND_BUNDLES = {
-    provisos.NEEDED_PLACES: CASES[0]["request"]["timetable"],
+    coupling.NEEDED_PLACES: CASES[0]["request"]["timetable"],
     # Each of a, b and c shares a day with each other, so two places in `back` are too few for them to keep one each.
-    provisos.SAME_PLACES: {
+    regularity.SAME_PLACES: {
         "cycleDays": 3,
         "trips": [
             trip("a", "ST", 6, 1, days=[0, 1]),
@@ -37,7 +38,7 @@ BEYOND_BUNDLES = {
         "costs": {"vehicle": 100, "irregularTurn": 9, "coupling": 1},
     },
     # The same, but it is a forced turn that tells the units of `back` apart.
-    provisos.NOT_FORCED: {
+    regularity.NOT_FORCED: {
         "cycleDays": 3,
         "trips": [
             trip("a", "ST", 6, 1, days=[0, 1]),
@@ -50,14 +51,14 @@ BEYOND_BUNDLES = {
         "costs": {"vehicle": 100, "irregularTurn": 9},
     },
     # One unit of `out` must go to `single`, and the other two can still stay coupled.
-    provisos.NO_STAND_INS: {
+    coupling.NO_STAND_INS: {
         "cycleDays": 1,
         "trips": [trip("out", "ST", 6, 2, 3), trip("single", "TS", 9, 1), trip("double", "TS", 9, 2)],
         "forcedTurns": [{"arriving": "out", "departing": "single"}],
         "costs": {"vehicle": 100, "coupling": 30},
     },
     # The cap leaves room for the slow way back on one of the two days.
-    provisos.FIRST_DEPARTURE: {
+    vehicle_cap.FIRST_DEPARTURE: {
         "cycleDays": 2,
         "trips": [trip("out", "ST", 6, 1)],
         "emptyRuns": [empty_run("TS", 60, 50), empty_run("TS", 3000, 0)],
@@ -82,7 +83,7 @@ def test_junctions_hold_the_plans_that_a_large_timetable_names_in_a_proviso(monk
     truth.check(small)
     assert (small["objective"], small["boundCovers"]) == (truth.optimum, "all plans")
 
-    monkeypatch.setattr(hypergraph, "MOST_JUNCTIONS", 0)
+    monkeypatch.setattr(savings, "MOST_JUNCTIONS", 0)
     truth.check(large := plan(timetable, exportModel=True))
     assert large["boundCovers"] == f"plans in which {proviso}; vehicleBound covers all plans"
     assert answer(large["model"], options={"integer": True})["objective"] > truth.optimum

@@ -8,6 +8,9 @@ import numpy as np
 from spanflow_solver.rail.schedule.links import NO_LINK
 from spanflow_solver.solution import Array
 
+DECIMAL_PLACES = 6  # more than costs in money have
+ROUNDING_ERROR = 1e-14  # relative: what a few dozen sums of doubles can lose
+
 
 class Arcs(NamedTuple):
     """Some arcs in columns. Until they are joined, one number may stand for a whole column."""
@@ -23,6 +26,7 @@ class Arcs(NamedTuple):
 
 
 def join_arcs(parts: list[Arcs]) -> Arcs:
+    """The arcs of all parts, in their order, with every column in full."""
     filled = ([np.broadcast_to(column, len(part.ids)) for column in part] for part in parts)
     return Arcs(*map(np.concatenate, zip(*filled, strict=True)))
 
@@ -37,5 +41,5 @@ def id_parts(values: Iterable[str] | Array) -> Array:
 
 def round_decimals(cost: Array, gross: Array | None = None) -> Array:
     """Sums of decimals as decimals again. `gross` adds the magnitudes of their terms, if some are negative."""
-    rounded = np.round(cost, 6)
-    return np.where(np.abs(rounded - cost) <= 1e-14 * (cost if gross is None else gross), rounded, cost)
+    rounded = np.round(cost, DECIMAL_PLACES)
+    return np.where(np.abs(rounded - cost) <= ROUNDING_ERROR * (cost if gross is None else gross), rounded, cost)

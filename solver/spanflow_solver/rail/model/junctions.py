@@ -1,27 +1,35 @@
 """Junctions: turns from run to run that earn every saving, whichever positions and link their units take.
 
-A bundle fixes the positions and link of each of its turns, so it would take exponentially many to list all the ways in
-which a turn of several units can be regular. A junction lets a unit make those choices one after another:
+A bundle fixes the positions and the link of each of its turns, so it would take exponentially many to list all the
+ways in which a turn of several units can earn a saving. A junction lets a unit make those choices one after another:
 
     its position  ->  `meets`  ->  `parts`  ->  a position of the onward run
 
-The first step pays for coupling, the second for being irregular, and the third for the link. A regular turn is a
-hyperarc of the second steps of all its days. A coupled turn is a hyperarc of first steps. Members may share no node, so
-each of those has a *lane*: a node of its own on the way to `meets`.
+The second step, *passing*, pays the charges of the rules that ask for that. The first pays all other turn charges, and
+the third pays for the link. A rule waives its charge by a hyperarc of passing steps, or by one of first steps. Members
+may share no node, so each such first step has a *lane*: a node of its own on the way to `meets`.
 """
 
 from collections import Counter
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from spanflow_solver.rail.model.builder import Arcs, id_parts
 from spanflow_solver.rail.model.positions import Positions
+from spanflow_solver.rail.model.rule import Rule
 from spanflow_solver.rail.model.timelines import Timelines
+from spanflow_solver.rail.model.turns import Turns
 from spanflow_solver.rail.schedule.links import NO_LINK
-from spanflow_solver.rail.schedule.trains import NO_RUN, Schedule
+from spanflow_solver.rail.schedule.trains import NO_RUN
 from spanflow_solver.solution import Array
+
+
+class Member(NamedTuple):
+    """An arc in a hyperarc."""
+
+    arc: int
+    charge: float  # what is left to pay
 
 
 class _Junction(NamedTuple):
@@ -34,41 +42,56 @@ class _Junction(NamedTuple):
 
 
 class _Lane(NamedTuple):
-    """The way of one coupled unit from its position to a junction."""
+    """The way of one unit from its position to a junction."""
 
     position: int
     onward: int  # a run
     arcs: list[int]
+    member: int  # one of those
 
 
 class Junctions:
-    """Nodes are numbered on from those of the timelines, and arcs from 0. The hyperarcs cost nothing."""
+    """Starts empty, and gains a junction when a rule's hyperarc first needs it.
 
-    def __init__(
-        self, schedule: Schedule, positions: Positions, timelines: Timelines, run: Array, onward: Array
-    ) -> None:
-        """`run` and `onward` are the turns of some pairs of trains on all their days, one pair after another."""
-        self._schedule = schedule
-        self._positions = positions
-        self._timelines = timelines
-        self._coupling_charge = positions.penalty(regular=True)  # by position, as is the next
-        self._irregular_charge = positions.penalty(together=True)
-        self._junctions: dict[tuple[int, int], _Junction] = {}  # by run and onward run
-        self._coupled: list[list[_Lane]] = []
-        self._arcs: list[tuple[object, ...]] = []  # each with the fields of `Arcs`
+    Nodes are numbered on from those of the timelines, and arcs from 0.
+    """
+
+    def __init__(self, positions: Positions, timelines: Timelines) -> None:
+        self.positions = positions
         self.node_ids: list[str] = []
-        self.tree_arcs: list[int] = []  # an arc for each node; together they join all to the positions, without a cycle
-        self.hyperarcs: dict[str, list[int]] = {}  # the members, by id
+        self.tree_arcs: list[int] = []  # an arc for each node; together they join all to the positions, with no cycle
+        self.hyperarcs: dict[str, list[Member]] = {}  # by id
+        self._timelines = timelines
+        self._junctions: dict[tuple[int, int], _Junction] = {}  # by run and onward run
+        self._lanes: list[list[_Lane]] = []  # of each hyperarc that has any
+        self._arcs: list[tuple[object, ...]] = []  # each with the fields of `Arcs`
 
-        is_allowed = ~positions.rules.forbids(run, onward)
-        rows = np.c_[schedule.pair_of(run, onward), run, onward, is_allowed].tolist()
-        for _, pair in groupby(rows, key=lambda row: row[0]):
-            days = list(pair)
-            if len(days) > 1 and schedule.irregular_cost and all(row[3] for row in days):
-                self._add_regular([(row[1], row[2]) for row in days])
-        can_couple = schedule.can_couple(run, onward) & is_allowed
-        for turn in np.c_[run, onward][can_couple].tolist():
-            self._add_coupled(*turn)
+        passing = [rule for rule in positions.rules.with_bundles if rule.is_paid_on_passing]
+        others = [rule for rule in positions.rules if rule not in passing]
+        self._arriving_charge = positions.turn_charge(waived=passing)  # by position, as are the rest
+        self._passing_charge = positions.turn_charge(waived=others)
+        self._charge_left: dict[Rule, Array] = {  # on the step that pays a rule, once its charge is waived
+            rule: positions.turn_charge(waived=[rule, *(others if rule.is_paid_on_passing else passing)])
+            for rule in positions.rules.with_bundles
+        }
+
+    def name(self, *runs: int) -> str:
+        """The part of an id that stands for some runs."""
+        return "|".join(id_parts(str(part) for run in runs for part in self.positions.schedule.run_names[run]))
+
+    def add_passing_hyperarc(self, hyperarc_id: str, waived: Rule, turns: list[tuple[int, int]]) -> None:
+        """Waive a charge for one unit on each of some turns, a run and an onward run each. None may be forbidden."""
+        charge = self._charge_left[waived]
+        first = self.positions.first
+        members = [Member(self._junction(run, onward).passing, charge[first[run]]) for run, onward in turns]
+        self.hyperarcs[hyperarc_id] = members
+
+    def add_lane_hyperarc(self, hyperarc_id: str, waived: Rule, name: str, units: list[tuple[int, int]]) -> None:
+        """Waive a charge for some units, a position and an onward run each. Their lanes' ids are made from `name`."""
+        lanes = [self._lane(f"{name}|{number}", position, onward) for number, (position, onward) in enumerate(units)]
+        self._lanes.append(lanes)
+        charge = self._charge_left[waived]
+        self.hyperarcs[hyperarc_id] = [Member(lane.member, charge[lane.position]) for lane in lanes]
 
     def arcs(self) -> list[Arcs]:
         """As one part of a network, or as none if there are no junctions."""
@@ -77,105 +100,83 @@ class Junctions:
         ids, *columns = zip(*self._arcs, strict=True)
         return [Arcs(np.array(ids, object), *map(np.array, columns))]
 
-    def route(self, turns: Array) -> tuple[Array, Array]:
-        """Which of some turns have a junction, and the arcs that those take. Units that can stay coupled do so."""
+    def route(self, turns: Turns) -> tuple[Array, Array]:
+        """Which of some turns have a junction, and the arcs that those take. Units that fill a set of lanes use it."""
+        has_junction = np.zeros(len(turns.position), bool)
         if not self._junctions:
-            return np.zeros(turns.shape[1], bool), np.empty(0, np.int64)
-        position, onward_position, link = turns
-        rows = np.c_[
-            self._positions.run[position], self._positions.run[onward_position], position, onward_position, link
-        ].tolist()
+            return has_junction, np.empty(0, np.int64)
+        run_of = self.positions.run.tolist()
         arcs: list[int] = []
         arriving: Counter[tuple[int, int]] = Counter()  # units, by position and onward run
-        for run, onward, start, end, way in rows:
-            if junction := self._junctions.get((run, onward)):
-                arcs += junction.passing, junction.leaving[end, way]
-                arriving[start, onward] += 1
-        for lanes in self._coupled:
-            if (wanted := Counter((lane.position, lane.onward) for lane in lanes)) <= arriving:
+        for turn, (start, end, link) in enumerate(np.column_stack(turns).tolist()):
+            if junction := self._junctions.get((run_of[start], run_of[end])):
+                has_junction[turn] = True
+                arcs += junction.passing, junction.leaving[end, link]
+                arriving[start, run_of[end]] += 1
+        for lanes in self._lanes:
+            wanted = Counter((lane.position, lane.onward) for lane in lanes)
+            if wanted <= arriving:
                 arriving -= wanted
                 arcs += [arc for lane in lanes for arc in lane.arcs]
         for start, onward in arriving.elements():
-            arcs.append(self._junctions[self._positions.run[start], onward].arriving[start])
-        return np.array([(row[0], row[1]) in self._junctions for row in rows], bool), np.array(arcs, np.int64)
-
-    def _add_regular(self, turns: list[tuple[int, int]]) -> None:
-        self.hyperarcs[f"repeats|{self._name(*turns[0])}"] = [self._junction(*turn).passing for turn in turns]
-
-    def _add_coupled(self, run: int, onward: int) -> None:
-        """The hyperarc takes every needed position of the run, so the run cannot earn the saving twice.
-
-        A needed position that is forced elsewhere goes there, and a spare unit stands in for it.
-        """
-        positions = self._positions
-        name = self._name(run, onward)
-        needed = [position for position in positions.of(run) if positions.least[position]]
-        goals = [
-            onward if positions.forced[position] == NO_RUN else int(positions.forced[position]) for position in needed
-        ]
-        stand_ins = len(goals) - goals.count(onward)
-        if stand_ins > positions.most[positions.of(run)].sum() - len(needed):
-            return
-        units = [*zip(needed, goals, strict=True), *[(positions.of(run)[-1], onward)] * stand_ins]
-        lanes = [self._lane(f"{name}|{number}", *unit) for number, unit in enumerate(units)]
-        self._coupled.append(lanes)
-        self.hyperarcs[f"together|{name}"] = [lane.arcs[-2] for lane in lanes]
+            arcs.append(self._junctions[run_of[start], onward].arriving[start])
+        return has_junction, np.array(arcs, np.int64)
 
     def _lane(self, name: str, position: int, onward: int) -> _Lane:
-        """Its last arc but one is the member. That is closed, as the junction's first step does its work."""
-        meets = self._junction(int(self._positions.run[position]), onward).meets
+        """Add a lane. Its member is closed, as the junction's first step does its work outside the hyperarc."""
+        meets = self._junction(int(self.positions.run[position]), onward).meets
         start = self._timelines.ready[position]
-        arcs = []
-        if not self._positions.least[position]:  # all spare units are ready at one node, which members may not share
-            spare = start
-            start = self._node(f"stands in|{name}")
-            arcs.append(self._arc(f"stand in|{name}", spare, start))
+        approach = []
+        if not self.positions.least[position]:  # all spare units are ready at one node, which members may not share
+            own_start = self._node(f"stands in|{name}")
+            approach.append(self._arc(f"stand in|{name}", start, own_start))
+            start = own_start
         lane = self._node(f"lane|{name}")
-        arcs.append(self._arc(f"couple|{name}", start, lane, charge=self._coupling_charge[position], capacity=0.0))
-        arcs.append(self._arc(f"merge|{name}", lane, meets))
-        self.tree_arcs += [*arcs[:-2], arcs[-1]]
-        return _Lane(position, onward, arcs)
+        member = self._arc(f"couple|{name}", start, lane, charge=self._arriving_charge[position], capacity=0.0)
+        merge = self._arc(f"merge|{name}", lane, meets)
+        self.tree_arcs += [*approach, merge]
+        return _Lane(position, onward, [*approach, member, merge], member)
 
     def _junction(self, run: int, onward: int) -> _Junction:
-        """The junction of a turn that is not forbidden. It is drawn when it is first asked for."""
+        """The junction of a turn that is not forbidden. It is added when it is first asked for."""
         if (run, onward) not in self._junctions:
-            positions = self._positions
-            name = self._name(run, onward)
+            name = self.name(run, onward)
             meets = self._node(f"meets|{name}")
             parts = self._node(f"parts|{name}")
-            arriving = {}
-            for position in positions.of(run):
-                if positions.forced[position] in (NO_RUN, onward):
-                    ready = self._timelines.ready[position]
-                    charge = self._coupling_charge[position]
-                    arriving[position] = self._arc(
-                        f"meet|{name}|{positions.number[position]}", ready, meets, charge=charge
-                    )
-            passing = self._arc(f"pass|{name}", meets, parts, charge=self._irregular_charge[positions.first[run]])
+            arriving = self._arriving(run, onward, meets)
+            passing = self._arc(f"pass|{name}", meets, parts, charge=self._passing_charge[self.positions.first[run]])
             leaving = self._leaving(run, onward, parts)
             self.tree_arcs += passing, min(leaving.values())
             self._junctions[run, onward] = _Junction(meets, arriving, passing, leaving)
         return self._junctions[run, onward]
 
-    def _leaving(self, run: int, onward: int, parts: int) -> dict[tuple[int, int], int]:
-        """The third step: an arc for each link and each position of the onward run."""
-        schedule = self._schedule
-        positions = self._positions
-        name = self._name(run, onward)
-        leaving = {}
-        fastest, count = schedule.links_between(schedule.runs.train[[run]], schedule.runs.train[[onward]])
-        links = fastest + np.arange(count[0])
-        wraps = schedule.wraps(np.array(run), np.array(onward), schedule.links.seconds[links])
-        for link, laps in zip(links.tolist(), wraps.tolist(), strict=True):
-            for position in positions.of(onward):
-                arc_id = f"part|{name}|{positions.number[position]}|{schedule.links.seconds[link]}"
-                leaves = self._timelines.leaves[position]
-                charge = schedule.links.cost[link]
-                leaving[position, link] = self._arc(arc_id, parts, leaves, laps, link, charge)
-        return leaving
+    def _arriving(self, run: int, onward: int, meets: int) -> dict[int, int]:
+        """Add the first step: an arc from each position that is not forced elsewhere."""
+        positions = self.positions
+        name = self.name(run, onward)
+        arriving = {}
+        for position in positions.of(run):
+            if positions.forced[position] in (NO_RUN, onward):
+                arc_id = f"meet|{name}|{positions.number[position]}"
+                ready = self._timelines.ready[position]
+                arriving[position] = self._arc(arc_id, ready, meets, charge=self._arriving_charge[position])
+        return arriving
 
-    def _name(self, *runs: int) -> str:
-        return "|".join(id_parts(str(part) for run in runs for part in self._schedule.run_names[run]))
+    def _leaving(self, run: int, onward: int, parts: int) -> dict[tuple[int, int], int]:
+        """Add the third step: an arc for each link and each position of the onward run."""
+        positions = self.positions
+        links = positions.connections.links
+        name = self.name(run, onward)
+        fastest, count = positions.connections.between_runs(np.array([run]), np.array([onward]))
+        choices = fastest + np.arange(count[0])
+        wraps_by_choice = positions.schedule.wraps(np.array(run), np.array(onward), links.seconds[choices])
+        leaving = {}
+        for link, wraps in zip(choices.tolist(), wraps_by_choice.tolist(), strict=True):
+            for position in positions.of(onward):
+                arc_id = f"part|{name}|{positions.number[position]}|{links.seconds[link]}"
+                leaves = self._timelines.leaves[position]
+                leaving[position, link] = self._arc(arc_id, parts, leaves, wraps, link, links.cost[link])
+        return leaving
 
     def _node(self, node_id: str) -> int:
         self.node_ids.append(node_id)

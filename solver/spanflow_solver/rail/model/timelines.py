@@ -8,7 +8,6 @@ from spanflow_solver.kernels.compiler import kernel
 from spanflow_solver.kernels.graphs import spread
 from spanflow_solver.rail.model.builder import Arcs, id_parts
 from spanflow_solver.rail.model.positions import Positions
-from spanflow_solver.rail.schedule.trains import Schedule
 from spanflow_solver.solution import Array
 
 
@@ -21,57 +20,71 @@ class _Events(NamedTuple):
 
 
 class Timelines:
-    """With `has_turns`, each position has two nodes of its own, which direct turns can join."""
+    """Each fleet has a ring at each of its stations, with a node for each time at which a unit departs or is ready.
 
-    def __init__(self, schedule: Schedule, positions: Positions, has_turns: bool) -> None:
-        self._schedule = schedule
+    With `has_turns`, each position has two nodes of its own, `leaves` and `ready`, which direct turns can join.
+    """
+
+    def __init__(self, positions: Positions, has_turns: bool) -> None:
+        self._schedule = positions.schedule
         self._positions = positions
+        event_ids = self._add_events()
+        self.events = len(event_ids)
+        self.node_ids = "at|" + event_ids
+        self.leaves = self._boards  # by position, as is the next
+        self.ready = self._alights
+        if has_turns:
+            self.leaves = self.events + np.arange(len(positions.run))
+            self.ready = self.leaves + len(positions.run)
+            self.node_ids = np.concatenate((self.node_ids, "leaves|" + positions.ids, "ready|" + positions.ids))
+        # A position's run is the arc of its number. A vehicle is traced along the first arc that it can take.
+        self.arcs = [self._runs()]
+        if has_turns:
+            self.arcs += self._boarding(), self._alighting()
+        self.arcs += self._empty_runs(), self._waits(event_ids)
+
+    def _add_events(self) -> Array:
+        """Number the events by ring and time, and note those at which each position boards and alights.
+
+        Returns their ids.
+        """
+        schedule = self._schedule
         trains = schedule.trains
-        runs = schedule.runs
+        run = self._positions.run
+        train = self._positions.train
         stations = len(schedule.stations)
-        train = runs.train[positions.run]
         places = np.tile(trains.fleet[train], 2) * stations + np.r_[trains.origin[train], trains.destination[train]]
-        times = np.r_[runs.departure[positions.run], runs.ready[positions.run]] % schedule.cycle
+        times = np.r_[schedule.runs.departure[run], schedule.runs.ready[run]] % schedule.cycle
         events, node = np.unique(places * schedule.cycle + times, return_inverse=True)
         self._boards, self._alights = np.split(node, 2)
         self._places, self._ring = np.unique(events // schedule.cycle, return_inverse=True)  # by ring; by node
         self._time = events % schedule.cycle
-        self._time_ids = id_parts(events % schedule.cycle)
+        self._time_ids = id_parts(self._time)
         self._station_ids = id_parts(schedule.stations)
         fleet, station = np.divmod(self._places, stations)
         self._ring_ids = id_parts(schedule.fleets)[fleet] + "|" + self._station_ids[station] + "|"
-
-        event_ids = self._ring_ids[self._ring] + self._time_ids
-        self.events = len(events)
-        self.node_ids = "at|" + event_ids
-        self.leaves, self.ready = self._boards, self._alights  # by position
-        if has_turns:
-            self.leaves, self.ready = len(events) + np.arange(len(node)).reshape(2, -1)
-            self.node_ids = np.concatenate((self.node_ids, "leaves|" + positions.ids, "ready|" + positions.ids))
-        # A position's run is the arc of its number. A vehicle is traced along the first arc that it can take.
-        self.arcs = [self._runs(), *(self._ramps() if has_turns else ()), self._empty_runs(), self._waits(event_ids)]
+        return np.asarray(self._ring_ids[self._ring] + self._time_ids)
 
     def _runs(self) -> Arcs:
         positions = self._positions
         runs = self._schedule.runs
         cycle = self._schedule.cycle
         wraps = (runs.ready // cycle - runs.departure // cycle)[positions.run]
-        return Arcs(
-            "run|" + positions.ids, self.leaves, self.ready, wraps, lower=positions.least, capacity=positions.most
-        )
+        ids = "run|" + positions.ids
+        return Arcs(ids, self.leaves, self.ready, wraps, lower=positions.least, capacity=positions.most)
 
-    def _ramps(self) -> tuple[Arcs, Arcs]:
-        """Timelines lead everywhere, so a unit with a rule on its turn stays off them."""
+    def _boarding(self) -> Arcs:
+        return Arcs("board|" + self._positions.ids, self._boards, self.leaves)
+
+    def _alighting(self) -> Arcs:
+        """These pay the turn charges. Timelines lead everywhere, so a unit whose turn is restricted stays off them."""
         positions = self._positions
-        free = ~self._positions.is_ruled
-        return (
-            Arcs("board|" + positions.ids, self._boards, self.leaves),
-            Arcs(
-                "alight|" + positions.ids[free], self.ready[free], self._alights[free], charge=positions.penalty()[free]
-            ),
-        )
+        is_free = ~positions.is_restricted
+        charge = positions.turn_charge()[is_free]
+        return Arcs("alight|" + positions.ids[is_free], self.ready[is_free], self._alights[is_free], charge=charge)
 
     def _waits(self, event_ids: Array) -> Arcs:
+        """From each event to the next of its ring. The last goes back to the first, in the next cycle."""
         node = np.arange(self.events)
         is_last = np.diff(self._ring, append=-1) != 0
         head = np.where(is_last, np.searchsorted(self._ring, self._ring), node + 1)
@@ -82,7 +95,8 @@ class Timelines:
         return _Events(np.searchsorted(self._ring[node], np.arange(len(self._places) + 1)), node, self._time[node])
 
     def _empty_runs(self) -> Arcs:
-        links = self._schedule.links
+        """Arcs for each way: a link from a ring where units get ready to another of their fleet where some depart."""
+        links = self._positions.connections.links
         readies = self._events(self._alights)
         departures = self._events(self._boards)
         station = self._places % len(self._schedule.stations)
@@ -97,7 +111,7 @@ class Timelines:
         link = link[is_way]
 
         found = np.empty((4, most[is_way].sum()), np.int64)
-        count = _join(readies, departures, start, end, links.seconds[link], self._schedule.cycle, found)
+        count = _join_rings(readies, departures, start, end, links.seconds[link], self._schedule.cycle, found)
         way, tail, head, wraps = found[:, :count]
         way_ids = ("empty|" + self._ring_ids)[start] + (self._station_ids + "|")[station[end]]
         way_ids += id_parts(links.rank[link]) + "|"
@@ -105,26 +119,34 @@ class Timelines:
 
 
 @kernel
-def _join(
+def _join_rings(
     readies: _Events, departures: _Events, start: Array, end: Array, seconds: Array, cycle: int, found: Array
 ) -> int:
-    """Of the vehicles that would first make the same departure, only the last needs an arc: the rest wait.
+    """Join ring `start[w]` to ring `end[w]` by empty runs of `seconds[w]`, for each way `w`.
 
-    Fills in each arc's way, tail, head and wraps, and returns their count.
+    Of the vehicles that would first make the same departure, only the last needs an arc: the rest wait. Both rings are
+    walked once, and `departure` is always the first that the vehicle at `ready` can make. Fills the four rows of
+    `found` with each arc's way, tail, head and wraps, and returns the count of arcs.
     """
     count = 0
     for way in range(len(start)):
-        first, stop = readies.first[start[way]], readies.first[start[way] + 1]
+        first = readies.first[start[way]]
+        stop = readies.first[start[way] + 1]
         earliest = departures.first[end[way]]
         latest = departures.first[end[way] + 1] - 1
         departure = earliest
         wraps = seconds[way] // cycle
         for ready in range(first, stop):
             while departures.time[departure] + wraps * cycle < readies.time[ready] + seconds[way]:
-                departure, wraps = (earliest, wraps + 1) if departure == latest else (departure + 1, wraps)
+                if departure == latest:
+                    departure = earliest
+                    wraps += 1
+                else:
+                    departure += 1
             next_ready = readies.time[ready + 1] if ready + 1 < stop else readies.time[first] + cycle
             if departures.time[departure] + wraps * cycle < next_ready + seconds[way]:
-                found[0, count], found[1, count] = way, readies.node[ready]
+                found[0, count] = way
+                found[1, count] = readies.node[ready]
                 found[2, count] = departures.node[departure]
                 found[3, count] = wraps
                 count += 1

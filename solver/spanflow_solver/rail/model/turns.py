@@ -1,6 +1,7 @@
-"""Direct turns from one position to another. Sets of them have three rows: positions, onward positions and links."""
+"""Direct turns from one position to another, which bypass the timelines."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,101 +9,118 @@ from spanflow_solver.kernels.graphs import spread
 from spanflow_solver.rail.model.builder import Arcs, id_parts
 from spanflow_solver.rail.model.positions import Positions
 from spanflow_solver.rail.model.timelines import Timelines
-from spanflow_solver.rail.schedule.trains import NO_RUN, Schedule
-from spanflow_solver.rail.timetable import DAY
+from spanflow_solver.rail.schedule.trains import NO_RUN
 from spanflow_solver.solution import Array
 
 
-def ruled_turns(schedule: Schedule, positions: Positions) -> Array:
-    """Every turn that a position with a rule may make, by every link."""
-    train = schedule.runs.train[positions.run]
-    ruled = np.flatnonzero(positions.is_ruled)
-    forced = positions.forced[ruled]
+class Turns(NamedTuple):
+    position: Array
+    onward: Array  # a position too
+    link: Array
+
+    def select(self, which: Array) -> "Turns":
+        return Turns(self.position[which], self.onward[which], self.link[which])
+
+
+def join_turns(*parts: Turns) -> Turns:
+    return Turns(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def restricted_turns(positions: Positions) -> Turns:
+    """Every turn that a position with a forced or forbidden turn may make, by every link."""
+    restricted = np.flatnonzero(positions.is_restricted)
+    forced = positions.forced[restricted]
+    # A forced unit may take any position of its onward run, and another unit any position at all.
+    first = np.where(forced == NO_RUN, 0, positions.first[forced])
     index, rank = spread(np.where(forced == NO_RUN, len(positions.run), positions.count[forced]))
-    position = ruled[index]
-    onward = np.where(forced == NO_RUN, 0, positions.first[forced])[index] + rank
-    fastest, count = schedule.links_between(train[position], train[onward])
+    position = restricted[index]
+    onward = first[index] + rank
+    fastest, count = positions.connections.between_trains(positions.train[position], positions.train[onward])
     index, rank = spread(count * positions.allow(position, positions.run[onward]))
-    return np.array([position[index], onward[index], fastest[index] + rank])
+    return Turns(position[index], onward[index], fastest[index] + rank)
 
 
-def best_turns(schedule: Schedule, positions: Positions, position: Array, onward: Array) -> tuple[Array, Array]:
-    """Each by its cheapest link, counting a vehicle for each cycle by which that is too slow.
+def cheapest_turns(positions: Positions, position: Array, onward: Array) -> tuple[Turns, Array]:
+    """Give each turn its cheapest link, counting a vehicle for each cycle by which that is too slow.
 
-    Under a cap on vehicles, none may be too slow. The flags say for which turns that ruled out a cheaper link.
+    A rule may bar links that are too slow. The flags say for which turns that ruled out a cheaper one.
     """
-    links = schedule.links
+    schedule = positions.schedule
+    rules = positions.rules
+    links = positions.connections.links
     run = positions.run[position]
-    other = positions.run[onward]
-    fastest, count = schedule.links_between(schedule.runs.train[run], schedule.runs.train[other])
-    soonest = schedule.time_between(run, other, links.seconds[fastest])
+    onward_run = positions.run[onward]
+    fastest, count = positions.connections.between_runs(run, onward_run)
+    soonest = schedule.time_between(run, onward_run, links.seconds[fastest])
     best = fastest
     least = links.cost[fastest]
-    is_capped = np.zeros(len(position), bool)
+    has_barred_link = np.zeros(len(position), bool)
     for rank in range(1, count.max(initial=0)):
         link = fastest + np.minimum(rank, count - 1)
-        laps = (schedule.time_between(run, other, links.seconds[link]) - soonest) // schedule.cycle
-        cost = links.cost[link] + schedule.vehicle_cost * laps
-        is_barred = (laps > 0) & (schedule.max_vehicles is not None)
-        is_capped |= is_barred & (cost < least)
+        lost_cycles = (schedule.time_between(run, onward_run, links.seconds[link]) - soonest) // schedule.cycle
+        cost = links.cost[link] + rules.vehicle_cost * lost_cycles
+        is_barred = (lost_cycles > 0) & (not rules.allows_lost_cycles)
+        has_barred_link |= is_barred & (cost < least)
         is_better = ~is_barred & (cost < least)
         best = np.where(is_better, link, best)
         least = np.where(is_better, cost, least)
-    return np.array([position, onward, best]), is_capped
+    return Turns(position, onward, best), has_barred_link
 
 
-def kept_turns(schedule: Schedule, positions: Positions, previous: Array) -> Array:
-    """Those of an earlier plan's turns, a row of two runs each, that can still be made."""
-    previous = previous[schedule.links_between(*schedule.runs.train[previous.T])[1] > 0]
-    keys = previous[:, 0] * len(positions.count) + previous[:, 1]
+def kept_turns(positions: Positions, previous: Array) -> Turns:
+    """Give positions to those of an earlier plan's turns, a row of two runs each, that can still be made.
+
+    Each unit takes the first position with room at either end, so units that stayed together are neighbours.
+    """
     forced = positions.forced.tolist()
-    banned = set(keys[positions.rules.forbids(*previous.T)].tolist())
     first = [*positions.first.tolist(), len(forced)]
-    leaving = positions.most.tolist()
-    boarding = positions.most.tolist()
+    room_to_leave = positions.most.tolist()
+    room_to_board = positions.most.tolist()
     placed: list[int] = []
-    # Units that stayed together get neighbouring positions, and those that count as coupled get the needed ones.
-    groups = Counter(keys.tolist()).most_common()
-    if schedule.coupling_cost:
-        coupled = _coupled_keys(schedule, keys)
-        groups.sort(key=lambda group: group[0] not in coupled)
-    for key, units in groups:
-        run, onward = divmod(key, len(positions.count))
-        for _ in range(0 if key in banned else units):
-            free = [
-                position
-                for position in range(first[run], first[run + 1])
-                if leaving[position] and forced[position] in (onward, NO_RUN)
-            ]
-            ends = [position for position in range(first[onward], first[onward + 1]) if boarding[position]]
-            if free and ends:
-                leaving[free[0]] -= 1
-                boarding[ends[0]] -= 1
-                placed += free[0], ends[0]
-    return best_turns(schedule, positions, *np.array(placed, np.int64).reshape(-1, 2).T)[0]
+    for run, onward, units in _in_order_of_choice(positions, previous):
+        own = range(first[run], first[run + 1])
+        for _ in range(units):
+            starts = [start for start in own if room_to_leave[start] and forced[start] in (onward, NO_RUN)]
+            ends = [end for end in range(first[onward], first[onward + 1]) if room_to_board[end]]
+            if starts and ends:
+                room_to_leave[starts[0]] -= 1
+                room_to_board[ends[0]] -= 1
+                placed += starts[0], ends[0]
+    position, onward_position = np.array(placed, np.int64).reshape(-1, 2).T
+    return cheapest_turns(positions, position, onward_position)[0]
 
 
-def _coupled_keys(schedule: Schedule, keys: Array) -> set[int]:
-    """Of some units' turns, each a key of two runs, those that count as coupled."""
-    keys, units = np.unique(keys, return_counts=True)
-    run, onward = np.divmod(keys, len(schedule.run_names))
-    train = schedule.runs.train[run]
-    seconds = schedule.links.seconds[schedule.links_between(train, schedule.runs.train[onward])[0]]
-    is_turn_day = schedule.time_between(run, onward, seconds) - seconds < DAY
-    return set(keys[is_turn_day & schedule.can_couple(run, onward) & (units >= schedule.trains.units[train])].tolist())
+def _in_order_of_choice(positions: Positions, previous: Array) -> list[list[int]]:
+    """The distinct turns that are still possible: the run, the onward run and the units of each.
+
+    Those whose saving needs the first positions come first, and otherwise those with the most units.
+    """
+    _, links = positions.connections.between_runs(*previous.T)
+    previous = previous[(links > 0) & ~positions.allowed.forbids(*previous.T)]
+    counted = Counter(positions.schedule.turn_of(*previous.T).tolist()).most_common()
+    turn, units = np.array(counted, np.int64).reshape(-1, 2).T
+    run, onward = np.divmod(turn, len(positions.count))
+    goes_first = np.zeros(len(turn), bool)
+    for rule in positions.rules.with_bundles:
+        goes_first |= rule.needs_first_positions(positions, run, onward, units)
+    rows: list[list[int]] = np.c_[run, onward, units][np.argsort(~goes_first, kind="stable")].tolist()
+    return rows
 
 
-def turn_arcs(
-    schedule: Schedule, positions: Positions, timelines: Timelines, turns: Array, opened: int
-) -> tuple[Arcs, Array]:
+def turn_arcs(positions: Positions, timelines: Timelines, turns: Turns, opened: int) -> tuple[Arcs, Array]:
     """An arc for each distinct turn, and each turn's place among them. Only the first so many turns open theirs."""
-    links = schedule.links
-    key = (turns[0] * len(positions.run) + turns[1]) * (links.rank.max() + 1) + links.rank[turns[2]]
+    links = positions.connections.links
+    key = (turns.position * len(positions.run) + turns.onward) * (links.rank.max() + 1) + links.rank[turns.link]
     _, first, place = np.unique(key, return_index=True, return_inverse=True)
-    position, onward, link = turns[:, first]
+    position, onward, link = turns.select(first)
     seconds = links.seconds[link]
-    wraps = schedule.wraps(positions.run[position], positions.run[onward], seconds)
-    ids = ("turn|" + positions.ids + "|")[position] + (positions.ids + "|")[onward] + id_parts(seconds)
-    ends = (timelines.ready[position], timelines.leaves[onward])
-    charge = links.cost[link] + positions.penalty()[position]
-    return Arcs(ids, *ends, wraps, link, charge, capacity=np.where(first < opened, np.inf, 0)), place
+    arcs = Arcs(
+        ids=("turn|" + positions.ids + "|")[position] + (positions.ids + "|")[onward] + id_parts(seconds),
+        tail=timelines.ready[position],
+        head=timelines.leaves[onward],
+        wraps=positions.schedule.wraps(positions.run[position], positions.run[onward], seconds),
+        link=link,
+        charge=links.cost[link] + positions.turn_charge()[position],
+        capacity=np.where(first < opened, np.inf, 0),
+    )
+    return arcs, place

@@ -1,173 +1,78 @@
-"""From a flow to rotations, and what they cost by the timetable's own definitions."""
+"""From the units' turns to rotations, leg by leg."""
 
-import math
-from collections import defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
 
-from spanflow_solver.kernels.graphs import spread
-from spanflow_solver.rail.model.hypergraph import Hypergraph
-from spanflow_solver.rail.schedule.links import NO_LINK
+from spanflow_solver.rail.report.tracing import UnitTurns
 from spanflow_solver.rail.schedule.trains import Schedule
-from spanflow_solver.rail.timetable import DAY, ChangedTurn, CostsByKind, Leg, Rotation, RotationPlan
+from spanflow_solver.rail.timetable import DAY, Leg, Rotation
 from spanflow_solver.solution import Array
 
-RunName = tuple[str, int]  # a trip and a day
-Turn = tuple[RunName, RunName]
 
-
-class Moves(NamedTuple):
-    """Each unit's turn."""
-
-    run: Array
-    onward: Array
-    empty_runs: dict[int, list[int]]  # of the moves that have any
-
-
-def trace_moves(graph: Hypergraph, flow: Array) -> Moves:
-    """Follow each arriving unit of a flow on arcs to a departure. Units that are ready first leave first."""
-    schedule = graph.schedule
-    arcs = graph.arcs
-    run_of = graph.positions.run
-    used = np.flatnonzero(flow)
-    used = used[np.argsort(arcs.tail[used], kind="stable")]
-    way_out = np.searchsorted(arcs.tail[used], np.arange(len(graph.node_ids))).tolist()
-    link = np.where(schedule.links.moves[arcs.link[used]], arcs.link[used], NO_LINK)
-    arc_of, head, link_of, left = (column.tolist() for column in (used, arcs.head[used], link, flow[used]))
-    order = np.argsort(schedule.runs.ready[run_of] % schedule.cycle, kind="stable")
-    position = np.repeat(order, flow[order].astype(np.int64))
-    onward = []
-    empty_runs: dict[int, list[int]] = {}
-    for move, node in enumerate(graph.timelines.ready[position].tolist()):
-        arc = positions = len(run_of)
-        while arc >= positions:
-            way = way_out[node]
-            left[way] -= 1
-            way_out[node] += not left[way]
-            arc = arc_of[way]
-            node = head[way]
-            if link_of[way] != NO_LINK:
-                empty_runs.setdefault(move, []).extend(schedule.links.empty_runs(link_of[way]))
-        onward.append(arc)
-    return Moves(run_of[position], run_of[onward], empty_runs)
-
-
-def describe(schedule: Schedule, moves: Moves, plan: RotationPlan) -> None:
-    """Fill in the rotations and their costs."""
-    is_irregular, parted = _penalised(schedule, moves)
-    empty_runs = [run for runs in moves.empty_runs.values() for run in runs]
-    irregular = int(is_irregular.sum())
-    plan.rotations = _rotations(schedule, moves, is_irregular)
-    plan.vehicles = sum(rotation.vehicles for rotation in plan.rotations)
-    plan.empty_runs = len(empty_runs)
-    plan.regular_share = 1 - irregular / max(len(moves.run), 1)
-    kinds = (
-        schedule.vehicle_cost * plan.vehicles,
-        math.fsum(schedule.empty_runs.cost[empty_runs]),
-        schedule.irregular_cost * irregular,
-        schedule.coupling_cost * parted,
-    )
-    plan.costs = CostsByKind(*kinds)
-    plan.objective = math.fsum(kinds)
-
-
-def _penalised(schedule: Schedule, moves: Moves) -> tuple[Array, int]:
-    """Which moves are irregular, and how many needed units part from their run's others."""
+def build_rotations(schedule: Schedule, turns: UnitTurns) -> tuple[list[Rotation], list[Leg]]:
+    """The rotations, and for each turn the leg before it. Empty runs leave as soon as the vehicle is ready."""
     trains = schedule.trains
-    train_of = schedule.runs.train
-    runs = len(schedule.run_names)
-    order = np.argsort(keys := moves.run * runs + moves.onward, kind="stable")
-    turns, made = np.unique(keys, return_counts=True)
-    pairs = np.unique(train_of[moves.run] * runs + train_of[moves.onward])
-    pair, run, onward = schedule.turn_days(*np.divmod(pairs, runs))
-    turn = np.minimum(np.searchsorted(turns, run * runs + onward), len(turns) - 1)
-    units = made[turn] * (turns[turn] == run * runs + onward)
-
-    each_day = np.where(np.bincount(pair, minlength=len(pairs)) > 1, len(keys), 0)
-    regular = np.zeros_like(made)
-    np.minimum.at(each_day, pair, units)
-    regular[turn[units > 0]] = each_day[pair[units > 0]]
-    of_move, rank = spread(made)
-    is_irregular = trains.days[train_of[moves.run]] > 1
-    is_irregular[order] &= rank >= regular[of_move]
-
-    needed = trains.units[train_of]
-    parted = needed * (needed > 1)
-    parted[run[np.minimum(units, needed[onward]) >= needed[run]]] = 0
-    return is_irregular, int(parted.sum())
-
-
-def _chains(schedule: Schedule, moves: Moves) -> list[list[int]]:
-    """The moves of each rotation. Those of one fleet come together, each from its first departure in the cycle."""
-    runs = schedule.runs
-    onward = moves.onward.tolist()
-    fleets, trips = (
-        np.argsort(np.argsort(np.array(list(each), object))) for each in (schedule.fleets, schedule.trip_ids)
-    )
-    order = np.lexsort((trips[runs.trip], runs.departure % schedule.cycle, fleets[schedule.trains.fleet[runs.train]]))
-    by_run = np.argsort(moves.run, kind="stable").tolist()
-    left = np.bincount(moves.run, minlength=len(order))
-    first = (np.cumsum(left) - left).tolist()
-    count = left.tolist()
-    chains = []
-    for start in order.tolist():
-        while count[start]:
-            chain: list[int] = []
-            run = start
-            while not chain or run != start:
-                count[run] -= 1
-                chain.append(by_run[first[run] + count[run]])
-                run = onward[chain[-1]]
-            chains.append(chain)
-    return chains
-
-
-def _rotations(schedule: Schedule, moves: Moves, is_irregular: Array) -> list[Rotation]:
-    """Empty runs leave as soon as the vehicle is ready."""
-    trains = schedule.trains
-    train = schedule.runs.train[moves.run]
+    train = schedule.runs.train[turns.run]
     fleets = list(schedule.fleets)
     seconds = schedule.empty_runs.seconds.tolist()
     empty_seconds = np.zeros(len(train), np.int64)
-    empty_seconds[list(moves.empty_runs)] = [sum(seconds[run] for run in runs) for runs in moves.empty_runs.values()]
-    running, busy = ((end - trains.departure)[train] for end in (trains.arrival, trains.ready))
-    span = busy + schedule.time_between(moves.run, moves.onward, empty_seconds)
-    by_move = list(zip(*(column.tolist() for column in (moves.run, running, busy, span, is_irregular)), strict=True))
+    empty_seconds[list(turns.empty_runs)] = [sum(seconds[run] for run in runs) for runs in turns.empty_runs.values()]
+
+    # By turn, in seconds from the departure before it.
+    busy = (trains.ready - trains.departure)[train]
+    until_arrival = (trains.arrival - trains.departure)[train].tolist()
+    until_ready = busy.tolist()
+    until_next = (busy + schedule.time_between(turns.run, turns.onward, empty_seconds)).tolist()
+
+    run_of = turns.run.tolist()
+    trip_legs: dict[int, Leg] = {}
     rotations = []
-    for chain in _chains(schedule, moves):
+    for cycle in _cycles(schedule, turns):
         legs = []
-        now = int(schedule.runs.departure[moves.run[chain[0]]]) % schedule.cycle
-        for move in chain:
-            run, until_arrival, until_ready, until_next, irregular = by_move[move]
-            (trip, day) = schedule.run_names[run]
-            time = now + until_ready
-            legs.append(Leg(trip, None, day, now / 60, (now + until_arrival) / 60, irregular))
-            for index in moves.empty_runs.get(move, ()):
-                start = time
-                time = time + seconds[index]
-                legs.append(Leg(None, index, start // DAY % schedule.days, start / 60, time / 60))
-            now += until_next
-        rotations.append(Rotation(now // schedule.cycle, legs, fleets[trains.fleet[train[chain[0]]]]))
-    return rotations
+        now = int(schedule.runs.departure[run_of[cycle[0]]]) % schedule.cycle
+        for turn in cycle:
+            trip, day = schedule.run_names[run_of[turn]]
+            trip_legs[turn] = Leg(trip, None, day, now / 60, (now + until_arrival[turn]) / 60)
+            legs.append(trip_legs[turn])
+            start = now + until_ready[turn]
+            for empty_run in turns.empty_runs.get(turn, ()):
+                end = start + seconds[empty_run]
+                legs.append(Leg(None, empty_run, start // DAY % schedule.days, start / 60, end / 60))
+                start = end
+            now += until_next[turn]
+        fleet = fleets[trains.fleet[train[cycle[0]]]]
+        rotations.append(Rotation(now // schedule.cycle, legs, fleet))
+    return rotations, [trip_legs[turn] for turn in range(len(run_of))]
 
 
-def turns_of(rotations: Sequence[Rotation]) -> list[Turn]:
-    """Each unit's turn."""
-    runs = ([(leg.trip, leg.day) for leg in rotation.legs if leg.trip] for rotation in rotations)
-    return [turn for each in runs for turn in zip(each, each[1:] + each[:1], strict=True)]
+def _cycles(schedule: Schedule, turns: UnitTurns) -> list[list[int]]:
+    """The turns of each rotation. Those of one fleet come together, each from its first departure in the cycle.
+
+    As many units leave each run as board it, so a walk along unused turns always comes back to its start.
+    """
+    runs = schedule.runs
+    fleet = _alphabetical_ranks(schedule.fleets)[schedule.trains.fleet[runs.train]]
+    trip = _alphabetical_ranks(schedule.trip_ids)[runs.trip]
+    order = np.lexsort((trip, runs.departure % schedule.cycle, fleet))
+    onward = turns.onward.tolist()
+    by_run = np.argsort(turns.run, kind="stable").tolist()
+    units = np.bincount(turns.run, minlength=len(order))
+    first = (np.cumsum(units) - units).tolist()
+    unused = units.tolist()
+    cycles = []
+    for start in order.tolist():
+        while unused[start]:
+            cycle: list[int] = []
+            run = start
+            while not cycle or run != start:
+                unused[run] -= 1
+                turn = by_run[first[run] + unused[run]]
+                cycle.append(turn)
+                run = onward[turn]
+            cycles.append(cycle)
+    return cycles
 
 
-def changed_turns(before: list[Turn], after: list[Turn]) -> list[ChangedTurn]:
-    """The runs of both plans whose units now go on to something else."""
-    old: dict[RunName, list[RunName]] = defaultdict(list)
-    new: dict[RunName, list[RunName]] = defaultdict(list)
-    for onward, turns in ((old, before), (new, after)):
-        for run, following in turns:
-            onward[run].append(following)
-    changed = [run for run, runs in new.items() if runs != old.get(run, runs) and sorted(runs) != sorted(old[run])]
-    return [
-        ChangedTurn(*run, *([Leg(trip, None, day) for trip, day in sorted(side[run])] for side in (old, new)))
-        for run in sorted(changed)
-    ]
+def _alphabetical_ranks(names: Iterable[str]) -> Array:
+    return np.argsort(np.argsort(np.array(list(names), object)))

@@ -20,17 +20,22 @@ from spanflow_solver.solution import Array, Status
 
 DIGITS = 5  # to which a saving is shared out, so that costs stay decimals
 LEAST_FLOW = 0.1  # from which a hyperflow is rounded up, if there is room
+# The next two are in units of the last of those digits.
+LEAST_WEIGHT = 0.01  # of a turn in its bundle's saving, so that turns with no reduced cost share it evenly
+KEPT_TURN_DISCOUNT = 0.1  # too little to outweigh a true cost, so it only breaks ties
+PRICE_MARKUP = 1.001  # at its exact price, a plan that breaks a budget would tie with one that keeps it
+NOISE_MARGIN = 10  # a bound gives up so many times the rounding error that its costs may have
 
 
 class Relaxation:
-    """Plans and bounds go to `best`. If there is a cap on vehicles, `prices` takes its place."""
+    """Plans and bounds go to `best`. The networks have no budgets: `prices` take their place."""
 
     def __init__(self, graph: Hypergraph, model: Model, context: Context) -> None:
         self._graph = graph
         self._model = model
         self._context = context
         self._network = model.plain()
-        self._parts = 10.0 ** max(0, DIGITS - math.ceil(math.log10(graph.saving.max() or 1)))
+        self._scale = 10.0 ** max(0, DIGITS - math.ceil(math.log10(graph.saving.max() or 1)))
         capacity = model.capacity.copy()
         capacity[graph.members] = np.inf  # a bundle's turn can be made alone too, at the cost of its arc
         self.opened = model._replace(capacity=capacity)
@@ -58,7 +63,7 @@ class Relaxation:
         prices = self._rounded_up(self.prices)
         cost = self._costs_at(prices)
         reduced = cost[members] - potential[graph.arcs.tail[members]] + potential[graph.arcs.head[members]]
-        weight = np.maximum(reduced, 0) + 0.01 / self._parts
+        weight = np.maximum(reduced, 0) + LEAST_WEIGHT / self._scale
         weight[np.isnan(graph.by_bundle(weight))[graph.owner]] = 1
         share = weight * (graph.saving / graph.by_bundle(weight))[graph.owner]
         network = self._discounted(cost, members, self._rounded_up(share))
@@ -67,7 +72,7 @@ class Relaxation:
             self._bound_tree = answer.partition
             refund = prices @ self._model.limits
             noise = NOISE * (np.abs(cost) @ answer.flow + refund)  # of the discounted costs, which may be rounded
-            self.best.raise_bound(math.fsum(network.cost * answer.flow) - refund - 10 * noise)
+            self.best.raise_bound(math.fsum(network.cost * answer.flow) - refund - NOISE_MARGIN * noise)
         return answer
 
     def round(self, hyperflow: Array) -> Array | None:
@@ -75,7 +80,10 @@ class Relaxation:
         wanted = np.floor(hyperflow + 1 - LEAST_FLOW)
         chosen = self._graph.packed(wanted, np.argsort(-hyperflow, kind="stable"))
         flow = self._plan(chosen)
-        if flow is None or ((made := flow[self._model.arcs :]) >= chosen).all():
+        if flow is None:
+            return None
+        made = flow[self._model.arcs :]
+        if (made >= chosen).all():
             return flow
         wanted = np.where(made < chosen, made, np.maximum(made, wanted))
         return self._plan(self._graph.packed(wanted, np.lexsort((-hyperflow, made == 0))))
@@ -87,10 +95,11 @@ class Relaxation:
         """
         graph = self._graph
         is_chosen = hyperflow[self._graph.owner] > 0
-        cost = self._costs_at(self._rounded_up(self.prices * 1.001))  # at its exact price, the cap would be a tie
-        cost[graph.kept_arcs] -= 0.1 / self._parts
+        cost = self._costs_at(self._rounded_up(self.prices * PRICE_MARKUP))
+        cost[graph.kept_arcs] -= KEPT_TURN_DISCOUNT / self._scale
         network = self._discounted(cost, graph.members[is_chosen], graph.saving[graph.owner[is_chosen]])
-        if (answer := self._solve(network, self.plan_tree)).status is not Status.OPTIMAL:
+        answer = self._solve(network, self.plan_tree)
+        if answer.status is not Status.OPTIMAL:
             return None
         self.plan_tree = answer.partition
         flow = graph.bundled(answer.flow)
@@ -100,12 +109,17 @@ class Relaxation:
         return flow
 
     def _rounded_up(self, amounts: Array) -> Array:
-        return np.asarray(np.ceil(amounts * self._parts) / self._parts)
+        return np.asarray(np.ceil(amounts * self._scale) / self._scale)
 
     def _costs_at(self, prices: Array) -> Array:
-        return np.asarray(self._network.cost + prices.sum() * self._graph.arcs.wraps)
+        """The arcs' costs, with each budget's fees at its price."""
+        cost = self._network.cost.copy()
+        for price, budget in zip(prices, self._graph.budgets, strict=True):
+            cost += price * budget.fee
+        return cost
 
     def _discounted(self, cost: Array, turns: Array, discount: Array) -> Model:
+        """The network with the arcs of some turns open, each at the largest of its discounts."""
         capacity = self._network.capacity.copy()
         most = np.zeros(len(cost))
         np.maximum.at(most, turns, discount)

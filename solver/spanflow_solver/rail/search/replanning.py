@@ -20,13 +20,15 @@ from spanflow_solver.rail.model.hypergraph import Hypergraph
 from spanflow_solver.rail.search.relaxation import Relaxation
 from spanflow_solver.solution import Array, Status
 
-ROUNDS, RESTARTS, STEPS = 4, 4, 150  # of the gradient method; each round ends with a bound and a plan
+ROUNDS = 4  # of the gradient method, before the full search takes over; each ends with a bound and a plan
+RESTARTS = 4  # in a round
+STEPS = 150  # between restarts
 FIRST_WEIGHT = 0.2  # how far duals move for each unit that flows do, as a share of a turn's saving
 EARLIER_PLAN_BONUS = 0.05  # how much more a bundle counts for having been in the plan
 
 
 def write_estimate(graph: Hypergraph, instance: Instance, potential: Array, flow: Array) -> Estimate:
-    """The timelines' potentials do not bear on the shares of a saving."""
+    """The hyperflows and potentials, by id. Those of the timelines are left out: no share of a saving needs them."""
     own = slice(graph.timelines.events, None)
     hyperflow = flow[instance.model.arcs :]
     used = np.flatnonzero(hyperflow)
@@ -59,7 +61,7 @@ class Replanning:
         self._graph = graph
         self._model = instance.model
         self._context = context
-        (potential, hyperflow) = _read_estimate(instance, estimate)
+        potential, hyperflow = _read_estimate(instance, estimate)
         previous = graph.previous_plan
         self._earlier = hyperflow if previous is None else previous[instance.model.arcs :]
         self.relaxation = Relaxation(graph, instance.model, context)
@@ -98,7 +100,8 @@ class Replanning:
                 near.advance(STEPS)
             self.guess = near.guess()
             relaxation.prices = near.price
-            if (network := relaxation.bound(near.potential)).status is Status.OPTIMAL:
+            network = relaxation.bound(near.potential)
+            if network.status is Status.OPTIMAL:
                 self.network = network
             if not self._is_over:
                 relaxation.round(near.flow[model.arcs :] + EARLIER_PLAN_BONUS * np.minimum(self._earlier, 1))

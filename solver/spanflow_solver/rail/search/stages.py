@@ -28,15 +28,16 @@ class Search:
         self._instance = instance
         self._given = basis
         self._context = context
-        self.model, self._network = instance.model, instance.model.plain()
+        self.model = instance.model
+        self._network = instance.model.plain()
         self._record = record
         self._start = graph.with_junctions(record.read_start(instance, Stage(self.model), basis))
-        self._quick: Replanning | None = None
-        tree, is_ours = self._first_tree()
+        self._replanning: Replanning | None = None
+        tree, is_made_here = self._first_tree()
         # With the bound's arcs open, its tree stays feasible. They make no plan possible that was not before.
-        network = self._quick.relaxation.opened.plain() if self._quick else self._network
+        network = self._replanning.relaxation.opened.plain() if self._replanning else self._network
         counting = network._replace(cost=graph.arcs.wraps.astype(float))
-        self.fleet = LinearSolver(counting, tree, primal_only=is_ours).solve(context)
+        self.fleet = LinearSolver(counting, tree, primal_only=is_made_here).solve(context)
 
     def _first_tree(self) -> tuple[Partition | None, bool]:
         """The fleet's costs are nearly all 0, so it is far quicker from a tree that is optimal for the true ones.
@@ -47,8 +48,8 @@ class Search:
         context = self._context
         # Under a pivot limit, every pivot must go towards a basis that the next call can resume.
         if self._start and basis.estimate and self.model.hyperarcs and context.options.pivot_limit is None:
-            self._quick = Replanning(self._graph, self._instance, basis.estimate, self._start, context)
-            return self._quick.network.partition, True
+            self._replanning = Replanning(self._graph, self._instance, basis.estimate, self._start, context)
+            return self._replanning.network.partition, True
         if self._start or basis.first_stage:
             shipping = self._record.read_start(
                 self._instance, Stage(self._network), basis.first_stage, "basis.shipping"
@@ -63,28 +64,39 @@ class Search:
         return replace(tree, state=np.pad(tree.state, (0, self.model.columns - len(tree.state))))
 
     def run(self) -> Answer:
-        """The best plan. If a limit comes before any other, that is the fleet's, provided that it keeps to the cap."""
+        """The best plan. If a limit comes before any other, that is the fleet's, if it keeps to the budgets."""
         answer = self._best()
         fleet = self.fleet
         if answer.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             raise InternalError(f"a timetable that has a plan was found {answer.status}")
-        if answer.status is Status.STOPPED and fleet.exact is not None and (fleet.exact <= self.model.limits).all():
+        if answer.status is Status.STOPPED and self._is_fleet_a_plan():
             return Answer(Status.FEASIBLE, answer.partition, np.pad(fleet.flow, (0, self.model.hyperarcs)))
         return answer
 
+    def _is_fleet_a_plan(self) -> bool:
+        """Whether the least fleet was found, and its flow keeps to every budget."""
+        if self.fleet.exact is None:
+            return False
+        return all(budget.fee @ self.fleet.flow <= budget.limit for budget in self._graph.budgets)
+
     def _best(self) -> Answer:
+        """The re-plan's answer, if there is one and it is good enough or time is up. Otherwise the full search's."""
         context = self._context
-        quick = self._quick
-        if quick is None or self._start is None or quick.network.status is not Status.OPTIMAL:
-            return self._in_full(self._start, quick.relaxation if quick else None)
-        quick.improve()
-        best = quick.relaxation.best
+        replanning = self._replanning
+        if replanning is None or self._start is None or replanning.network.status is not Status.OPTIMAL:
+            return self._in_full(self._start, replanning.relaxation if replanning else None)
+        replanning.improve()
+        best = replanning.relaxation.best
         # Without a gap to stop at, the search goes on even from a proven plan, to stay closest to the earlier one.
         if best.flow is not None and (context.expired() or (best.is_good_enough and context.options.relative_gap)):
-            return quick.answer()
-        return self._in_full(replace(self._start, guess=quick.guess), quick.relaxation)
+            return replanning.answer()
+        return self._in_full(replace(self._start, guess=replanning.guess), replanning.relaxation)
 
     def _in_full(self, start: Partition | None, known: Relaxation | None) -> Answer:
+        """Solve the linear problem, round it to a plan, and hand both to the integer search.
+
+        `known` has the plan and the bound that a re-plan has found so far.
+        """
         model = self.model
         context = self._context
         previous = self._graph.previous_plan
@@ -100,8 +112,11 @@ class Search:
                 if not best.is_good_enough:
                     relaxation.round(relaxed.flow[model.arcs :])
             # The plan may make a bundle's turn alone. Branch-and-cut needs limits, as waiting may be free.
-            is_open = (model.capacity == np.inf) | (False if best.flow is None else best.flow > model.capacity)
-            model = model._replace(capacity=np.where(is_open, float(self._graph.positions.most.sum()), model.capacity))
+            is_open = model.capacity == np.inf
+            if best.flow is not None:
+                is_open |= best.flow > model.capacity
+            all_units = float(self._graph.positions.most.sum())
+            model = model._replace(capacity=np.where(is_open, all_units, model.capacity))
         return self._record.add(make_whole(model, relaxed, context, previous, best))
 
     def basis(self, answer: Answer | None) -> Basis:
@@ -115,7 +130,7 @@ class Search:
 
     def _estimate(self, answer: Answer) -> Estimate | None:
         """With the potentials of the last solve that got to its end, if any did."""
-        solves = [answer, self._quick.network] if self._quick else [answer]
+        solves = [answer, self._replanning.network] if self._replanning else [answer]
         ended = [each for each in solves if each.partition.is_finished and len(each.potential)]
         if not (ended and self.model.hyperarcs and len(answer.flow)):
             return None

@@ -1,0 +1,43 @@
+"""A plan's rotations, their cost as the rules recount it, and the bound on that cost."""
+
+import math
+
+from spanflow_solver.core.model import Answer
+from spanflow_solver.rail.model.finished_plan import FinishedPlan
+from spanflow_solver.rail.model.hypergraph import Hypergraph
+from spanflow_solver.rail.report.rotations import build_rotations
+from spanflow_solver.rail.report.tracing import trace_turns
+from spanflow_solver.rail.timetable import CostsByKind, RotationPlan
+from spanflow_solver.solution import Array, Status
+
+
+def describe(plan: RotationPlan, graph: Hypergraph, answer: Answer, cost: Array) -> None:
+    """Fill in a plan, which has its `vehicle_bound`, from an answer that has a flow. `cost` is by column."""
+    turns = trace_turns(graph, graph.unbundled(answer.flow))
+    plan.rotations, legs = build_rotations(graph.schedule, turns)
+    plan.vehicles = sum(rotation.vehicles for rotation in plan.rotations)
+    empty_runs = [run for runs in turns.empty_runs.values() for run in runs]
+    plan.empty_runs = len(empty_runs)
+
+    plan.costs = CostsByKind()
+    finished = FinishedPlan(graph.positions.connections, turns.run, turns.onward, legs, empty_runs, plan, plan.costs)
+    plan.objective = math.fsum(rule.recount(finished) for rule in graph.rules)
+    plan.bound = _bound(graph, answer, cost, plan.objective, plan.vehicle_bound)
+    plan.bound_covers = _bound_covers(graph.provisos)
+
+
+def _bound(graph: Hypergraph, answer: Answer, cost: Array, recounted: float, least_fleet: int) -> float:
+    """The search's bound, or the cost of the least fleet if that is higher. It is never above the plan's cost."""
+    modelled = float(cost @ answer.flow if answer.exact is None else answer.exact)
+    if answer.status is Status.OPTIMAL and (answer.bound is None or answer.bound >= modelled):
+        return recounted
+    # Turns without a hyperarc can earn a saving by chance. That is no reason to show a smaller gap.
+    saved_by_chance = max(0.0, modelled - recounted) if graph.provisos else 0
+    bound = max((answer.bound or 0) - saved_by_chance, graph.rules.vehicle_cost * least_fleet)
+    return min(bound, recounted)
+
+
+def _bound_covers(provisos: list[str]) -> str:
+    if not provisos:
+        return "all plans"
+    return f"plans in which {', and in which '.join(provisos)}; vehicleBound covers all plans"

@@ -1,0 +1,63 @@
+"""Readers for the fields of a timetable. Each returns the value, or raises an error that names the field.
+
+A `place` is the field's path. A `pattern` is the path of a whole column, with `{}` for the index.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from spanflow_solver.api import columns
+from spanflow_solver.errors import invalid, quoted
+from spanflow_solver.rail.timetable import seconds_of
+from spanflow_solver.solution import Array
+
+MAX_MINUTES = 10**6  # about two years: longer than any cycle
+# Amounts in this range are surely accepted, so a column of them needs no check one by one.
+LEAST_PLAIN_AMOUNT = 1e-9
+MOST_PLAIN_AMOUNT = 1e15
+SECOND_DECIMALS = 6  # beyond these, a fraction of a second is the rounding error of its minutes
+
+
+def read_text(value: Any, place: str) -> str:
+    if not isinstance(value, str) or not value:
+        raise invalid(place, "is required, as text")
+    return value
+
+
+def read_texts(values: list[Any], pattern: str) -> list[str]:
+    if set(map(type, values)) == {str} and all(values):
+        return values
+    return [read_text(value, pattern.format(index)) for index, value in enumerate(values)]
+
+
+def read_amounts(values: list[Any], pattern: str) -> Array:
+    """Numbers that are not negative."""
+    are_numbers = set(map(type, values)) <= {int, float}
+    if are_numbers and all(value == 0 or LEAST_PLAIN_AMOUNT < value < MOST_PLAIN_AMOUNT for value in set(values)):
+        return np.array(values, float)
+    return np.array([columns.not_negative(value, pattern.format(index)) for index, value in enumerate(values)])
+
+
+def read_durations(values: list[Any], pattern: str) -> Array:
+    """Minutes as whole seconds, rounded up."""
+    minutes = read_amounts(values, pattern)
+    for index in np.flatnonzero(minutes > MAX_MINUTES):
+        raise invalid(pattern.format(index), f"is {columns.show(minutes[index])}, but must be at most {MAX_MINUTES}")
+    return np.asarray(np.ceil(np.round(60 * minutes, SECOND_DECIMALS)), np.int64)
+
+
+def read_time(value: Any, place: str) -> int:
+    """A time of day, in seconds."""
+    seconds = seconds_of(read_text(value, place))
+    if seconds is None:
+        raise invalid(place, f'is {quoted(value)}, but must be a time such as "07:05", "7:05:30" or "25:10"')
+    return seconds
+
+
+def read_whole(value: Any, place: str, default: int, least: int, most: int) -> int:
+    if value is None:
+        return default
+    if not least <= columns.count(value, place) <= most:
+        raise invalid(place, f"is {value}, but must be from {least} to {most}")
+    return int(value)
