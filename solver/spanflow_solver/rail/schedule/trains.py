@@ -1,0 +1,159 @@
+"""A validated timetable on arrays: its trains, their runs on each day, and its empty runs."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spanflow_solver.api import columns
+from spanflow_solver.api.explanations import MOST_NAMED, listing
+from spanflow_solver.errors import invalid, quoted
+from spanflow_solver.rail.schedule.fields import read_durations, read_text, read_texts, read_time, read_whole
+from spanflow_solver.rail.schedule.links import EmptyRuns
+from spanflow_solver.rail.timetable import DAY, EmptyRun, Timetable, Trip
+from spanflow_solver.solution import Array
+
+DEFAULT_CYCLE_DAYS = 7
+MAX_CYCLE_DAYS = 366
+MAX_UNITS = 100  # that a trip needs; each may get nodes of its own
+MAX_UNITS_WITH_SPARE = 1000  # spare units share their nodes, so there may be more
+# By default, all trains together get so many successors, which bounds the hyperarcs; but each gets at least a few.
+ALL_CHOICES = 4000
+LEAST_CHOICES = 8
+MAX_CHOICES = 2**32  # the range of the field in the schema
+NO_RUN = -1
+
+
+class Trains(NamedTuple):
+    """A train is the trips that differ only in their days and share a name."""
+
+    fleet: Array  # int64, as all are
+    origin: Array
+    destination: Array
+    departure: Array
+    arrival: Array
+    ready: Array  # for its next movement
+    units: Array
+    max_units: Array
+    days: Array  # how many it runs on
+    run_on: Array  # trains by days: the run, or NO_RUN
+
+
+class Runs(NamedTuple):
+    """A run is a trip on one day. Times count from the start of the cycle, and may go past its end."""
+
+    train: Array
+    trip: Array
+    day: Array
+    departure: Array
+    ready: Array
+
+
+class Schedule:
+    """What runs when and where. What that costs, and what else a plan must keep to, is left to the rules."""
+
+    def __init__(self, timetable: Timetable) -> None:
+        self.days = read_whole(timetable.cycle_days, "timetable.cycleDays", DEFAULT_CYCLE_DAYS, 1, MAX_CYCLE_DAYS)
+        self.cycle = self.days * DAY
+        self._turn_seconds = int(read_durations([timetable.turn_minutes], "timetable.turnMinutes")[0])
+        self.stations: dict[str, int] = {}
+        self.fleets: dict[str, int] = {}
+        self.trip_ids = _trip_ids(timetable.trips)
+        self.trains, self.runs = self._read_trips(timetable.trips)
+        names = [self.trip_ids[trip] for trip in self.runs.trip.tolist()]
+        self.run_names = list(zip(names, self.runs.day.tolist(), strict=True))
+        default_choices = max(LEAST_CHOICES, ALL_CHOICES // len(self.trains.fleet))
+        self.choices = read_whole(timetable.turn_choices, "timetable.turnChoices", default_choices, 0, MAX_CHOICES)
+        self.empty_runs = self._read_empty_runs(timetable.empty_runs)
+
+    def _read_trips(self, trips: Sequence[Trip]) -> tuple[Trains, Runs]:
+        """A trip joins the first train that is like it and runs on none of its days. Runs are in the trips' order."""
+        rows: list[tuple[int, ...]] = []  # by train
+        days_taken: list[set[int]] = []
+        alike: dict[tuple[Any, ...], list[int]] = {}  # trains, by name and row
+        runs: list[tuple[int, int, int]] = []
+        for index, trip in enumerate(trips):
+            row = self._read_train(trip, f"timetable.trips[{index}]")
+            days = self.read_days(trip.days, f"timetable.trips[{index}].days") or range(self.days)
+            others = alike.setdefault((trip.name or index, *row), [])
+            train = next((other for other in others if days_taken[other].isdisjoint(days)), len(rows))
+            if train == len(rows):
+                others.append(train)
+                rows.append(row)
+                days_taken.append(set())
+            days_taken[train].update(days)
+            runs += [(train, index, day) for day in days]
+        train_of, trip_of, day = np.array(runs).T.copy()
+        run_on = np.full((len(rows), self.days), NO_RUN)
+        run_on[train_of, day] = np.arange(len(runs))
+        trains = Trains._make((*np.array(rows).T.copy(), np.bincount(train_of), run_on))
+        departure = day * DAY + trains.departure[train_of]
+        ready = day * DAY + trains.ready[train_of]
+        return trains, Runs(train_of, trip_of, day, departure, ready)
+
+    def _read_train(self, trip: Trip, place: str) -> tuple[int, ...]:
+        """The fields of `Trains` that do not depend on the days. Numbers any new fleet or station."""
+        departure = read_time(trip.departure, f"{place}.departure")
+        arrival = read_time(trip.arrival, f"{place}.arrival")
+        if arrival < departure:
+            advice = f"write times after midnight as 25:10 ({quoted(trip.id)})"
+            raise invalid(f"{place}.arrival", f"is before the departure; {advice}")
+        units = read_whole(trip.units, f"{place}.units", 1, 0, MAX_UNITS)
+        most = read_whole(trip.max_units, f"{place}.maxUnits", units, units, MAX_UNITS_WITH_SPARE)
+        ends = [read_text(trip.origin, f"{place}.origin"), read_text(trip.destination, f"{place}.destination")]
+        origin, destination = _numbered(ends, self.stations)
+        fleet_name = "" if trip.fleet == "" else read_text(trip.fleet, f"{place}.fleet")
+        fleet = self.fleets.setdefault(fleet_name, len(self.fleets))
+        # A trip takes at least a second, or a ring of such trips would need no vehicle.
+        ready = max(arrival + self._turn_seconds, departure + 1)
+        return fleet, origin, destination, departure, arrival, ready, units, most
+
+    def read_days(self, days: Any, place: str) -> list[int]:
+        """Distinct days of the cycle, sorted."""
+        is_plain = isinstance(days, list | tuple) and all(type(day) is int and 0 <= day < self.days for day in days)
+        listed = days if is_plain else columns.indices(days, place, self.days, "days in the cycle").tolist()
+        columns.check_unique(listed, place + "[{}]")
+        return sorted(listed)
+
+    def _read_empty_runs(self, runs: Sequence[EmptyRun]) -> EmptyRuns:
+        place = "timetable.emptyRuns[{}]"
+        origins = read_texts([run.origin for run in runs], f"{place}.origin")
+        destinations = read_texts([run.destination for run in runs], f"{place}.destination")
+        return EmptyRuns(
+            np.array(_numbered(origins, self.stations), np.int64),
+            np.array(_numbered(destinations, self.stations), np.int64),
+            read_durations([run.minutes for run in runs], f"{place}.minutes"),
+        )
+
+    def time_between(self, run: Array, onward: Array, seconds: Array) -> Array:
+        """From when a vehicle is ready to the departure that it can first make, after empty runs of so long."""
+        return np.asarray(seconds + (self.runs.departure[onward] - self.runs.ready[run] - seconds) % self.cycle)
+
+    def wraps(self, run: Array, onward: Array, seconds: Array) -> Array:
+        """How often the cycle starts again in that time."""
+        return np.asarray((self.runs.ready[run] % self.cycle + self.time_between(run, onward, seconds)) // self.cycle)
+
+    def pair_of(self, run: Array, onward: Array) -> Array:
+        """For each turn, a number for its pair of trains."""
+        return np.asarray(self.runs.train[run] * len(self.trains.fleet) + self.runs.train[onward])
+
+    def turn_of(self, run: Array, onward: Array) -> Array:
+        """For each turn, a number for its pair of runs."""
+        return np.asarray(run * len(self.run_names) + onward)
+
+    def list_trips(self, runs: Array) -> str:
+        """The trips of some runs, for a message."""
+        names = [quoted(self.trip_ids[trip]) for trip in dict.fromkeys(self.runs.trip[runs].tolist())]
+        return listing(names[:MOST_NAMED], len(names))
+
+
+def _trip_ids(trips: Sequence[Trip]) -> list[str]:
+    if not trips:
+        raise invalid("timetable.trips", "is empty")
+    ids = read_texts([trip.id for trip in trips], "timetable.trips[{}].id")
+    columns.check_unique(ids, "timetable.trips[{}].id")
+    return ids
+
+
+def _numbered(names: Sequence[str], numbers: dict[str, int]) -> list[int]:
+    return [numbers.setdefault(name, len(numbers)) for name in names]
