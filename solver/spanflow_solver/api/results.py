@@ -4,8 +4,7 @@ from spanflow_solver.api.balances import Stage
 from spanflow_solver.api.bases import read_basis
 from spanflow_solver.api.validation import Instance
 from spanflow_solver.core.context import Context
-from spanflow_solver.core.model import Answer, Partition
-from spanflow_solver.core.reports import StartReport
+from spanflow_solver.core.model import Answer, Partition, StartReport
 from spanflow_solver.problem import Basis
 from spanflow_solver.solution import Limit, Result, Status, WarmStart
 

@@ -19,7 +19,7 @@ from spanflow_solver.core.counters import (
     new_counters,
 )
 from spanflow_solver.core.limits import Limits
-from spanflow_solver.core.reports import Reporter
+from spanflow_solver.core.progress import Reporter
 from spanflow_solver.kernels.compiler import clock
 from spanflow_solver.problem import Options
 from spanflow_solver.solution import Array, Limit, Progress, Stats

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
-from spanflow_solver.core.reports import StartReport
 from spanflow_solver.problem import Start
 from spanflow_solver.solution import Array, Limit, Proof, Status, no_indices, no_numbers
 
@@ -89,6 +88,24 @@ class Partition:
     @property
     def is_finished(self) -> bool:
         return self.resume is Start.AUTO
+
+
+@dataclass
+class StartReport:
+    """What a solve did to the basis that it was to start from. With neither reason, it took the basis as it was."""
+
+    repaired: str = ""  # the first repair
+    discarded: str = ""
+
+    def note_repair(self, reason: str) -> None:
+        self.repaired = self.repaired or reason
+
+    def note_discard(self, reason: str) -> None:
+        self.discarded = reason
+
+    def add(self, later: "StartReport") -> None:
+        self.note_repair(later.repaired)
+        self.note_discard(later.discarded or self.discarded)
 
 
 @dataclass(eq=False)

@@ -89,7 +89,7 @@ def test_defaults_fit_the_limit():
 
 def limited(folder):
     lay_out(folder, "0::/pod/app", V2, "/", {"pod/cpu.max": "100000 100000", "pod/memory.max": GIB})
-    return command_after(f"from spanflow_service import cgroups; cgroups.PROC = cgroups.Path({str(folder)!r})")
+    return command_after(f"from spanflow_service.runtime import cgroups; cgroups.PROC = cgroups.Path({str(folder)!r})")
 
 
 def test_a_server_follows_its_parent_group(tmp_path):

@@ -103,7 +103,7 @@ def test_a_worker_that_fails_at_first_start_is_never_ready_and_is_replaced(fault
 
 def test_a_worker_that_hangs_at_its_start_is_replaced(faults):
     (faults / "hang").touch()
-    impatient = command_after("from spanflow_service import startup; startup.START_SECONDS = 0.2")
+    impatient = command_after("from spanflow_service.workers import startup; startup.START_SECONDS = 0.2")
     with Server("--workers", 1, command=impatient, wait=False, PYTHONPATH=str(faults)) as server:
         wait_until(lambda: restarts(server, "start") >= 4)
         assert "did not start within" in server.entries("worker did not start")[0]["how"]

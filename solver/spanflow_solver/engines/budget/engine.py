@@ -12,8 +12,7 @@ import numpy as np
 
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.counters import Outcome
-from spanflow_solver.core.model import BASIC, LOWER, Answer, Model, Partition
-from spanflow_solver.core.reports import StartReport
+from spanflow_solver.core.model import BASIC, LOWER, Answer, Model, Partition, StartReport
 from spanflow_solver.core.scaling import ROUNDING, exact_dot
 from spanflow_solver.engines.budget.answers import AnswerReader
 from spanflow_solver.engines.budget.coefficients import count_coefficients, count_limit

@@ -12,8 +12,7 @@ import numpy as np
 
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.counters import Outcome
-from spanflow_solver.core.model import Answer, Model, Partition
-from spanflow_solver.core.reports import StartReport
+from spanflow_solver.core.model import Answer, Model, Partition, StartReport
 from spanflow_solver.core.scaling import UNLIMITED, exact_dot
 from spanflow_solver.engines.budget.chords import Point, chord_error, chord_price, thinned
 from spanflow_solver.engines.budget.coefficients import Coefficients, count_coefficients, in_callers_terms, total

@@ -13,9 +13,8 @@ import numpy as np
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.counters import Outcome
 from spanflow_solver.core.lagrangian import dual_value
-from spanflow_solver.core.model import BASIC, LOWER, UPPER, Answer, Guess, Model, Partition
+from spanflow_solver.core.model import BASIC, LOWER, UPPER, Answer, Guess, Model, Partition, StartReport
 from spanflow_solver.core.program import ReducedCosts, build_program, states_of
-from spanflow_solver.core.reports import StartReport
 from spanflow_solver.engines.hyper.answers import AnswerReader
 from spanflow_solver.engines.hyper.gradient import PrimalDualGradient
 from spanflow_solver.engines.hyper.sifting import Sifting

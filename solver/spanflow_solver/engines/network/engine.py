@@ -8,8 +8,7 @@ import numpy as np
 
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.counters import Outcome
-from spanflow_solver.core.model import UPPER, Answer, Model, Partition
-from spanflow_solver.core.reports import StartReport
+from spanflow_solver.core.model import UPPER, Answer, Model, Partition, StartReport
 from spanflow_solver.core.scaling import exact_dot
 from spanflow_solver.engines.network.numbers.costs import Costs, count_costs
 from spanflow_solver.engines.network.numbers.units import FlowOverflowError, Graph, Units, candidate_units

@@ -2,8 +2,7 @@
 
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.counters import Outcome
-from spanflow_solver.core.model import Partition
-from spanflow_solver.core.reports import StartReport
+from spanflow_solver.core.model import Partition, StartReport
 from spanflow_solver.engines.network.numbers.costs import Costs
 from spanflow_solver.engines.network.numbers.units import FlowOverflowError, Graph
 from spanflow_solver.engines.network.simplex import Simplex

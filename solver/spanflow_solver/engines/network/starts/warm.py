@@ -8,8 +8,7 @@ import math
 
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.counters import Outcome
-from spanflow_solver.core.model import Partition
-from spanflow_solver.core.reports import StartReport
+from spanflow_solver.core.model import Partition, StartReport
 from spanflow_solver.engines.network.dual.pivots import (
     close_artificial_arcs,
     count_violations,

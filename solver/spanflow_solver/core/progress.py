@@ -1,7 +1,6 @@
-"""What a solve tells its caller besides the answer: how it is getting on, and what became of the given basis."""
+"""Telling the caller how a solve is getting on."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from spanflow_solver.kernels.compiler import clock
 from spanflow_solver.solution import Progress
@@ -38,21 +37,3 @@ class Reporter:
     def send_if_due(self, pivots: int) -> None:
         if self._send and clock() - self._last_sent >= PROGRESS_SECONDS:
             self.send(pivots)
-
-
-@dataclass
-class StartReport:
-    """What a solve did to the basis that it was to start from. With neither reason, it took the basis as it was."""
-
-    repaired: str = ""  # the first repair
-    discarded: str = ""
-
-    def note_repair(self, reason: str) -> None:
-        self.repaired = self.repaired or reason
-
-    def note_discard(self, reason: str) -> None:
-        self.discarded = reason
-
-    def add(self, later: "StartReport") -> None:
-        self.note_repair(later.repaired)
-        self.note_discard(later.discarded or self.discarded)
