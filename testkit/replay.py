@@ -16,7 +16,8 @@ def seconds(text):
 class Rules:
     def __init__(self, timetable):
         self.timetable, self.days = timetable, timetable.get("cycleDays", 7)
-        self.cycle, self.turn = self.days * DAY, round(60 * timetable.get("turnMinutes", 0))
+        self.cycle = self.days * DAY
+        self.listed_stations = {station["id"]: station for station in timetable.get("stations", [])}
         self.trips, self.empty = {trip["id"]: trip for trip in timetable["trips"]}, timetable.get("emptyRuns", [])
         self.runs = [(name, day) for name, trip in self.trips.items() for day in trip.get("days") or range(self.days)]
         ends = [(each["origin"], each["destination"]) for each in (*self.trips.values(), *self.empty)]
@@ -31,8 +32,13 @@ class Rules:
     def departure(self, run):
         return run[1] * DAY + seconds(self.trips[run[0]]["departure"])
 
+    def turn(self, name):
+        trip = self.trips[name]
+        sources = trip, self.listed_stations.get(trip["destination"], {}), self.timetable
+        return round(60 * next((each["turnMinutes"] for each in sources if "turnMinutes" in each), 0))
+
     def ready(self, run):
-        return max(run[1] * DAY + seconds(self.trips[run[0]]["arrival"]) + self.turn, self.departure(run) + 1)
+        return max(run[1] * DAY + seconds(self.trips[run[0]]["arrival"]) + self.turn(run[0]), self.departure(run) + 1)
 
     def travel(self, name, other):
         one, two = self.trips[name], self.trips[other]
@@ -71,6 +77,7 @@ class Rules:
             days = dict.fromkeys(trip.get("days") or range(self.days), name)
             key = (
                 trip.get("name") or object(),
+                self.ready((name, 0)),
                 *(
                     str(trip.get(field))
                     for field in ("origin", "destination", "departure", "arrival", "fleet", "units", "maxUnits")

@@ -264,6 +264,18 @@ def _random_empty_runs(rng, stations):
     return [dict(zip(("origin", "destination", "minutes", "cost"), run, strict=True)) for run in runs]
 
 
+def _add_turn_times(rng, timetable):
+    """Times to turn of some trips and stations. They may equal the timetable's, and may part trips of one name."""
+    for trip in timetable["trips"]:
+        if rng.random() < 0.3:
+            trip["turnMinutes"] = _pick(rng, 0, 30, 90, 1500)
+    timetable["stations"] = [
+        {"id": station} | _pick(rng, {}, {"turnMinutes": _pick(rng, 0, 30, 240)})
+        for station in sorted({trip["destination"] for trip in timetable["trips"]})
+        if rng.random() < 0.7
+    ]
+
+
 def _add_rules(rng, timetable):
     """Forced and forbidden turns, of which each is valid beside the others."""
     for kind in ("forbiddenTurns", "forcedTurns"):
@@ -287,7 +299,7 @@ def _has_valid_rules(timetable):
 
 
 def small_timetable(rng):
-    """Any mix of spare units, coupling, regularity, rules, fleets, shared names, slow chains and caps."""
+    """Any mix of spare units, coupling, regularity, rules, fleets, shared names, times to turn, slow chains and caps."""
     days, is_crowded = _pick(rng, 1, 1, 2, 2, 3, 3, 4, 7), rng.random() < 0.4
     stations = ["A", "B|", "C"][: 2 if is_crowded else _pick(rng, 1, 2, 2, 3)]
     trips = _crowded_trips(rng, days) if is_crowded else _random_trips(rng, days, stations)
@@ -298,6 +310,9 @@ def small_timetable(rng):
         "irregularTurn": _pick(rng, 0, 0.07, 9, 60),
         "coupling": _pick(rng, 0, 0.3, 6, 30),
     }
+    turn_rng = rng.spawn(1)[0]  # a stream of its own, so that a seed's other choices do not depend on these
+    if turn_rng.random() < 0.4:
+        _add_turn_times(turn_rng, timetable)
     _add_rules(rng, timetable)
     if rng.random() < 0.15:
         timetable["turnChoices"] = _pick(rng, 0, 1, 2, 3)

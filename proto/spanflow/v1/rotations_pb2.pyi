@@ -80,10 +80,11 @@ class Timetable(_message.Message):
     FORCED_TURNS_FIELD_NUMBER: _builtins.int
     FORBIDDEN_TURNS_FIELD_NUMBER: _builtins.int
     TURN_CHOICES_FIELD_NUMBER: _builtins.int
+    STATIONS_FIELD_NUMBER: _builtins.int
     cycle_days: _builtins.int
     """The cycle's length, from 1 to 366. Left out: 7."""
     turn_minutes: _builtins.float
-    """The least time from a trip's arrival to the vehicle's next movement."""
+    """The least time from a trip's arrival to the vehicle's next movement, unless the trip or its destination has its own."""
     max_vehicles: _builtins.int
     """The most vehicles, of all fleets together. Left out: no limit."""
     turn_choices: _builtins.int
@@ -108,6 +109,10 @@ class Timetable(_message.Message):
     def forbidden_turns(self) -> _containers.RepeatedCompositeFieldContainer[Global___TurnRule]:
         """Turns that no unit may make."""
 
+    @_builtins.property
+    def stations(self) -> _containers.RepeatedCompositeFieldContainer[Global___Station]:
+        """The stations that have rules of their own. Others need not be listed."""
+
     def __init__(
         self,
         *,
@@ -120,10 +125,11 @@ class Timetable(_message.Message):
         forced_turns: _abc.Iterable[Global___TurnRule] | None = ...,
         forbidden_turns: _abc.Iterable[Global___TurnRule] | None = ...,
         turn_choices: _builtins.int | None = ...,
+        stations: _abc.Iterable[Global___Station] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_cycle_days", b"_cycle_days", "_max_vehicles", b"_max_vehicles", "_turn_choices", b"_turn_choices", "costs", b"costs", "cycle_days", b"cycle_days", "max_vehicles", b"max_vehicles", "turn_choices", b"turn_choices"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cycle_days", b"_cycle_days", "_max_vehicles", b"_max_vehicles", "_turn_choices", b"_turn_choices", "costs", b"costs", "cycle_days", b"cycle_days", "empty_runs", b"empty_runs", "forbidden_turns", b"forbidden_turns", "forced_turns", b"forced_turns", "max_vehicles", b"max_vehicles", "trips", b"trips", "turn_choices", b"turn_choices", "turn_minutes", b"turn_minutes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cycle_days", b"_cycle_days", "_max_vehicles", b"_max_vehicles", "_turn_choices", b"_turn_choices", "costs", b"costs", "cycle_days", b"cycle_days", "empty_runs", b"empty_runs", "forbidden_turns", b"forbidden_turns", "forced_turns", b"forced_turns", "max_vehicles", b"max_vehicles", "stations", b"stations", "trips", b"trips", "turn_choices", b"turn_choices", "turn_minutes", b"turn_minutes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cycle_days: _TypeAlias = _typing.Literal["cycle_days"]  # noqa: Y015
     _WhichOneofArgType__cycle_days: _TypeAlias = _typing.Literal["_cycle_days", b"_cycle_days"]  # noqa: Y015
@@ -156,6 +162,7 @@ class Trip(_message.Message):
     MAX_UNITS_FIELD_NUMBER: _builtins.int
     FLEET_FIELD_NUMBER: _builtins.int
     NAME_FIELD_NUMBER: _builtins.int
+    TURN_MINUTES_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Required, and unique."""
     origin: _builtins.str
@@ -174,6 +181,8 @@ class Trip(_message.Message):
     """Vehicles never change fleet."""
     name: _builtins.str
     """A label. Trips of one name that differ only in their days count as one train for regularity."""
+    turn_minutes: _builtins.float
+    """The least time from its arrival to the vehicle's next movement. Left out: its destination's, else the timetable's."""
     @_builtins.property
     def days(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Its days, from 0. Left out: every day of the cycle."""
@@ -191,21 +200,54 @@ class Trip(_message.Message):
         max_units: _builtins.int | None = ...,
         fleet: _builtins.str = ...,
         name: _builtins.str = ...,
+        turn_minutes: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_units", b"_max_units", "_units", b"_units", "max_units", b"max_units", "units", b"units"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_units", b"_max_units", "_turn_minutes", b"_turn_minutes", "_units", b"_units", "max_units", b"max_units", "turn_minutes", b"turn_minutes", "units", b"units"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_units", b"_max_units", "_units", b"_units", "arrival", b"arrival", "days", b"days", "departure", b"departure", "destination", b"destination", "fleet", b"fleet", "id", b"id", "max_units", b"max_units", "name", b"name", "origin", b"origin", "units", b"units"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_units", b"_max_units", "_turn_minutes", b"_turn_minutes", "_units", b"_units", "arrival", b"arrival", "days", b"days", "departure", b"departure", "destination", b"destination", "fleet", b"fleet", "id", b"id", "max_units", b"max_units", "name", b"name", "origin", b"origin", "turn_minutes", b"turn_minutes", "units", b"units"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__max_units: _TypeAlias = _typing.Literal["max_units"]  # noqa: Y015
     _WhichOneofArgType__max_units: _TypeAlias = _typing.Literal["_max_units", b"_max_units"]  # noqa: Y015
+    _WhichOneofReturnType__turn_minutes: _TypeAlias = _typing.Literal["turn_minutes"]  # noqa: Y015
+    _WhichOneofArgType__turn_minutes: _TypeAlias = _typing.Literal["_turn_minutes", b"_turn_minutes"]  # noqa: Y015
     _WhichOneofReturnType__units: _TypeAlias = _typing.Literal["units"]  # noqa: Y015
     _WhichOneofArgType__units: _TypeAlias = _typing.Literal["_units", b"_units"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_units) -> _WhichOneofReturnType__max_units | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__turn_minutes) -> _WhichOneofReturnType__turn_minutes | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__units) -> _WhichOneofReturnType__units | None: ...
 
 Global___Trip: _TypeAlias = Trip  # noqa: Y015
+
+@_typing.final
+class Station(_message.Message):
+    """The rules of one station."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    TURN_MINUTES_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Required, and unique: an origin or a destination of some trip or empty run."""
+    turn_minutes: _builtins.float
+    """The least time to turn after a trip that ends here, unless the trip has its own. Left out: the timetable's."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        turn_minutes: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_turn_minutes", b"_turn_minutes", "turn_minutes", b"turn_minutes"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_turn_minutes", b"_turn_minutes", "id", b"id", "turn_minutes", b"turn_minutes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__turn_minutes: _TypeAlias = _typing.Literal["turn_minutes"]  # noqa: Y015
+    _WhichOneofArgType__turn_minutes: _TypeAlias = _typing.Literal["_turn_minutes", b"_turn_minutes"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__turn_minutes) -> _WhichOneofReturnType__turn_minutes | None: ...
+
+Global___Station: _TypeAlias = Station  # noqa: Y015
 
 @_typing.final
 class EmptyRun(_message.Message):

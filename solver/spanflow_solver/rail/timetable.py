@@ -24,6 +24,13 @@ class Trip:
     max_units: int | None = None
     fleet: str = ""
     name: str = ""
+    turn_minutes: float | None = None
+
+
+@dataclass
+class Station:
+    id: str = ""
+    turn_minutes: float | None = None
 
 
 @dataclass
@@ -59,6 +66,7 @@ class Timetable:
     forced_turns: Sequence[TurnRule] = ()
     forbidden_turns: Sequence[TurnRule] = ()
     turn_choices: int | None = None
+    stations: Sequence[Station] = ()
 
 
 @dataclass

@@ -10,6 +10,7 @@ from spanflow_solver.api.explanations import MOST_NAMED, listing
 from spanflow_solver.errors import invalid, quoted
 from spanflow_solver.rail.schedule.fields import read_durations, read_text, read_texts, read_time, read_whole
 from spanflow_solver.rail.schedule.links import EmptyRuns
+from spanflow_solver.rail.schedule.turn_times import TurnTimes
 from spanflow_solver.rail.timetable import DAY, EmptyRun, Timetable, Trip
 from spanflow_solver.solution import Array
 
@@ -55,7 +56,7 @@ class Schedule:
     def __init__(self, timetable: Timetable) -> None:
         self.days = read_whole(timetable.cycle_days, "timetable.cycleDays", DEFAULT_CYCLE_DAYS, 1, MAX_CYCLE_DAYS)
         self.cycle = self.days * DAY
-        self._turn_seconds = int(read_durations([timetable.turn_minutes], "timetable.turnMinutes")[0])
+        self._turn_times = TurnTimes(timetable)
         self.stations: dict[str, int] = {}
         self.fleets: dict[str, int] = {}
         self.trip_ids = _trip_ids(timetable.trips)
@@ -65,6 +66,7 @@ class Schedule:
         default_choices = max(LEAST_CHOICES, ALL_CHOICES // len(self.trains.fleet))
         self.choices = read_whole(timetable.turn_choices, "timetable.turnChoices", default_choices, 0, MAX_CHOICES)
         self.empty_runs = self._read_empty_runs(timetable.empty_runs)
+        self._turn_times.check_stations(self.stations)
 
     def _read_trips(self, trips: Sequence[Trip]) -> tuple[Trains, Runs]:
         """A trip joins the first train that is like it and runs on none of its days. Runs are in the trips' order."""
@@ -105,7 +107,7 @@ class Schedule:
         fleet_name = "" if trip.fleet == "" else read_text(trip.fleet, f"{place}.fleet")
         fleet = self.fleets.setdefault(fleet_name, len(self.fleets))
         # A trip takes at least a second, or a ring of such trips would need no vehicle.
-        ready = max(arrival + self._turn_seconds, departure + 1)
+        ready = max(arrival + self._turn_times.seconds_after(trip, place), departure + 1)
         return fleet, origin, destination, departure, arrival, ready, units, most
 
     def read_days(self, days: Any, place: str) -> list[int]:
