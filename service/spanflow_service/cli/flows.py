@@ -6,9 +6,21 @@ from typing import Annotated, Any
 import typer
 
 from spanflow_service.cli import running
-from spanflow_service.cli.running import AsJson, BasisFile, DecimalMark, Encoding, Gap, Output, Server, TimeLimit, Token
+from spanflow_service.cli.outputs import check_outputs
+from spanflow_service.cli.running import (
+    AsJson,
+    BasisFile,
+    ColumnFlags,
+    DecimalMark,
+    Encoding,
+    Gap,
+    Output,
+    Server,
+    TimeLimit,
+    Token,
+)
 from spanflow_service.cli.summaries import print_frontier, print_solution
-from spanflow_service.cli.terminal import check_writable, reporting_errors, write_file
+from spanflow_service.cli.terminal import reporting_errors, write_file
 from spanflow_service.codec.operations import FRONTIER, SOLVE, Operation
 from spanflow_service.codec.schema import python_type
 from spanflow_solver import Balance, PivotRule, Plan, Start
@@ -19,9 +31,9 @@ from spanflow_solver.formats.spreadsheets import flows_csv, read_tables
 from spanflow_solver.formats.text import read_text
 
 ProblemFile = Annotated[
-    str, typer.Argument(help="A JSON request, a DIMACS file or a CSV of arcs; - for standard input.")
+    str, typer.Argument(help="A JSON request, a DIMACS file, a CSV of arcs or a workbook; - for standard input.")
 ]
-NodeTable = Annotated[str | None, typer.Option(help="The CSV of nodes that goes with a CSV of arcs.")]
+NodeTable = Annotated[str | None, typer.Option(help="The table of nodes that goes with a table of arcs.")]
 
 
 def solve(
@@ -31,7 +43,7 @@ def solve(
     flows: Annotated[Path | None, typer.Option(help="Write the flows to this file, as CSV.")] = None,
     dimacs: Annotated[Path | None, typer.Option(help="Write the flows to this file, as a DIMACS solution.")] = None,
     nodes: NodeTable = None,
-    hyperarcs: Annotated[str | None, typer.Option(help="A CSV of hyperarcs.")] = None,
+    hyperarcs: Annotated[str | None, typer.Option(help="A table of hyperarcs.")] = None,
     budget: Annotated[float | None, typer.Option(help="The limit on the fees.")] = None,
     basis: BasisFile = None,
     previous: Annotated[
@@ -49,14 +61,15 @@ def solve(
     decimal: DecimalMark = None,
     server: Server = None,
     token: Token = None,
+    column: ColumnFlags = None,
 ) -> None:
     """Find the cheapest flow.
 
     Exit codes: 0 optimal, 1 failure, 2 bad input, 3 infeasible, 4 unbounded, 5 feasible at a limit, 6 stopped.
     """
     with reporting_errors():
-        check_writable(output, flows, dimacs)
-        request = _read_request(SOLVE, file, encoding, decimal, nodes=nodes, hyperarcs=hyperarcs, budget=budget)
+        check_outputs({"--output": output, "--flows": flows, "--dimacs": dimacs}, [file, nodes, hyperarcs])
+        request = _read_request(SOLVE, file, encoding, decimal, column, nodes=nodes, hyperarcs=hyperarcs, budget=budget)
         problem = request.problem
         problem.network.balance = balance or problem.network.balance
         request.options = running.with_flags(
@@ -92,11 +105,12 @@ def frontier(
     decimal: DecimalMark = None,
     server: Server = None,
     token: Token = None,
+    column: ColumnFlags = None,
 ) -> None:
     """Find the least cost for every budget, of a problem with one column of fees."""
     with reporting_errors():
-        check_writable(output, svg)
-        request = _read_request(FRONTIER, file, encoding, decimal, nodes=nodes)
+        check_outputs({"--output": output, "--svg": svg}, [file, nodes])
+        request = _read_request(FRONTIER, file, encoding, decimal, column, nodes=nodes)
         request.max_points = max_points or request.max_points
         request.options = running.with_flags(request.options, time_limit=time_limit)
         result = running.run(FRONTIER, request, server, token)
@@ -104,13 +118,17 @@ def frontier(
         running.finish(FRONTIER, result, as_json, output, lambda: print_frontier(result))
 
 
-def _read_request(operation: Operation, file: str, encoding: str | None, decimal: str | None, **tables: Any) -> Any:
-    """Read JSON, DIMACS or CSV, whichever the file turns out to be."""
+def _read_request(
+    operation: Operation, file: str, encoding: str | None, decimal: str | None, column: list[str] | None, **tables: Any
+) -> Any:
+    """Read JSON, DIMACS or tables, whichever the file turns out to be."""
     source = read_text(file, encoding)
     if not running.is_json(source) and not is_dimacs(source):
         if operation is FRONTIER:
             tables["budget"] = 0
-        problem = read_tables(source, encoding=encoding, decimal=decimal, **tables)
+        problem = read_tables(
+            source, encoding=encoding, decimal=decimal, columns=running.named_columns(column), **tables
+        )
         return python_type(operation.request)(problem.network, problem.hyperarcs, problem.budgets)
     if running.is_json(source):
         request = running.read_message(source, operation.request)
@@ -120,6 +138,6 @@ def _read_request(operation: Operation, file: str, encoding: str | None, decimal
         if len(request.budgets) != 1:
             raise invalid("--budget", f"needs exactly one column of fees, but {source.name} has {len(request.budgets)}")
         request.budgets[0].limit = limit
-    for name in (name for name, path in tables.items() if path):
+    for name in (name for name, path in (tables | {"column": column}).items() if path):
         raise invalid(f"--{name}", f"goes with a CSV table of arcs, which {source.name} is not")
     return request

@@ -13,6 +13,7 @@ from spanflow_service.cli.terminal import EXIT_CODES, watching, write_file
 from spanflow_service.codec import json
 from spanflow_service.codec.operations import Operation
 from spanflow_solver import InvalidArgumentError, Options
+from spanflow_solver.errors import invalid, quoted
 from spanflow_solver.formats.text import Text, read_text
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the response as JSON, and nothing else.")]
@@ -22,11 +23,33 @@ TimeLimit = Annotated[float | None, typer.Option(min=0, help="Stop after this ma
 Gap = Annotated[float | None, typer.Option(min=0, help="Stop once a plan is within this share of its bound.")]
 Encoding = Annotated[str | None, typer.Option(help="The code page of files that are not Unicode, such as cp1250.")]
 DecimalMark = Annotated[Literal[".", ","] | None, typer.Option("--decimal", help="The decimal mark of CSV files.")]
+ColumnFlags = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column", metavar="ROLE=HEADER", help='Name a column, as in capacity="Max. weight"; capacity=none for none.'
+    ),
+]
 Server = Annotated[str | None, typer.Option(envvar="SPANFLOW_SERVER", help="Solve on HOST:PORT, or grpcs://HOST:PORT.")]
 Token = Annotated[str | None, typer.Option(envvar="SPANFLOW_TOKEN", help="The server's bearer token.")]
 
 
+def named_columns(flags: list[str] | None) -> dict[str, str]:
+    """The header of each role, from the uses of --column."""
+    columns: dict[str, str] = {}
+    for flag in flags or ():
+        role, _, header = (part.strip() for part in flag.partition("="))
+        if not role or not header:
+            raise invalid("--column", f'is {quoted(flag)}, but must be like capacity="Max. weight" or capacity=none')
+        if len(header) > 2 and header[0] == header[-1] and header[0] in "\"'":  # no shell took them off
+            header = header[1:-1]
+        if columns.setdefault(role.lower(), header) != header:
+            raise invalid("--column", f"names two columns for {quoted(role)}")
+    return columns
+
+
 def is_json(source: Text) -> bool:
+    if source.sheet:
+        return False
     return source.content[:1000].lstrip().startswith("{") or source.name.lower().endswith(".json")
 
 

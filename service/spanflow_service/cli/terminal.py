@@ -1,6 +1,7 @@
 """What all commands share: errors, warnings, progress, Ctrl-C and exit codes."""
 
 import contextlib
+import os
 import signal
 import sys
 import warnings
@@ -76,9 +77,9 @@ def write_file(path: Path | None, content: Callable[[], bytes | Iterable[str]], 
 def check_writable(*paths: Path | None) -> None:
     """Find a mistyped folder before a long solve, not after it."""
     for path in paths:
-        if path is not None and (path.is_dir() or not path.parent.is_dir()):
+        if path is not None and (os.path.isdir(path) or not os.path.isdir(path.parent)):
             raise InvalidArgumentError(
-                f"cannot write {path}: {'it is a folder' if path.is_dir() else 'no such folder'}"
+                f"cannot write {path}: {'it is a folder' if os.path.isdir(path) else 'no such folder'}"
             )
 
 

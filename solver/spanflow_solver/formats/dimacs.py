@@ -15,6 +15,7 @@ from spanflow_solver.solution import Array, Solution
 _ARC_FIELDS = {"min": "tail head lower capacity cost", "max": "tail head capacity", "asn": "tail head cost"}
 _NODE_FIELDS = {"min": "node supply", "max": "node", "asn": "node"}
 MAX_NODES = 200_000_000
+MAX_UNMENTIONED_NODES = 5_000_000  # each takes memory, though it takes no room in the file
 
 
 @dataclass
@@ -46,7 +47,7 @@ class _Lines:
             complaint = f"expected {len(names)} values ({', '.join(names)}), but found {len(words)}"
             raise self.source.error(self.numbers[index], complaint)
         for name, word in zip(names, words, strict=True):
-            if not re.fullmatch(r"(?i)[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", word, re.ASCII):
+            if not re.fullmatch(r"(?i)[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|inf(inity)?)", word, re.ASCII):
                 raise self.source.error(self.numbers[index], f"the {name} is {quoted(word)}, which is not a number")
         return list(map(float, words))
 
@@ -63,6 +64,8 @@ class _Lines:
 
 def is_dimacs(source: Text) -> bool:
     """Whether a file has a problem line, or else starts as only DIMACS does."""
+    if source.sheet:
+        return False
     has_problem = re.search(r"(?im)^[ \t]*p[ \t]+[a-z]+[ \t]+\d+[ \t]", source.content[:1_000_000])
     return bool(has_problem or re.match(r"(?i)\s*(c( [^,;\t]*)?\n|[an][ \t]+\d+[ \t]|p[ \t])", source.content[:1000]))
 
@@ -75,6 +78,9 @@ def read_dimacs(path: FileName | Text, encoding: str | None = None) -> Problem:
     if len(lines["a"].content) != arcs:
         cause = "; the file may be cut off" if len(lines["a"].content) < arcs else ""
         complaint = f"the problem line promises {arcs} arcs, but the file has {len(lines['a'].content)}{cause}"
+        raise source.error(lines["p"].numbers[0], complaint)
+    if nodes > 2 * arcs + len(lines["n"].content) + MAX_UNMENTIONED_NODES:
+        complaint = f"of the {nodes} nodes, more than {MAX_UNMENTIONED_NODES} are on no line; lower their number"
         raise source.error(lines["p"].numbers[0], complaint)
     if source.content[-1].isdigit() and source.content.rpartition("\n")[2].lstrip()[0] not in "cC":
         source.warn("the last line has no line end; check that its last number is not cut off")
@@ -146,9 +152,7 @@ def _max_flow(network: Network, node_lines: _Lines, arc_lines: _Lines, data: lis
     head = np.asarray(network.head)
     unlimited = np.isinf(capacity)
     # The nodes that unlimited arcs lead to from the source are one side of a cut, which bounds the flow.
-    side = np.arange(len(network.node_ids)) == source
-    while len(reached := head[unlimited & side[tail] & ~side[head]]):
-        side[reached] = True
+    side = _reached(int(source), tail[unlimited], head[unlimited], len(network.node_ids))
     if side[sink]:
         raise arc_lines.source.error(
             None, "arcs without a capacity lead from the source to the sink: the flow has no maximum"
@@ -160,6 +164,20 @@ def _max_flow(network: Network, node_lines: _Lines, arc_lines: _Lines, data: lis
     network.cost = np.zeros(len(tail))
     network.capacity = capacity
     network.balance = Balance.MAX_FLOW
+
+
+def _reached(start: int, tail: Array, head: Array, nodes: int) -> Array:
+    """Whether these arcs lead to each node from `start`. Takes O(n + m)."""
+    successors: dict[int, list[int]] = {}
+    for origin, end in zip(tail.tolist(), head.tolist(), strict=True):
+        successors.setdefault(origin, []).append(end)
+    reached = np.zeros(nodes, bool)
+    waiting = [start]
+    while waiting:
+        node = waiting.pop()
+        reached[node] = True
+        waiting += successors.pop(node, [])
+    return reached
 
 
 def _assignment(network: Network, node_lines: _Lines, arc_lines: _Lines, data: list[Array]) -> None:

@@ -4,7 +4,9 @@ import math
 import re
 from collections.abc import Iterable
 
-_UNLIMITED = {"inf", "+inf", "infinity", "∞", "unlimited", "none", "no limit"}
+_INFINITE = {"inf", "+inf", "infinity", "+infinity", "∞", "+∞", "infinite", "unendlich", "infini"}
+_UNLIMITED = _INFINITE | {"unlimited", "none", "no limit", "unbegrenzt", "unbeschränkt", "illimité", "illimitée"}
+_MISSING = {"na", "nan", "null", "none", "nil", "missing", "ka", "nv", "nd", "nc"}
 _DECORATION = str.maketrans({"−": "-", "–": "-", "’": " ", "'": " ", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 _WIDE_DIGITS = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 _OTHER = {".": ",", ",": "."}
@@ -26,6 +28,25 @@ def parse(cell: str, mark: str) -> float | None:
     if not _FORM[mark].fullmatch(text):
         return None
     return float(text.replace(" ", "").replace(_OTHER[mark], "").replace(",", "."))
+
+
+def is_infinite(cell: str) -> bool:
+    """Whether a cell says infinity outright. "None" does not: as a cost it may mean 0."""
+    return cell.strip().lower() in _INFINITE
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is NA, N/A, NaN, NULL or the like, as programs write an empty one."""
+    return re.sub(r"[\s./<>#]", "", cell.lower()) in _MISSING or cell.strip() == "\\N"
+
+
+def is_dash(cell: str) -> bool:
+    return cell.strip() in ("-", "--", "–", "—", "−")
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return any(parse(cell, mark) is not None for mark in _OTHER)
 
 
 def telling_mark(cells: Iterable[str]) -> str | None:

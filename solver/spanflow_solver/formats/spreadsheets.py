@@ -1,32 +1,22 @@
-"""Problems as CSV tables of arcs, nodes and hyperarcs, and flows as a CSV table."""
+"""Problems as tables of arcs, nodes and hyperarcs, in CSV files or workbooks, and flows as a CSV table."""
 
 import collections
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from decimal import Decimal
 
 import numpy as np
 
-from spanflow_solver.errors import quoted
-from spanflow_solver.formats.tables import Table, csv_text, fold
+from spanflow_solver.errors import InvalidArgumentError, quoted
+from spanflow_solver.formats import flow_columns, node_names, totals
+from spanflow_solver.formats.flow_columns import ARCS, HYPERARCS, NODES, Kind, columns_of
+from spanflow_solver.formats.headers import Columns, Matcher, is_none
+from spanflow_solver.formats.sheets import find_sheet, note_unused_sheets, require_sheet
+from spanflow_solver.formats.tables import Table, csv_text
 from spanflow_solver.formats.text import FileName, Text, read_text
 from spanflow_solver.problem import Budget, Hyperarcs, Network, Problem
 from spanflow_solver.solution import Array, Solution
-
-_AMOUNTS = {
-    "cost": "costs unitcost costperunit weight price",
-    "capacity": "cap upper upperbound ub max maximum maxflow capacities",
-    "lower": "lowerbound lb low min minimum minflow",
-    "fee": "fees usagefee",
-}
-_ARCS = {
-    "from": "tail source origin src start fromnode startnode sourcenode fromid u",
-    "to": "head target destination dest dst sink end tonode endnode targetnode toid v",
-    "id": "arc arcid edge edgeid name arcname",
-} | _AMOUNTS
-_NODES = {"node": "id name nodeid nodename location site", "supply": "balance netsupply supplies", "demand": "demands"}
-_HYPERARCS = {"arcs": "arc members member arcids arcid", "id": "hyperarc hyperarcid name"} | _AMOUNTS
 
 
 def read_tables(
@@ -37,77 +27,157 @@ def read_tables(
     budget: float | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    columns: Columns | None = None,
 ) -> Problem:
-    """Read a problem from CSV files. `budget` is the limit on the column of fees; `decimal` is "." or ","."""
+    """Read a problem from CSV files or workbooks. The workbook of the arcs may hold the other tables too.
 
-    def table(path: FileName | Text, spellings: dict[str, str], *required: str) -> Table:
-        read = Table(read_text(path, encoding), spellings, required, decimal)
-        if not len(read):
-            raise read.source.error(None, "there are no rows below the header")
-        read.settle_decimal_mark([*_AMOUNTS, "supply", "demand"])
-        return read
+    `budget` is the limit on the column of fees; `decimal` is "." or ",". `columns` names headers outright, as in
+    {"capacity": "Max. weight", "hyperarcs.cost": "Rate"}; with None for a header, that role has no column.
+    """
+    paths = {ARCS.name: arcs, NODES.name: nodes, HYPERARCS.name: hyperarcs}
+    files = {name: read_text(path, encoding) for name, path in paths.items() if path is not None}
+    texts: dict[str, Text] = {}
+    tables: list[Table | None] = []
+    for kind in (ARCS, NODES, HYPERARCS):
+        own = columns_of(kind, columns)
+        wanted = kind.sheet_names, kind.spellings, kind.required, own
+        if kind.name in files:
+            text: Text | None = require_sheet(files[kind.name], *wanted, one_of=kind.one_of)
+        else:
+            text = find_sheet(files[ARCS.name], *wanted, one_of=kind.one_of, taken=[*texts.values()])
+            if text and kind is HYPERARCS and _is_of_arcs(text):
+                text = None
+        if text is not None:
+            texts[kind.name] = text
+        elif named := [header for header in own.values() if not is_none(header)]:
+            raise InvalidArgumentError(f"--column names {quoted(named[0])}, but there is no table of {kind.name}")
+        tables.append(None if text is None else open_table(text, kind, decimal, columns))
+    note_unused_sheets(files.values(), texts.values())
+    arc_table, node_table, hyperarc_table = tables
+    assert arc_table is not None
+    return build_problem(arc_table, node_table, hyperarc_table, budget)
 
-    arc_table = table(arcs, _ARCS, "from", "to", "cost")
+
+def _is_of_arcs(sheet: Text) -> bool:
+    """Another table of arcs has the columns of hyperarcs too."""
+    return Matcher(ARCS.spellings).find(sheet, ARCS.required).places.keys() >= set(ARCS.required)
+
+
+def open_table(source: Text, kind: Kind, decimal: str | None = None, columns: Columns | None = None) -> Table:
+    """One of the tables that `build_problem` takes. `columns` is as in `read_tables`."""
+    prefix = "hyperarcs." if kind is HYPERARCS else ""
+    table = Table(source, kind.spellings, kind.required, decimal, columns=columns_of(kind, columns), prefix=prefix)
+    table.drop_units(kind.amounts)
+    flow_columns.set_aside_false_friends(table, kind)
+    return table
+
+
+def build_problem(
+    arcs: Table, nodes: Table | None = None, hyperarcs: Table | None = None, budget: float | None = None
+) -> Problem:
+    """The problem that these tables describe. Rows of totals are taken out of them."""
+    priced = [table for table in (arcs, hyperarcs) if table is not None]
+    for table in priced:
+        flow_columns.refuse_lookalikes(table, ["capacity", "lower"] + ["fee"] * (budget is not None))
+    totals.drop_from_arcs(arcs)
     if nodes is None:
-        arc_table.source.warn("there is no table of nodes (--nodes), so every supply is 0")
-    network = _read_network(arc_table, table(nodes, _NODES, "node") if nodes is not None else None)
-    problem = Problem(network)
-    hyperarc_fee = None
-    has_fees = "fee" in arc_table
+        arcs.source.warn("there is no table of nodes (--nodes), so every supply is 0")
+    else:
+        totals.drop_from_list(nodes, "node", NODES.amounts, [arcs.raw("from"), arcs.raw("to")])
     if hyperarcs is not None:
-        hyperarc_table = table(hyperarcs, _HYPERARCS, "arcs", "cost")
-        problem.hyperarcs, hyperarc_fee = _read_hyperarcs(hyperarc_table, list(network.arc_ids))
-        has_fees |= "fee" in hyperarc_table
+        totals.drop_from_list(hyperarcs, "arcs", HYPERARCS.amounts, [arcs.raw("id")])
+    for table in [*priced, *([] if nodes is None else [nodes])]:
+        if not len(table):
+            raise table.source.error(None, "there are no rows below the header")
+        is_idle = budget is None and "fee" in table.by_words
+        table.settle_decimal_mark(role for role in (*ARCS.amounts, *NODES.amounts) if role != "fee" or not is_idle)
+    problem = Problem(_read_network(arcs, nodes))
+    hyperarc_fee = None
+    if hyperarcs is not None:
+        position = dict(zip(problem.network.arc_ids, itertools.count()))
+        if "id" in arcs.by_words:
+            position = dict(zip(_ids_by_ends(arcs.texts("from"), arcs.texts("to")), itertools.count())) | position
+        problem.hyperarcs, hyperarc_fee = _read_hyperarcs(hyperarcs, position)
+    has_fees = any("fee" in table for table in priced)
     if budget is not None and not has_fees:
-        raise arc_table.source.error(None, "a budget needs a column called fee")
+        raise arcs.source.error(None, 'a budget needs a column called fee, or --column fee="its header"')
     if budget is not None:
-        problem.budgets = [Budget(arc_table.numbers("fee", 0), budget, hyperarc_fee)]
+        problem.budgets = [Budget(arcs.numbers("fee", 0), budget, hyperarc_fee)]
     elif has_fees:
-        arc_table.source.warn("the fees are not used, because there is no limit on them (--budget)")
+        arcs.source.warn("the fees are not used, because there is no limit on them (--budget)")
     return problem
 
 
-def _bounds(table: Table) -> tuple[Array, Array]:
-    capacity, lower = table.numbers("capacity", np.inf), table.numbers("lower", 0)
+def _close(table: Table, rows: Sequence[int], cost: Array, capacity: Array, lower: Array) -> None:
+    """Give what has an infinite cost no capacity, in place. It stays, so that the flows match the rows."""
+    closed = np.isinf(cost)
+    if (forced := closed & (lower != 0)).any():
+        raise table.error(rows[forced.argmax()], "an infinite cost allows no flow, but the lower bound is not 0")
+    cost[closed] = 0
+    capacity[closed] = 0
+
+
+def _read_arc_amounts(table: Table) -> tuple[Array, Array, Array]:
+    cost = table.numbers("cost", may_be_infinite=True)
+    capacity = table.numbers("capacity", np.inf)
+    lower = table.numbers("lower", 0)
     if (crossed := lower > capacity).any():
         raise table.error(int(crossed.argmax()), "the capacity is below the lower bound; leave it empty for no limit")
-    return capacity, lower
+    _close(table, range(len(table)), cost, capacity, lower)
+    return cost, capacity, lower
+
+
+def _read_supplies(nodes: Table) -> Array:
+    # A column that is exactly named and balances by itself is the whole story.
+    for role, other in itertools.permutations(NODES.amounts):
+        if role in nodes.by_words and other in nodes and other not in nodes.by_words:
+            amounts = nodes.numbers(other, 0)
+            if amounts.any() and abs(amounts.sum()) <= 1e-9 * np.abs(amounts).sum():
+                nodes.set_aside(role)
+    offered = nodes.numbers("supply", 0)
+    wanted = nodes.numbers("demand", 0)
+    if offered.min() >= 0:
+        flow_columns.refuse_lookalikes(nodes, ["demand"])
+    if wanted.min() >= 0:
+        flow_columns.refuse_lookalikes(nodes, ["supply"])
+    supply = offered - wanted
+    for node in np.flatnonzero(offered * wanted).tolist():  # as decimals, so that 0.3 − 0.1 is 0.2
+        supply[node] = Decimal(str(offered[node])) - Decimal(str(wanted[node]))
+    return supply
 
 
 def _read_network(arcs: Table, nodes: Table | None) -> Network:
     if nodes is not None and "supply" not in nodes and "demand" not in nodes:
-        raise nodes.source.error(None, "the header lacks a column: supply or demand")
+        fix = 'to use another, give --column supply="its header"'
+        raise nodes.source.error(None, f"the header lacks a column: supply or demand; {fix}")
     position = {} if nodes is None else nodes.positions("node", "node")
-    names = list(position)
+    listed = len(position)
     starts = arcs.texts("from", required=True)
     ends = arcs.texts("to", required=True)
-    folded = {fold(name): node for name, node in position.items()}
-    listed = len(names)
     # One look-up a cell, as those are most of the time that a large table takes.
     first_cell: dict[str, int] = {}
     cells = np.fromiter(map(first_cell.setdefault, itertools.chain(starts, ends), itertools.count()), np.int64)
-    for name in first_cell:
-        if name not in position:
-            node = position[name] = folded.setdefault(fold(name), len(names))
-            if node == len(names):
-                names.append(name)
-            else:
-                arcs.source.warn(
-                    f"{quoted(name)} is taken to be {quoted(names[node])}; list both as nodes if they differ"
-                )
+    names = node_names.resolve(arcs.source, first_cell, position)
     supply = np.zeros(len(names))
-    if nodes is not None:
-        offered = nodes.numbers("supply", 0)
-        wanted = nodes.numbers("demand", 0)
-        supply[:listed] = offered - wanted
-        for node in np.flatnonzero(offered * wanted).tolist():  # as decimals, so that 0.3 − 0.1 is 0.2
-            supply[node] = Decimal(str(offered[node])) - Decimal(str(wanted[node]))
     node_of = np.zeros(len(cells), np.uint32)
     node_of[list(first_cell.values())] = [position[name] for name in first_cell]
     tail, head = node_of[cells].reshape(2, -1)
-    _warn_of_likely_slips(arcs, names, np.bincount(np.r_[tail, head], minlength=len(names)))
+    degree = np.bincount(np.r_[tail, head], minlength=len(names))
+    if nodes is not None:
+        supply[:listed] = _read_supplies(nodes)
+        if not degree[:listed].any():
+            _refuse_other_names(nodes, first_cell)
+    _warn_of_likely_slips(arcs, names, degree)
     ids = list(arcs.positions("id", "arc")) if "id" in arcs else _ids_by_ends(starts, ends)
-    return Network(supply, tail, head, arcs.numbers("cost"), *_bounds(arcs), names, ids)
+    return Network(supply, tail, head, *_read_arc_amounts(arcs), names, ids)
+
+
+def _refuse_other_names(nodes: Table, used: Collection[str]) -> None:
+    for header, cells in nodes.unused():
+        if "node" not in nodes.named and all(cell.strip() in used for cell in cells):
+            raise nodes.source.error(
+                nodes.header.line, f'the arcs use the names in {quoted(header)}; give --column node="{header[:200]}"'
+            )
 
 
 def _warn_of_likely_slips(arcs: Table, names: list[str], degree: Array) -> None:
@@ -133,9 +203,8 @@ def _ids_by_ends(starts: list[str], ends: list[str]) -> list[str]:
     return ids
 
 
-def _read_hyperarcs(table: Table, arc_ids: list[str]) -> tuple[Hyperarcs, Array]:
+def _read_hyperarcs(table: Table, position: dict[str, int]) -> tuple[Hyperarcs, Array]:
     """A hyperarc lists its arcs in one cell, or has a row for each."""
-    position = dict(zip(arc_ids, itertools.count()))
     rows_of = collections.defaultdict(list)
     cells = table.texts("arcs", required=True)
     for row, name in enumerate(table.texts("id", required=True) if "id" in table else cells):
@@ -156,15 +225,17 @@ def _read_hyperarcs(table: Table, arc_ids: list[str]) -> tuple[Hyperarcs, Array]
     firsts = [rows[0] for rows in rows_of.values()]
     columns = {}
     for name, blank in {"cost": np.nan, "capacity": np.inf, "lower": 0, "fee": 0}.items():
-        values = table.numbers(name, blank)
+        values = table.numbers(name, blank, may_be_infinite=name == "cost")
         given = table.texts(name)
         for first, *others in rows_of.values():
             if differing := [row for row in others if given[row] and values[row] != values[first]]:
-                raise table.error(differing[0], f"the {name} differs from the hyperarc's on line {table.lines[first]}")
+                place = table.source.place(table.lines[first])
+                raise table.error(differing[0], f"the {name} differs from the hyperarc's on {place}")
         columns[name] = values[firsts]
     if np.isnan(columns["cost"]).any():
         raise table.error(firsts[np.isnan(columns["cost"]).argmax()], "the cost is empty")
     fee = columns.pop("fee")
+    _close(table, firsts, **columns)
     size = [len(each) for each in members]
     return Hyperarcs(size, list(itertools.chain(*members)), ids=list(rows_of), **columns), fee
 

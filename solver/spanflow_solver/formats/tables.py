@@ -4,36 +4,36 @@ import csv
 import io
 import itertools
 import re
-import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from spanflow_solver.api.columns import MAGNITUDE_LIMIT
 from spanflow_solver.errors import InvalidArgumentError, quoted
-from spanflow_solver.formats import numerals
+from spanflow_solver.formats import numerals, words
+from spanflow_solver.formats.headers import Columns, Matcher
+from spanflow_solver.formats.headers import fold as fold
 from spanflow_solver.formats.text import Text
 from spanflow_solver.solution import Array
 
-DELIMITERS = ",;\t|"
-HEADER_LINES = 50
+_PADDING_LIMIT = 10_000_000
 # The decimal mark that a delimiter implies, where no cell tells. Under others, 1.234 or 1,234 is ambiguous.
 _USUAL_MARK = {",": ".", "\t": ".", "|": ".", ";": ","}
 
 
-def fold(name: str) -> str:
-    """A name without the differences of case, spacing and accents' encoding that people overlook."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def _header_key(cell: str) -> str:
-    return re.sub(r"[\W_]+", "", re.sub(r"[(\[].*[)\]]\s*$", "", fold(cell)))
-
-
 class Table:
-    """`spellings` has each column's accepted headers, in lower case and without spaces or punctuation.
+    """A table whose columns go by role. `spellings` has each role's headers, in lower case and run together.
 
-    In a table that `is_feed`, other columns are expected, and rows may lack their last cells.
+    A role takes its column in the first of these ways that finds one. Two found in the same way are refused.
+
+    1. `columns` names the header outright; None or "none" goes on without. Other tables' roles are passed over.
+    2. Exactly: but for case, punctuation and a closing bracket, the header is the role or one of its spellings.
+    3. By words: without accents, units and words such as "of", the header says what a spelling says, in any order,
+       in camel case or as a compound, and with the synonyms of `words`. Every word counts: "Max speed" is no "max".
+
+    Spellings after a "|", as in "dep | abfahrt", match only in the third way, so they yield to an exact header.
+    In a table that `is_feed`, headers match only exactly, other columns are expected, and rows may lack their last
+    cells. Messages put `prefix` before a role where they suggest --column.
     """
 
     def __init__(
@@ -43,24 +43,24 @@ class Table:
         required: Collection[str],
         decimal: str | None = None,
         is_feed: bool = False,
+        columns: Columns | None = None,
+        *,
+        prefix: str = "",
     ) -> None:
         self.source = source
+        self.prefix = prefix
         self._mark = decimal
         self._is_feed = is_feed
-        self._role = {
-            spelling: name for name, others in spellings.items() for spelling in (_header_key(name), *others.split())
-        }
-        lines = source.content.split("\n")
-        header_line, self._delimiter, header = self._find_header(lines, required)
-        self._place = self._assign_columns(header, header_line)
-        self.lines, self._columns = self._split(lines[header_line:], header_line, len(header))
-        unused = [
-            quoted(name.strip() or f"column {place + 1}")
-            for place, name in enumerate(header)
-            if place not in self._place.values() and any(self._columns[place])
-        ]
-        if unused and not is_feed:
-            source.warn(f"these columns are not used: {', '.join(unused)}")
+        matcher = Matcher(spellings, columns, exact_only=is_feed)
+        self.header = header = matcher.find(source, required)
+        self._delimiter = header.delimiter
+        self._place = matcher.settle(source, header, required, prefix)
+        self.named = set(columns or ())
+        self.lines, self._columns = self._split(
+            source.content.split("\n")[header.line :], header.line, len(header.cells)
+        )
+        if not is_feed and (unused := self.unused()):
+            source.warn(f"these columns are not used: {', '.join(quoted(name) for name, _ in unused)}")
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -71,27 +71,57 @@ class Table:
     def error(self, row: int, complaint: str) -> InvalidArgumentError:
         return self.source.error(self.lines[row], complaint)
 
-    def _find_header(self, lines: list[str], required: Collection[str]) -> tuple[int, str, list[str]]:
-        closest: tuple[int, int, set[str]] = 0, 1, set()
-        for (number, line), delimiter in itertools.product(enumerate(lines[:HEADER_LINES], 1), DELIMITERS):
-            header = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
-            found = {self._role[key] for key in map(_header_key, header) if key in self._role}
-            if found >= set(required):
-                return number, delimiter, header
-            closest = max(closest, (len(found), number, found), key=lambda candidate: candidate[0])
-        missing = [name for name in required if name not in closest[2]]
-        spellings = "; ".join(
-            " or ".join([key for key, role in self._role.items() if role == name][:3]) for name in missing
-        )
-        raise self.source.error(closest[1], f"the header lacks a column: {spellings}")
+    @property
+    def by_words(self) -> list[str]:
+        """The roles whose headers matched only by their words."""
+        return [name for name in self._place if name in self.header.by_words]
 
-    def _assign_columns(self, header: list[str], line: int) -> dict[str, int]:
-        places: dict[str, int] = {}
-        for place, cell in enumerate(header):
-            if (name := self._role.get(_header_key(cell))) and places.setdefault(name, place) != place:
-                both = f"{quoted(header[places[name]])} and {quoted(cell)}"
-                raise self.source.error(line, f"the columns {both} both mean {name}; rename one")
-        return places
+    def unused(self) -> list[tuple[str, list[str]]]:
+        """The header and cells of each column that holds something and has no role."""
+        return [
+            (name.strip() or f"column {place + 1}", cells)
+            for place, (name, cells) in enumerate(zip(self.header.cells, self._columns, strict=True))
+            if place not in self._place.values() and any(cells) and not _is_index(place, name, cells)
+        ]
+
+    def raw(self, name: str) -> list[str]:
+        """A column's cells as they stand, unchecked; all empty if there is no such column."""
+        return self._columns[self._place[name]] if name in self else [""] * len(self)
+
+    def set_aside(self, name: str) -> None:
+        """Go on without a column, with a note."""
+        self.source.warn(f"the column {quoted(self.header.cells[self._place.pop(name)].strip())} is not used")
+
+    def drop(self, rows: Collection[int], what: str) -> None:
+        """Go on without some rows, with a note that calls them `what`."""
+        if not rows:
+            return
+        places = ", ".join(self.source.place(self.lines[row]) for row in sorted(rows)[:5])
+        more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
+        self.source.warn(f"left out as {what}: {places}{more}")
+        kept = [True] * len(self)
+        for row in rows:
+            kept[row] = False
+        self.lines = list(itertools.compress(self.lines, kept))
+        self._columns = [list(itertools.compress(cells, kept)) for cells in self._columns]
+
+    def drop_units(self, numeric: Collection[str]) -> None:
+        """Leave out a first row that has units in these columns, and no name in the others."""
+        first = {name: self.raw(name)[0].strip() for name in self._place if len(self)}
+        given = {name: cell for name, cell in first.items() if cell and not numerals.is_dash(cell)}
+        amounts = [cell for name, cell in given.items() if name in numeric]
+        names = [fold(cell) for name, cell in given.items() if name not in numeric]
+        are_labels = all(re.fullmatch(r"[(\[].*[)\]]|units?|einheit(en)?|unités?|text|name|id", cell) for cell in names)
+        if amounts and are_labels and all(map(words.is_unit, amounts)):
+            self.drop([0], "a row of units")
+
+    def _cells(self, name: str) -> list[str]:
+        """A column's cells, unless a workbook holds an error in one."""
+        if self.source.faults and name in self:
+            for line in self.lines:
+                if fault := self.source.faults.get((line, self._place[name])):
+                    raise self.source.error(line, fault)
+        return self.raw(name)
 
     def _split(self, lines: list[str], offset: int, width: int) -> tuple[Sequence[int], list[list[str]]]:
         """The line number of each row that is not blank, and the cells by column."""
@@ -107,6 +137,7 @@ class Table:
                 return range(offset + 1, offset + 1 + len(lines)), [cells[place::width] for place in range(width)]
         numbers = []
         rows = []
+        padding = 0
         for number, row in self._rows(lines, offset):
             if any(cell.strip() for cell in row[width:]) or (
                 len(row) <= max(self._place.values()) and not self._is_feed
@@ -117,6 +148,9 @@ class Table:
                     else f"quote cells that hold {delimiter!r}"
                 )
                 raise self.source.error(number, f"there are {len(row)} cells, but the header has {width}; {cause}")
+            padding += max(width - len(row), 0)
+            if padding > _PADDING_LIMIT + 10 * len(self.source.content):
+                raise self.source.error(offset, f"the header has {width} cells, and the rows have far fewer")
             numbers.append(number)
             rows.append(row if len(row) == width else [*row, *[""] * width][:width])
         return numbers, [list(column) for column in zip(*rows, strict=True)] if rows else [[] for _ in range(width)]
@@ -138,7 +172,7 @@ class Table:
 
     def texts(self, name: str, required: bool = False) -> list[str]:
         """A column's cells, trimmed; all empty if there is no such column."""
-        cells = list(map(str.strip, self._columns[self._place[name]])) if name in self else [""] * len(self)
+        cells = list(map(str.strip, self._cells(name)))
         if required and not all(cells):
             raise self.error(cells.index(""), f"the {name} is empty")
         return cells
@@ -156,22 +190,31 @@ class Table:
         if len(position) < len(names):
             first = next(row for row, each in enumerate(names) if position[each] != row)
             raise self.error(
-                position[names[first]], f"the {what} {quoted(names[first])} is also on line {self.lines[first]}"
+                position[names[first]],
+                f"the {what} {quoted(names[first])} is also on {self.source.place(self.lines[first])}",
             )
         return position
 
     def settle_decimal_mark(self, names: Iterable[str]) -> None:
         """Let any cell of these columns that is a number in only one way decide for all."""
         for name in names:
-            if not self._mark and name in self and re.search("[.,]", "".join(self._columns[self._place[name]])):
-                self._mark = numerals.telling_mark(self._columns[self._place[name]])
+            if not self._mark and name in self:
+                cells = [self.raw(name)[row] for row in self._text_rows(name)] if self.source.sheet else self.raw(name)
+                self._mark = numerals.telling_mark(cells) if re.search("[.,]", "".join(cells)) else None
 
-    def numbers(self, name: str, blank: float | None = None) -> Array:
-        """A column's numbers. Empty cells are `blank`; only where that is infinite may a cell be."""
+    def _text_rows(self, name: str) -> list[int]:
+        """The rows of a sheet where a number with a mark in it is stored as text."""
+        return [row for row, line in enumerate(self.lines) if (line, self._place[name]) in self.source.text_numbers]
+
+    def numbers(self, name: str, blank: float | None = None, *, may_be_infinite: bool = False) -> Array:
+        """A column's numbers. Empty cells and NA are `blank`. Where that is infinite, any cell may be."""
         if name not in self:
             return np.full(len(self), blank, float)
-        cells = self._columns[self._place[name]]
+        cells = self._cells(name)
         mark = self._mark or _USUAL_MARK[self._delimiter]
+        if self.source.sheet:
+            cells = self._with_points(name, cells, blank)
+            mark = "."
         values = None
         if not re.search(r"[^\d.eE+\- ]" if mark == "." else r"[^\d+\- ]", "".join(cells), re.ASCII):
             try:
@@ -184,9 +227,23 @@ class Table:
                 if cell not in known:
                     known[cell] = self._number(row, cell, name, mark, blank)
             values = np.fromiter(map(known.__getitem__, cells), float, len(cells))
-        if (huge := (values <= -MAGNITUDE_LIMIT) | ((values >= MAGNITUDE_LIMIT) & (blank != np.inf))).any():
-            raise self.error(row := int(huge.argmax()), f"the {name} is {quoted(cells[row])}, but must be below 2^53")
+        huge = (values <= -MAGNITUDE_LIMIT) | ((values >= MAGNITUDE_LIMIT) & (blank != np.inf))
+        for row in np.flatnonzero(huge).tolist():
+            if not (may_be_infinite and numerals.is_infinite(cells[row])):
+                raise self.error(row, f"the {name} is {quoted(cells[row])}, but must be below 2^53")
         return values
+
+    def _with_points(self, name: str, cells: list[str], blank: float | None) -> list[str]:
+        """A sheet's cells, with the numbers that are stored as text written like the others."""
+        cells = cells.copy()
+        for row in self._text_rows(name):
+            if not self._mark and numerals.is_number(cells[row]):
+                raise self._ambiguous(row, name, cells[row])
+            cells[row] = repr(self._number(row, cells[row], name, self._mark or ".", blank))
+        return cells
+
+    def _ambiguous(self, row: int, name: str, cell: str) -> InvalidArgumentError:
+        return self.error(row, f"the {name} {quoted(cell)} can be read in two ways; give the decimal mark (--decimal)")
 
     def _number(self, row: int, cell: str, name: str, mark: str, blank: float | None) -> float:
         if not cell.strip():
@@ -194,15 +251,28 @@ class Table:
                 raise self.error(row, f"the {name} is empty")
             return blank
         value = numerals.parse(cell, mark)
-        other_mark = "," if mark == "." else "."
-        if value is None:
-            hint = f" with the decimal mark {mark!r}" if numerals.parse(cell, other_mark) is not None else ""
-            raise self.error(row, f"the {name} is {quoted(cell)}, which is not a number{hint}")
-        if not self._mark and other_mark in cell:
-            raise self.error(
-                row, f"the {name} {quoted(cell)} can be read in two ways; give the decimal mark (--decimal)"
+        if value is not None and (value != np.inf or blank == np.inf):
+            if not self._mark and ("," if mark == "." else ".") in cell:
+                raise self._ambiguous(row, name, cell)
+            return value
+        if blank is not None and (numerals.is_missing(cell) or (blank == 0 and numerals.is_dash(cell))):
+            meaning = "no limit" if blank == np.inf else "0" if blank == 0 else "empty"
+            self.source.warn(
+                f"the {name} {quoted(cell)}, first on {self.source.place(self.lines[row])}, is read as {meaning}"
             )
-        return value
+            return blank
+        if value is not None:
+            return value
+        hint = f" with the decimal mark {mark!r}" if numerals.is_number(cell) else ""
+        if blank == np.inf and not hint:
+            hint = "; write 0 for nothing, or leave it empty for no limit"
+        raise self.error(row, f"the {name} is {quoted(cell)}, which is not a number{hint}")
+
+
+def _is_index(place: int, header: str, cells: list[str]) -> bool:
+    """Whether a column only numbers the rows, as pandas and R write it."""
+    is_nameless = (place == 0 and not header.strip()) or re.fullmatch(r"Unnamed: 0(\.\d)?|index", header.strip())
+    return bool(is_nameless) and all(map(str.isdigit, cells)) and len(set(cells)) == len(cells)
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> str:

@@ -11,13 +11,18 @@ import sys
 import warnings
 import zipfile
 import zlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import IO
 
 from spanflow_solver.errors import InvalidArgumentError
 
 FileName = str | os.PathLike[str]
 
+UNPACK_LIMIT = 512 << 20  # bytes, of a compressed file, a member of an archive or a whole workbook
+_CHUNK = 1 << 20
+_OLD_OR_LOCKED_WORKBOOK = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -33,13 +38,26 @@ class InputWarning(UserWarning):
 
 @dataclass(frozen=True)
 class Text:
-    """A file's content, with line ends as \\n, and the name by which messages call it."""
+    """A file's content, with line ends as \\n, and the name by which messages call it.
+
+    A sheet of a workbook is comma-separated text with a line for each row. Its numbers have "." as their decimal
+    mark, its times and durations are HH:MM:SS, and its dates are ISO. A workbook is its first sheet, with all that
+    hold anything in `sheets`. Cells go by their row from 1 and their column from 0.
+    """
 
     name: str
     content: str
+    sheets: tuple["Text", ...] = ()
+    sheet: str = ""  # the title, if this is a sheet
+    workbook: str = ""  # the name of its file
+    faults: Mapping[tuple[int, int], str] = field(default_factory=dict, hash=False)  # why a cell cannot be used
+    text_numbers: frozenset[tuple[int, int]] = frozenset()  # cells of text, where "1.250" may be 1250
+
+    def place(self, line: int) -> str:
+        return f"{'row' if self.sheet else 'line'} {line}"
 
     def error(self, line: int | None, complaint: str) -> InvalidArgumentError:
-        return InvalidArgumentError(f"{self.name}{f', line {line}' if line else ''}: {complaint}")
+        return InvalidArgumentError(f"{self.name}{f', {self.place(line)}' if line else ''}: {complaint}")
 
     def warn(self, note: str) -> None:
         warnings.warn(f"{self.name}: {note}", InputWarning, stacklevel=2)
@@ -53,32 +71,75 @@ def read_bytes(path: FileName) -> bytes:
 
 
 def read_text(path: FileName | Text, encoding: str | None = None) -> Text:
-    """Read a file, or standard input for "-". It may be compressed with gzip, bzip2, xz or zip."""
+    """Read a file, or standard input for "-". It may be a workbook, or compressed with gzip, bzip2, xz or zip."""
     if isinstance(path, Text):
         return path
     name = "standard input" if path == "-" else os.fspath(path)
-    return decode(name, _decompress(name, read_bytes(path)), encoding)
+    data = _decompress(name, read_bytes(path))
+    if data.startswith(_OLD_OR_LOCKED_WORKBOOK):
+        raise InvalidArgumentError(f"{name}: this is an old .xls workbook or has a password; save it as plain .xlsx")
+    if not data.startswith(b"PK\x03\x04"):
+        return decode(name, data, encoding)
+    from spanflow_solver.formats.workbooks import read_workbook  # slow to import
+
+    return read_workbook(name, data)
+
+
+def check_unpacked_size(name: str, size: int) -> None:
+    if size > UNPACK_LIMIT:
+        raise InvalidArgumentError(
+            f"{name}: this unpacks to more than the limit of {UNPACK_LIMIT >> 20} MiB; "
+            "if it is meant to be so large, give it unpacked"
+        )
+
+
+def read_member(archive: zipfile.ZipFile, member: str, name: str) -> bytes:
+    """One member of a zip archive, within `UNPACK_LIMIT`. Errors, for damage too, start with `name`."""
+    try:
+        check_unpacked_size(name, archive.getinfo(member).file_size)
+        with archive.open(member) as stream:
+            return _read_within_limit(name, stream)
+    except InvalidArgumentError:
+        raise
+    except ARCHIVE_ERRORS as error:
+        raise _damaged(name, error) from None
+
+
+def _read_within_limit(name: str, stream: IO[bytes] | io.BufferedIOBase) -> bytes:
+    unpacked = io.BytesIO()
+    while chunk := stream.read(_CHUNK):
+        check_unpacked_size(name, unpacked.tell() + len(chunk))
+        unpacked.write(chunk)
+    return unpacked.getvalue()
+
+
+def _damaged(name: str, error: Exception) -> InvalidArgumentError:
+    return InvalidArgumentError(f"{name}: the compressed file is cut off or damaged ({error})")
 
 
 def _decompress(name: str, data: bytes) -> bytes:
+    """What a compressed file holds. Any other file stays as it is, and so does a workbook."""
     try:
-        for magic, decompress in (
-            (b"\x1f\x8b", gzip.decompress),
-            (b"BZh", bz2.decompress),
-            (b"\xfd7zXZ", lzma.decompress),
-        ):
-            if data.startswith(magic):
-                return decompress(data)
+        if data.startswith(b"\x1f\x8b"):
+            return _read_within_limit(name, gzip.GzipFile(fileobj=io.BytesIO(data)))
+        if data.startswith(b"BZh"):
+            return _read_within_limit(name, bz2.BZ2File(io.BytesIO(data)))
+        if data.startswith(b"\xfd7zXZ"):
+            return _read_within_limit(name, lzma.LZMAFile(io.BytesIO(data)))
         if not data.startswith(b"PK\x03\x04"):
             return data
         archive = zipfile.ZipFile(io.BytesIO(data))
-        files = [file for file in archive.namelist() if not file.endswith("/") and not file.startswith("__MACOSX")]
-        if len(files) == 1:
-            return archive.read(files[0])
+    except InvalidArgumentError:
+        raise
     except ARCHIVE_ERRORS as error:
-        raise InvalidArgumentError(f"{name}: the compressed file is cut off or damaged ({error})") from None
-    if "[Content_Types].xml" in files or "mimetype" in files:
-        raise InvalidArgumentError(f"{name}: this is a workbook; save the sheet as CSV")
+        raise _damaged(name, error) from None
+    files = [file for file in archive.namelist() if not file.endswith("/") and not file.startswith("__MACOSX")]
+    if len(files) == 1:
+        return read_member(archive, files[0], name)
+    if "mimetype" in files or "xl/workbook.bin" in files:
+        raise InvalidArgumentError(f"{name}: this kind of workbook is not read; save it as .xlsx or CSV")
+    if "[Content_Types].xml" in files:
+        return data
     raise InvalidArgumentError(f"{name}: the archive holds {len(files)} files, and must hold one")
 
 

@@ -87,6 +87,7 @@ def test_tables_as_people_type_them(file, arcs):
         ("from,to,cost,cap\na,b,1,-1\n", "line 2: the capacity is below"),
         ("title\nfrom,to,kost\na,b,1\n", "line 2: the header lacks a column: cost"),
         ("from,to,cost,price\na,b,1,2\n", "both mean cost"),
+        ("from,to,cost,capcity\na,b,1,2\n", "line 1: the column 'capcity' may be the capacity"),
         ("id,from,to,cost\nx,a,b,1\nx,a,b,1\n", "line 3: the arc 'x' is also on line 2"),
         (gzip.compress(ARCS.encode(), mtime=0)[:-9], "cut off"),
     ],
@@ -99,9 +100,9 @@ def test_broken_tables_name_the_line(file, arcs, text):
 
 def test_what_is_left_out_is_told():
     with pytest.warns(InputWarning) as notes:
-        read_tables(Text("arcs", "from,to,cost,capcity,fee\na,b,1,2,3"), Text("nodes", "node,supply\nA,0\n"))
+        read_tables(Text("arcs", "from,to,cost,colour,fee\na,b,1,2,3"), Text("nodes", "node,supply\nA,0\n"))
     told = " ".join(str(note.message) for note in notes)
-    assert all(text in told for text in ("'capcity'", "fees are not used", "no line end", "'a' is taken to be 'A'"))
+    assert all(text in told for text in ("'colour'", "fees are not used", "no line end", "'a' is taken to be 'A'"))
 
 
 @pytest.mark.parametrize(
