@@ -299,7 +299,7 @@ def _has_valid_rules(timetable):
 
 
 def small_timetable(rng):
-    """Any mix of spare units, coupling, regularity, rules, fleets, shared names, times to turn, slow chains and caps."""
+    """Any mix of spare units, coupling, regularity, rules, fleets, shared names, turn times, slow chains and caps."""
     days, is_crowded = _pick(rng, 1, 1, 2, 2, 3, 3, 4, 7), rng.random() < 0.4
     stations = ["A", "B|", "C"][: 2 if is_crowded else _pick(rng, 1, 2, 2, 3)]
     trips = _crowded_trips(rng, days) if is_crowded else _random_trips(rng, days, stations)

@@ -1,7 +1,6 @@
 """The command that plans rotations."""
 
 import dataclasses
-import warnings
 import zipfile
 from datetime import date, datetime
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from spanflow_service.cli import running
+from spanflow_service.cli.assumptions import DEFAULT_COSTS, DEFAULT_TURN_MINUTES, note, note_blocks, note_defaults
 from spanflow_service.cli.running import AsJson, DecimalMark, Encoding, Gap, Output, Server, TimeLimit, Token, given
 from spanflow_service.cli.summaries import print_plan
 from spanflow_service.cli.terminal import check_writable, reporting_errors, write_file
@@ -20,13 +20,10 @@ from spanflow_solver import Costs
 from spanflow_solver.errors import invalid
 from spanflow_solver.formats.diagram import rotations_html
 from spanflow_solver.formats.gtfs import FleetBy, estimate_empty_runs, read_gtfs
-from spanflow_solver.formats.text import InputWarning, read_text
+from spanflow_solver.formats.text import ARCHIVE_ERRORS, read_text
 from spanflow_solver.formats.trips import legs_csv, read_trips
 
 DEFAULT_SECONDS = 60
-# For feeds and tables, which have no costs of their own. A vehicle outweighs a week's empty runs.
-DEFAULT_COSTS = Costs(vehicle=100_000)
-DEFAULT_TURN_MINUTES = 10
 
 
 def _amount(description: str) -> Any:
@@ -70,9 +67,9 @@ def rotations(
         check_writable(output, html, csv, export)
         of_feed: dict[str, Any] = {"week": week, "route": route, "route_type": route_type, "fleet_by": fleet_by}
         of_feed |= {"empty_speed": empty_speed, "empty_cost": empty_cost}
-        request, first_day = _read(
-            file, encoding, decimal, given(of_feed), given({"empty_runs": empty_runs, "cycle_days": cycle_days})
-        )
+        of_table = {"empty_runs": empty_runs, "cycle_days": cycle_days}
+        of_both = {"turn_minutes": turn_minutes, "vehicle_cost": vehicle_cost}
+        request, first_day = _read(file, encoding, decimal, given(of_feed), given(of_table), given(of_both))
         costs = given({"vehicle": vehicle_cost, "irregular_turn": irregular_cost, "coupling": coupling_cost})
         timetable = dataclasses.replace(
             request.required_timetable, **given({"turn_minutes": turn_minutes, "max_vehicles": max_vehicles})
@@ -105,23 +102,46 @@ def _refuse(flags: dict[str, Any], kind: str) -> None:
         raise invalid(f"--{name.replace('_', '-')}", f"goes with {kind} only")
 
 
+def _is_feed(file: str) -> bool:
+    """A workbook is a zip file too."""
+    if Path(file).is_dir() or file.lower().endswith(".zip"):
+        return True
+    if file == "-" or not zipfile.is_zipfile(file):
+        return False
+    try:
+        with zipfile.ZipFile(file) as archive:
+            return not {"[Content_Types].xml", "mimetype"} & set(archive.namelist())
+    except ARCHIVE_ERRORS:
+        return True  # its reader says what is wrong
+
+
 def _read(
-    file: str, encoding: str | None, decimal: str | None, of_feed: dict[str, Any], of_table: dict[str, Any]
+    file: str,
+    encoding: str | None,
+    decimal: str | None,
+    of_feed: dict[str, Any],
+    of_table: dict[str, Any],
+    of_both: dict[str, Any],
 ) -> tuple[PlanRotationsRequest, date | None]:
-    if Path(file).is_dir() or file.lower().endswith(".zip") or (file != "-" and zipfile.is_zipfile(file)):
+    turn_minutes = of_both.get("turn_minutes", DEFAULT_TURN_MINUTES)
+    if is_feed := _is_feed(file):
         _refuse(of_table, "a CSV of trips")
         first_day = of_feed["week"].date() if "week" in of_feed else None
         filters = {"routes": of_feed.get("route", ()), "route_types": of_feed.get("route_type", ())}
-        week = read_gtfs(file, first_day, **filters, fleet_by=of_feed.get("fleet_by", "type"), encoding=encoding)
+        week = read_gtfs(
+            file,
+            first_day,
+            **filters,
+            fleet_by=of_feed.get("fleet_by", "type"),
+            encoding=encoding,
+            turn_minutes=turn_minutes,
+        )
         timetable = week.timetable
         first_day = week.first_day
         if speed := of_feed.get("empty_speed", 60):
             timetable.empty_runs = estimate_empty_runs(week.stations, speed, of_feed.get("empty_cost", 1))
-            warnings.warn(
-                f"empty runs are estimated from coordinates: straight lines at {speed:g} km/h",
-                InputWarning,
-                stacklevel=1,
-            )
+            note(f"empty runs are estimated from coordinates: straight lines at {speed:g} km/h")
+        note_blocks(week.blocks)
     else:
         _refuse(of_feed, "a GTFS feed")
         if running.is_json(source := read_text(file, encoding)):
@@ -130,5 +150,6 @@ def _read(
         timetable = read_trips(source, **of_table, encoding=encoding, decimal=decimal)
         first_day = None
     timetable.costs = DEFAULT_COSTS
-    timetable.turn_minutes = DEFAULT_TURN_MINUTES
+    timetable.turn_minutes = turn_minutes
+    note_defaults(timetable, of_feed | of_both, is_feed)
     return PlanRotationsRequest(timetable), first_day

@@ -1,51 +1,107 @@
-"""The days on which the services of a GTFS feed run."""
+"""The days on which the services of a GTFS feed run. A day is the ordinal of its date, so day 1 is a Monday."""
 
-import statistics
-from collections import Counter, defaultdict
-from datetime import date, timedelta
+import bisect
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import date
 
-from spanflow_solver.errors import InvalidArgumentError
-from spanflow_solver.formats.feeds import Feed
+from spanflow_solver.errors import InvalidArgumentError, quoted
+from spanflow_solver.formats.feeds import Feed, Place
 
 WEEKDAYS = "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"
-LONGEST_WEEKS = 520
+
+
+@dataclass
+class Service:
+    # By weekday: the first and last day of each stretch of weeks in which it runs. Sorted, and without overlaps.
+    stretches: list[list[tuple[int, int]]] = field(default_factory=lambda: [[] for _ in WEEKDAYS])
+    exceptions: dict[int, bool] = field(default_factory=dict)
+
+    def usually_runs(self, day: int) -> bool:
+        stretches = self.stretches[(day - 1) % 7]
+        started = bisect.bisect(stretches, day, key=lambda stretch: stretch[0])
+        return started > 0 and day <= stretches[started - 1][1]
+
+    def days(self, first: int) -> list[int]:
+        """Which of the seven days from `first` on it runs on."""
+        return [day - first for day in range(first, first + 7) if self.exceptions.get(day, self.usually_runs(day))]
 
 
 class Calendar:
     def __init__(self, feed: Feed) -> None:
-        self._ranges: dict[str, list[tuple[date, date, list[int]]]] = defaultdict(list)
-        self._exceptions: dict[tuple[str, date], bool] = {}
-        for place, (service, start, end, *days) in feed.rows(
-            "calendar.txt", f"service_id start_date end_date {' '.join(WEEKDAYS)}", must_exist=False
-        ):
-            self._ranges[service].append((place.date(start), place.date(end), [place.whole(day, 0, 1) for day in days]))
-        for place, (service, day, kind) in feed.rows(
-            "calendar_dates.txt", "service_id date exception_type", must_exist=False
-        ):
-            self._exceptions[service, place.date(day)] = place.whole(kind, 1, 2) == 1
-        dates = [day for ranges in self._ranges.values() for each in ranges for day in each[:2]] + [
-            day for _, day in self._exceptions
-        ]
-        if not dates:
+        self.services: dict[str, Service] = defaultdict(Service)
+        self._faults: dict[str, str] = {}  # by service
+        self._dates: set[date] = set()
+        self._read_weeks(feed)
+        skipped = self._read_exceptions(feed)
+        if not self._dates:
+            for fault in (*self._faults.values(), *skipped):
+                raise InvalidArgumentError(fault)
             raise InvalidArgumentError(f"{feed.name}: the feed has no dates in calendar.txt or calendar_dates.txt")
-        self.first = min(dates)
-        self.last = max(dates)
+        feed.note_each(
+            [f"{fault}; the row is left out" for fault in skipped], "rows of calendar_dates.txt are left out"
+        )
+        self.first = min(self._dates)
+        self.last = max(self._dates)
+
+    def check(self, service: str, place: Place) -> None:
+        """Raise an error unless the days of the service that a row names are known."""
+        if service in self._faults:
+            raise InvalidArgumentError(self._faults[service])
+        if service not in self.services:
+            raise place.error(f"there is no service {quoted(service)} in calendar.txt or calendar_dates.txt")
 
     def days(self, service: str, first: date) -> list[int]:
-        def runs(day: date) -> bool:
-            usually = any(
-                start <= day <= end and flags[day.weekday()] for start, end, flags in self._ranges.get(service, ())
-            )
-            return self._exceptions.get((service, day), usually)
+        return self.services[service].days(first.toordinal()) if service in self.services else []
 
-        return [offset for offset in range(7) if runs(first + timedelta(offset))]
+    def _read_weeks(self, feed: Feed) -> None:
+        columns = f"service_id start_date end_date {' '.join(WEEKDAYS)}"
+        for place, (service, *cells) in feed.rows("calendar.txt", columns, must_exist=False):
+            try:
+                self._add_weeks(place, service, *cells)
+            except InvalidArgumentError as error:
+                self._faults.setdefault(service, error.message)
+        for each in self.services.values():
+            each.stretches = [_merged(stretches) for stretches in each.stretches]
 
-    def typical_week(self, trips_by_service: Counter[str]) -> date:
-        """Of some weeks from Monday, spread over the feed, the one with the median number of runs."""
-        monday = self.first - timedelta(self.first.weekday())
-        count = min((self.last - monday).days // 7 + 1, LONGEST_WEEKS)
-        weeks = [monday + timedelta(weeks=week) for week in range(0, count, 1 + count // 60)]
-        runs = [
-            sum(trips * len(self.days(service, week)) for service, trips in trips_by_service.items()) for week in weeks
-        ]
-        return weeks[runs.index(statistics.median_high([each for each in runs if 2 * each >= max(runs)]))]
+    def _add_weeks(self, place: Place, service: str, start_text: str, end_text: str, *flags: str) -> None:
+        place.check()
+        start = place.date(start_text)
+        end = place.date(end_text)
+        weekdays = [weekday for weekday, flag in enumerate(flags) if place.whole(flag, 0, 1)]
+        if weekdays and end < start:
+            raise place.error(f"service {quoted(service)} ends before it starts")
+        self._dates |= {start, end}
+        stretches = self.services[service].stretches
+        for weekday in weekdays:
+            first = start.toordinal() + (weekday - start.weekday()) % 7
+            last = end.toordinal() - (end.weekday() - weekday) % 7
+            if first <= last:
+                stretches[weekday].append((first, last))
+
+    def _read_exceptions(self, feed: Feed) -> list[str]:
+        """Returns what is wrong with each row that is left out."""
+        faults = []
+        for place, (service, text, kind) in feed.rows(
+            "calendar_dates.txt", "service_id date exception_type", must_exist=False
+        ):
+            try:
+                place.check()
+                day = place.date(text)
+                runs = place.whole(kind, 1, 2) == 1
+            except InvalidArgumentError as error:
+                faults.append(error.message)
+            else:
+                self._dates.add(day)
+                self.services[service].exceptions[day.toordinal()] = runs
+        return faults
+
+
+def _merged(stretches: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    merged: list[tuple[int, int]] = []
+    for first, last in sorted(stretches):
+        if merged and first <= merged[-1][1]:
+            merged[-1] = merged[-1][0], max(last, merged[-1][1])
+        else:
+            merged.append((first, last))
+    return merged

@@ -3,6 +3,8 @@
 import io
 import math
 import os
+import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -11,9 +13,32 @@ from datetime import date
 from pathlib import Path, PurePosixPath
 
 from spanflow_solver.errors import InvalidArgumentError, quoted
+from spanflow_solver.formats.broken_lines import mend_lines
 from spanflow_solver.formats.tables import Table
-from spanflow_solver.formats.text import ARCHIVE_ERRORS, FileName, InputWarning, Text, decode, read_bytes
+from spanflow_solver.formats.text import (
+    ARCHIVE_ERRORS,
+    FileName,
+    InputWarning,
+    Text,
+    check_unpacked_size,
+    decode,
+    read_bytes,
+    read_member,
+)
 from spanflow_solver.rail.timetable import seconds_of
+
+TABLES = (
+    "routes.txt",
+    "calendar.txt",
+    "calendar_dates.txt",
+    "trips.txt",
+    "stop_times.txt",
+    "frequencies.txt",
+    "stops.txt",
+    "transfers.txt",
+)
+MOST_NOTES = 20  # of one kind
+_BLANK_BYTES = b" \t\r\n\xef\xbb\xbf"  # with those of a byte-order mark
 
 
 class Feed:
@@ -29,7 +54,9 @@ class Feed:
             else:
                 self._archive = zipfile.ZipFile(io.BytesIO(read_bytes(path)))
                 files = self._archive.namelist()
-        except zipfile.BadZipFile:
+        except InvalidArgumentError:
+            raise
+        except ARCHIVE_ERRORS:
             raise InvalidArgumentError(f"{self.name}: this is not a zip file, or it is cut off") from None
         folders = [PurePosixPath(file).parent for file in files if PurePosixPath(file).name.lower() == "stop_times.txt"]
         if len(folders) != 1:
@@ -37,41 +64,72 @@ class Feed:
         self._files = {
             PurePosixPath(file).name.lower(): file for file in files if PurePosixPath(file).parent == folders[0]
         }
+        if archive := self._archive:
+            # A member yields no more than the size that it states. Others, such as the shapes, are never unpacked.
+            members = [self._files[name] for name in TABLES if name in self._files]
+            check_unpacked_size(self.name, sum(archive.getinfo(member).file_size for member in members))
 
     def rows(
         self, name: str, required: str, optional: str = "", must_exist: bool = True
     ) -> Iterator[tuple["Place", list[str]]]:
         """The named columns of each row, and where the row is."""
-        if (file := self._files.get(name)) is None and must_exist:
+        if name not in self._files and must_exist:
             raise InvalidArgumentError(f"{self.name}: the feed has no {name}")
-        try:
-            data = b"" if file is None else self._archive.read(file) if self._archive else read_bytes(file)
-        except ARCHIVE_ERRORS as error:
-            raise InvalidArgumentError(f"{self.name}: {name} is cut off or damaged ({error})") from None
-        if data.strip() or must_exist:
-            source = decode(f"{self.name}: {name}", data, self._encoding)
+        data = self._read(name) if name in self._files else b""
+        if data.strip(_BLANK_BYTES) or must_exist:
             names = (required + " " + optional).split()
-            table = Table(
-                Text(source.name, source.content + "\n"), dict.fromkeys(names, ""), required.split(), is_feed=True
-            )
+            table, faults = _table(decode(f"{self.name}: {name}", data, self._encoding), names, required.split())
             for row, cells in enumerate(zip(*map(table.texts, names), strict=True)):
-                yield Place(table, row), list(cells)
+                yield Place(table, row, faults.get(table.lines[row], "") if faults else ""), list(cells)
+
+    def _read(self, name: str) -> bytes:
+        file = self._files[name]
+        return read_member(self._archive, file, f"{self.name}: {name}") if self._archive else read_bytes(file)
 
     def note(self, text: str) -> None:
         warnings.warn(f"{self.name}: {text}", InputWarning, stacklevel=2)
+
+    def note_each(self, notes: list[str], what: str) -> None:
+        """Notes that name their own place. Of many, the first are shown and the others counted."""
+        for note in notes[:MOST_NOTES]:
+            warnings.warn(note, InputWarning, stacklevel=2)
+        if len(notes) > MOST_NOTES:
+            self.note(f"{len(notes) - MOST_NOTES:,} more {what}")
+
+
+def _table(source: Text, names: list[str], required: list[str]) -> tuple[Table, dict[int, str]]:
+    """The table, and what is wrong with each broken line. Lines are looked at one by one only if some are suspect."""
+
+    def parse(content: str) -> Table:
+        return Table(Text(source.name, content + "\n"), dict.fromkeys(names, ""), required, is_feed=True)
+
+    try:
+        table = parse(source.content)
+    except InvalidArgumentError:
+        table = None
+    # Two stray quotes would hide the rows between them in one cell.
+    if table is not None and ('"' not in source.content or len(table) == source.content.rstrip().count("\n")):
+        return table, {}
+    mended, faults = mend_lines(source.content, required[0])
+    return parse(mended) if faults or table is None else table, faults
 
 
 @dataclass(slots=True)
 class Place:
     table: Table
     row: int
+    fault: str = ""  # why the line is not a sound row, whose cells can be trusted
+
+    def check(self) -> None:
+        if self.fault:
+            raise self.error(self.fault)
 
     def error(self, complaint: str) -> InvalidArgumentError:
         return self.table.error(self.row, complaint)
 
     def date(self, text: str) -> date:
         try:
-            return date.fromisoformat(text)
+            return date.fromisoformat(plain_digits(text))
         except ValueError:
             raise self.error(f"{quoted(text)} is not a date such as 20190506") from None
 
@@ -81,6 +139,12 @@ class Place:
         return seconds
 
     def whole(self, text: str, least: int = 0, most: float = math.inf) -> int:
-        if not (text.isascii() and text.isdigit() and len(text) < 19 and least <= int(text) <= most):
+        digits = text if text.isascii() and text.isdigit() else plain_digits(text)
+        if not (digits.isascii() and digits.isdigit() and len(digits) < 19 and least <= int(digits) <= most):
             raise self.error(f"{quoted(text)} is not a whole number from {least}" + f" to {most}" * (most < math.inf))
-        return int(text)
+        return int(digits)
+
+
+def plain_digits(text: str) -> str:
+    """Data frames write 4 as 4.0 in a column with gaps, and some keyboards write wide digits."""
+    return re.sub(r"\.00?$", "", unicodedata.normalize("NFKC", text))

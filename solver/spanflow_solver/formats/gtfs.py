@@ -1,22 +1,22 @@
 """One week of a GTFS feed as a timetable."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
-from typing import Literal
 
 from spanflow_solver.errors import InvalidArgumentError, quoted
+from spanflow_solver.formats.blocks import Blocks
 from spanflow_solver.formats.calendars import Calendar
-from spanflow_solver.formats.feeds import Feed, Place
-from spanflow_solver.formats.stations import Station, distance_km, estimate_empty_runs, read_stations
-from spanflow_solver.formats.tables import fold
+from spanflow_solver.formats.feed_trips import Call, FeedTrips, FleetBy, read_routes
+from spanflow_solver.formats.feeds import Feed
+from spanflow_solver.formats.linked_trips import link_trips
+from spanflow_solver.formats.stations import Station, Stops, distance_km, estimate_empty_runs
 from spanflow_solver.formats.text import FileName
+from spanflow_solver.formats.typical_weeks import typical_week
 from spanflow_solver.rail.timetable import Timetable, Trip, clock_text
 
 __all__ = ["FleetBy", "Station", "Week", "distance_km", "estimate_empty_runs", "read_gtfs"]
-
-FleetBy = Literal["type", "route", "none"]
 
 
 @dataclass
@@ -24,6 +24,8 @@ class Week:
     timetable: Timetable
     first_day: date
     stations: list[Station]
+    blocks: Blocks = field(default_factory=Blocks)
+    left_out: dict[str, str] = field(default_factory=dict)  # by trip: where its fault is, and what
 
 
 def read_gtfs(
@@ -34,89 +36,59 @@ def read_gtfs(
     route_types: Collection[int] = (),
     fleet_by: FleetBy = "type",
     encoding: str | None = None,
+    turn_minutes: float | None = None,
 ) -> Week:
-    """Read the seven days from `week` on, or a typical week. Each trip runs from its first stop to its last."""
+    """Read the seven days from `week` on, or a typical week. Each trip runs from its first stop to its last.
+
+    `turn_minutes` becomes the timetable's, and is waived for linked trips that have less. Without it, all linked
+    trips need no time to turn, so the timetable's can be set later.
+    """
     feed = Feed(path, encoding)
-    trips = _chosen_trips(feed, routes, route_types, fleet_by)
+    chosen_routes = read_routes(feed, routes, route_types, fleet_by)
     calendar = Calendar(feed)
+    trips = FeedTrips(feed, chosen_routes, calendar)
+    trips_by_service = Counter(trip.service for trip in trips.chosen.values())
     if week is None:
-        week = calendar.typical_week(Counter(service for service, _ in trips.values()))
+        week = typical_week(calendar, trips_by_service)
         feed.note(f"no week was given, so this is the typical week of {week}")
-    days = {service: calendar.days(service, week) for service in {service for service, _ in trips.values()}}
-    running = {name: trip for name, (service, trip) in trips.items() if days[service]}
-    ends = _first_and_last_calls(feed, running)
+    days = {service: calendar.days(service, week) for service in trips_by_service}
+    ends = trips.ends({name: trip for name, trip in trips.chosen.items() if days[trip.service]})
+    starts = trips.starts(ends)
+    stops = Stops(feed)
+    ends = _sound_ends(trips, ends, starts, stops)
+    notes = [f"{fault}; trip {quoted(name)} is left out" for name, fault in trips.left_out.items()]
     if not ends:
-        raise InvalidArgumentError(
-            f"{feed.name}: no trip runs in the week of {week}; the feed covers {calendar.first} to {calendar.last}"
-        )
-    if len(ends) < len(running):
-        feed.note(f"{len(running) - len(ends)} trips with fewer than two stops are left out")
-    stations = read_stations(feed, {call[0]: call[2] for calls in ends.values() for call in calls})
-    starts: dict[str, list[int]] = defaultdict(list)
-    for place, (name, first, end, headway) in feed.rows(
-        "frequencies.txt", "trip_id start_time end_time headway_secs", must_exist=False
-    ):
-        starts[name] += range(place.time(first), place.time(end), place.whole(headway, 1))
-    timetable = []
-    for name, ((origin, departure, _), (destination, arrival, _)) in ends.items():
-        trip = running[name]
-        places = (stations[origin].name, stations[destination].name)
-        for start in sorted(set(starts.get(name, [departure]))):
-            times = (clock_text(start), clock_text(start + arrival - departure))
-            trip_id = f"{name}@{clock_text(start)}" if name in starts else name
-            timetable.append(Trip(trip_id, *places, *times, days[trips[name][0]], fleet=trip.fleet, name=trip.name))
-    return Week(Timetable(timetable, 7), week, list(dict.fromkeys(stations.values())))
+        cause = f"; {notes[0]}" if notes else ""
+        covers = f"the feed covers {calendar.first} to {calendar.last}"
+        raise InvalidArgumentError(f"{feed.name}: no trip runs in the week of {week}; {covers}{cause}")
+    feed.note_each(notes, "trips are left out")
+    stations = stops.stations({call.stop for calls in ends.values() for call in calls})
+
+    rows = []
+    blocks = Blocks()
+    for name, (first, last) in ends.items():
+        trip = trips.chosen[name]
+        places = stations[first.stop].name, stations[last.stop].name
+        for start in starts.get(name, [first.time]):
+            end = start + last.time - first.time
+            times = clock_text(start), clock_text(end)
+            trip_id = f"{name}@{times[0]}" if name in starts else name
+            rows.append(Trip(trip_id, *places, *times, days[trip.service], fleet=trip.fleet, name=trip.name))
+            # The block of a trip that repeats does not say how many vehicles share its departures.
+            blocks.add("" if name in starts else trip.block, days[trip.service], start, end)
+    timetable = Timetable(rows, 7, turn_minutes or 0.0)
+    link_trips(feed, timetable, trips.listed, starts, turn_minutes)
+    return Week(timetable, week, list(dict.fromkeys(stations.values())), blocks, trips.left_out)
 
 
-def _chosen_trips(
-    feed: Feed, wanted: Collection[str], types: Collection[int], fleet_by: FleetBy
-) -> dict[str, tuple[str, Trip]]:
-    """Each trip's service, name and fleet."""
-    routes: dict[str, Trip | None] = {}
-    unmatched = set(wanted)
-    for place, (route, kind, short, long) in feed.rows(
-        "routes.txt", "route_id route_type", "route_short_name route_long_name"
-    ):
-        matched = {name for name in wanted if fold(name) in map(fold, (route, short, long))}
-        unmatched -= matched
-        fleet = {"type": f"route type {kind}", "route": short or long or route, "none": ""}[fleet_by]
-        is_chosen = (matched or not wanted) and (not types or place.whole(kind) in types)
-        routes[route] = Trip(fleet=fleet, name=short or long or route) if is_chosen else None
-    if unmatched or not any(routes.values()):
-        raise InvalidArgumentError(
-            f"{feed.name}: no route matches {quoted(min(unmatched) if unmatched else list(types))}"
-        )
-    trips: dict[str, tuple[str, Trip]] = {}
-    for place, (name, route, service, short) in feed.rows(
-        "trips.txt", "trip_id route_id service_id", "trip_short_name"
-    ):
-        if route not in routes or name in trips:
-            raise place.error(
-                f"there is no route {quoted(route)}" if route not in routes else f"trip {quoted(name)} is listed twice"
-            )
-        if chosen := routes[route]:
-            trips[name] = service, Trip(fleet=chosen.fleet, name=short or chosen.name)
-    return trips
-
-
-def _first_and_last_calls(feed: Feed, trips: Collection[str]) -> dict[str, list[tuple[str, int, Place]]]:
-    """The stop and the time at each end. Times between may be blank; at an end, either of the two will do."""
-    calls = defaultdict(list)
-    for place, (trip, order, stop, arrival, departure) in feed.rows(
-        "stop_times.txt", "trip_id stop_sequence stop_id", "arrival_time departure_time"
-    ):
-        if trip in trips:
-            calls[trip].append((place.whole(order), place.row, stop, arrival, departure, place))
-    ends = {}
-    for trip, each in calls.items():
-        if len(each) > 1:
-            (*_, origin, early, departure, first), (*_, destination, arrival, late, last) = min(each), max(each)
-            if not (departure or early) or not (arrival or late):
-                raise (last if departure or early else first).error(f"an end of trip {quoted(trip)} has no time")
-            ends[trip] = [
-                (origin, first.time(departure or early), first),
-                (destination, last.time(arrival or late), last),
-            ]
-            if ends[trip][1][1] < ends[trip][0][1]:
-                raise last.error(f"trip {quoted(trip)} ends before it starts; times after midnight go on past 24:00:00")
-    return ends
+def _sound_ends(
+    trips: FeedTrips, ends: dict[str, tuple[Call, Call]], starts: dict[str, list[int]], stops: Stops
+) -> dict[str, tuple[Call, Call]]:
+    """Leave out the trips that never leave or end at an unknown stop, and return the ends of all that remain."""
+    for name, calls in ends.items():
+        for call in calls:
+            if call.stop not in stops:
+                trips.leave_out(name, call.place.error(f"there is no stop {quoted(call.stop)}"))
+        if name in trips.chosen and starts.get(name) == []:
+            trips.leave_out(name, trips.chosen[name].place.error("its rows in frequencies.txt give no departure"))
+    return {name: calls for name, calls in ends.items() if name in trips.chosen}

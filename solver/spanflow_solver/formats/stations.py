@@ -2,14 +2,29 @@
 
 import itertools
 import math
+import re
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from spanflow_solver.errors import quoted
+from spanflow_solver.errors import InvalidArgumentError, quoted
 from spanflow_solver.formats.feeds import Feed, Place
+from spanflow_solver.formats.headers import fold
 from spanflow_solver.rail.timetable import EmptyRun
 
 SAME_STATION_KM = 0.5
+KERBS_KM = 0.15  # for names that differ in their kerb, which says less than equal names do
+BAND_DEGREES = 0.005  # of latitude: a little more than SAME_STATION_KM
+MOST_LEVELS = 3  # of parent stations
+LONGEST_NAME = 200  # that is searched for a kerb
+_KERB = re.compile(
+    r"[ ,/(\[-]+"
+    r"(?:(?:bay|stand|stop|platform|track|gate|steig|bussteig|bahnsteig|gleis|kante|quai|voie)"
+    r" (?:[a-z]|[a-z]?\d+[a-z]?)"
+    r"|(?:north|south|east|west|in|out)bound|[nsew]b)"
+    r"[)\]]?$"
+)
 
 
 @dataclass(frozen=True)
@@ -19,33 +34,121 @@ class Station:
     longitude: float
 
 
-def read_stations(feed: Feed, used: dict[str, Place]) -> dict[str, Station]:
-    """By stop. Platforms are their parent station, and stops of one name that lie close together are one."""
-    stops = {
-        row[0]: (place, row)
-        for place, row in feed.rows("stops.txt", "stop_id", "stop_name stop_lat stop_lon parent_station")
-    }
-    by_stop: dict[str, Station] = {}
-    by_name: dict[str, list[tuple[str, Station]]] = defaultdict(list)
-    for stop, reference in sorted(used.items()):
-        if stop not in stops:
-            raise reference.error(f"there is no stop {quoted(stop)}")
-        top = stop
-        for _ in range(3):
-            top = parent if (parent := stops[top][1][4]) in stops else top
-        place, (_, name, *position, _) = stops[top]
-        try:
-            station = Station(name or top, *(float(degrees or "nan") for degrees in position))
-        except ValueError:
-            raise place.error(f"the position {quoted(position)} is not in decimal degrees") from None
-        near = (
-            other for owner, other in by_name[name] if owner == top or distance_km(station, other) < SAME_STATION_KM
-        )
-        by_stop[stop] = next(near, None) or Station(
-            f"{name} [{top}]" if by_name[name] else station.name, station.latitude, station.longitude
-        )
-        by_name[name].append((top, by_stop[stop]))
-    return by_stop
+class _Stop(NamedTuple):
+    name: str
+    latitude: str
+    longitude: str
+    parent: str
+    place: Place
+
+
+class Stops:
+    def __init__(self, feed: Feed) -> None:
+        self._feed = feed
+        self._stops: dict[str, _Stop] = {}
+        notes = []
+        for place, (stop, name, latitude, longitude, parent) in feed.rows(
+            "stops.txt", "stop_id", "stop_name stop_lat stop_lon parent_station"
+        ):
+            row = _Stop(name or stop, latitude, longitude, "" if place.fault else parent, place)
+            if self._stops.get(stop, row)[:-1] != row[:-1]:
+                notes.append(place.error(f"stop {quoted(stop)} is listed twice; this row counts").message)
+            if stop:
+                self._stops[stop] = row
+        feed.note_each(notes, "stops are listed twice")
+
+    def __contains__(self, stop: str) -> bool:
+        return stop in self._stops
+
+    def stations(self, used: Collection[str]) -> dict[str, Station]:
+        """By stop. Platforms are their parent station, and stops of one name that lie close together are one."""
+        top_of = {stop: self._top(stop) for stop in sorted(used)}
+        platforms = defaultdict(list)
+        for stop, top in top_of.items():
+            platforms[top].append(stop)
+        grouping = _Grouping()
+        by_top = {}
+        faults = {}
+        for top, own in platforms.items():
+            try:
+                by_top[top] = grouping.place(top, self._stops[top].name, *self._position([top, *own]))
+            except InvalidArgumentError as error:
+                faults[top] = error.message
+        notes = []
+        for top, fault in faults.items():
+            by_top[top], is_own = grouping.place_by_name(top, self._stops[top].name)
+            outcome = "no empty runs to or from it are estimated" if is_own else "it joins the station of that name"
+            notes.append(f"{fault}; the place of {quoted(self._stops[top].name)} is not known, so {outcome}")
+        self._feed.note_each(notes, "stops have no known place")
+        return {stop: by_top[top] for stop, top in top_of.items()}
+
+    def _top(self, stop: str) -> str:
+        for _ in range(MOST_LEVELS):
+            if self._stops[stop].parent in self._stops:
+                stop = self._stops[stop].parent
+        return stop
+
+    def _position(self, stops: list[str]) -> tuple[float, float]:
+        """Of the first of these stops that has one."""
+        errors = []
+        for stop in stops:
+            try:
+                return _position_of(self._stops[stop])
+            except InvalidArgumentError as error:
+                errors.append(error)
+        raise errors[0]
+
+
+def _position_of(stop: _Stop) -> tuple[float, float]:
+    stop.place.check()
+    cells = stop.latitude, stop.longitude
+    try:
+        latitude, longitude = (float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")) for cell in cells)
+    except ValueError:
+        latitude = longitude = math.nan
+    if not (abs(latitude) <= 90 and abs(longitude) <= 360):
+        raise stop.place.error(f"the position {quoted(cells)} is not in decimal degrees")
+    if latitude == longitude == 0:
+        raise stop.place.error("the position is 0, 0, which feeds write for none")
+    return latitude, longitude
+
+
+class _Grouping:
+    """The stations so far. A stop joins one of its name nearby, or starts another."""
+
+    def __init__(self) -> None:
+        self._names: set[str] = set()
+        self._by_name: dict[str, list[Station]] = defaultdict(list)
+        # By name without the kerb, and by band of latitude, so that a common name is not searched from end to end.
+        self._by_band: dict[tuple[str, int], list[tuple[int, str, Station]]] = defaultdict(list)
+
+    def place(self, stop: str, name: str, latitude: float, longitude: float) -> Station:
+        here = Station(name, latitude, longitude)
+        folded = fold(name)
+        stem = _KERB.sub("", folded[:LONGEST_NAME]) or folded
+        band = math.floor(latitude / BAND_DEGREES)
+        others = [other for step in (-1, 0, 1) for other in self._by_band[stem, band + step]]
+        for _, other_name, other in sorted(others):
+            if distance_km(here, other) < (SAME_STATION_KM if other_name == folded else KERBS_KM):
+                return other
+        station = self._add(stop, here)
+        self._by_band[stem, band].append((len(self._names), folded, station))
+        return station
+
+    def place_by_name(self, stop: str, name: str) -> tuple[Station, bool]:
+        """For a stop without a position: the only station of its name, else a new one; and whether it is new."""
+        namesakes = self._by_name[fold(name)]
+        if len(namesakes) == 1:
+            return namesakes[0], False
+        return self._add(stop, Station(name, math.nan, math.nan)), True
+
+    def _add(self, stop: str, station: Station) -> Station:
+        name = station.name
+        while name in self._names:
+            name = f"{name} [{stop}]"
+        self._names.add(name)
+        self._by_name[fold(station.name)].append(named := replace(station, name=name))
+        return named
 
 
 def distance_km(one: Station, other: Station) -> float:

@@ -62,13 +62,18 @@ def test_a_feed_as_real_ones_are(tmp_path):
         ({}, {"week": MONDAY, "routes": ["none"]}, "no route matches 'none'"),
         ({"stops": None}, {"week": MONDAY}, "no stops.txt"),
         (
+            {"stop_times": FEED["stop_times.txt"].replace("25:10:00", "25h"), "calendar_dates": None},
+            {"week": MONDAY, "route_types": [2], "routes": ["r"]},
+            "no trip runs .* trips.txt, line 3: there is no service 'extra'",
+        ),
+        (
             {"stop_times": FEED["stop_times.txt"].replace("25:10:00", "25h")},
-            {"week": MONDAY},
+            {"week": date(2024, 1, 15), "routes": ["r"]},
             "stop_times.txt, line 2: '25h'",
         ),
         (
             {"stop_times": FEED["stop_times.txt"].replace(",B,", ",X,")},
-            {"week": MONDAY},
+            {"week": date(2024, 1, 15), "routes": ["r"]},
             "line 2: there is no stop 'X'",
         ),
     ],
