@@ -21,7 +21,11 @@ def note(text: str) -> None:
 def note_defaults(timetable: Timetable, flags: Collection[str], is_feed: bool) -> None:
     """Name each default that no flag replaced."""
     if "turn_minutes" not in flags:
-        but = ", except between linked trips" if is_feed and timetable.forced_turns else ""
+        if is_feed:
+            but = ", except between linked trips" if timetable.forced_turns else ""
+        else:
+            has_own = timetable.stations or any(trip.turn_minutes is not None for trip in timetable.trips)
+            but = ", except where the tables say otherwise" if has_own else ""
         note(f"by default, a vehicle needs {DEFAULT_TURN_MINUTES} minutes to turn{but}; --turn-minutes changes that")
     fleets = sorted({trip.fleet for trip in timetable.trips})
     if is_feed and "fleet_by" not in flags:

@@ -10,14 +10,28 @@ import typer
 
 from spanflow_service.cli import running
 from spanflow_service.cli.assumptions import DEFAULT_COSTS, DEFAULT_TURN_MINUTES, note, note_blocks, note_defaults
-from spanflow_service.cli.running import AsJson, DecimalMark, Encoding, Gap, Output, Server, TimeLimit, Token, given
+from spanflow_service.cli.outputs import check_outputs
+from spanflow_service.cli.running import (
+    AsJson,
+    ColumnFlags,
+    DecimalMark,
+    Encoding,
+    Gap,
+    Output,
+    Server,
+    TimeLimit,
+    Token,
+    given,
+)
 from spanflow_service.cli.summaries import print_plan
-from spanflow_service.cli.terminal import check_writable, reporting_errors, write_file
+from spanflow_service.cli.terminal import reporting_errors, write_file
 from spanflow_service.codec import json
 from spanflow_service.codec.operations import ROTATIONS
 from spanflow_service.codec.requests import PlanRotationsRequest
 from spanflow_solver import Costs
 from spanflow_solver.errors import invalid
+from spanflow_solver.formats.clock_times import TimeFormat
+from spanflow_solver.formats.dates import DateOrder
 from spanflow_solver.formats.diagram import rotations_html
 from spanflow_solver.formats.gtfs import FleetBy, estimate_empty_runs, read_gtfs
 from spanflow_solver.formats.text import ARCHIVE_ERRORS, read_text
@@ -31,7 +45,7 @@ def _amount(description: str) -> Any:
 
 
 def rotations(
-    file: Annotated[str, typer.Argument(help="A JSON request, a GTFS feed (zip or folder) or a CSV of trips.")],
+    file: Annotated[str, typer.Argument(help="A JSON request, a GTFS feed (zip or folder) or a table of trips.")],
     as_json: AsJson = False,
     output: Output = None,
     html: Annotated[Path | None, typer.Option(help="Draw the rotations to this file.")] = None,
@@ -40,8 +54,8 @@ def rotations(
     previous: Annotated[
         str | None, typer.Option("--previous", "--basis", help="Start from this earlier response.")
     ] = None,
-    turn_minutes: Annotated[float | None, _amount("The least time to turn. For GTFS and CSV, default: 10.")] = None,
-    vehicle_cost: Annotated[float | None, _amount("For GTFS and CSV, default: 100000.")] = None,
+    turn_minutes: Annotated[float | None, _amount("The least time to turn. For GTFS and tables, default: 10.")] = None,
+    vehicle_cost: Annotated[float | None, _amount("For GTFS and tables, default: 100000.")] = None,
     irregular_cost: Annotated[float | None, _amount("Of each irregular turn.")] = None,
     coupling_cost: Annotated[float | None, _amount("Of each unit that parts from its train.")] = None,
     max_vehicles: Annotated[int | None, _amount("The most vehicles.")] = None,
@@ -53,8 +67,13 @@ def rotations(
         float | None, _amount("GTFS: km/h of estimated empty runs; 0 for none. Default: 60.")
     ] = None,
     empty_cost: Annotated[float | None, _amount("GTFS: their cost for each km. Default: 1.")] = None,
-    empty_runs: Annotated[str | None, typer.Option(help="CSV: a table of empty runs.")] = None,
-    cycle_days: Annotated[int | None, typer.Option(min=1, help="CSV: the cycle's length. Default: 7.")] = None,
+    empty_runs: Annotated[str | None, typer.Option(help="Tables: that of the empty runs.")] = None,
+    stations: Annotated[str | None, typer.Option(help="Tables: that of the stations' times to turn.")] = None,
+    column: ColumnFlags = None,
+    times: Annotated[TimeFormat | None, typer.Option(help="Tables: what times mean that are plain numbers.")] = None,
+    days_from: Annotated[int | None, typer.Option(min=0, max=1, help="Tables: Monday's number. Default: 0.")] = None,
+    date_order: Annotated[DateOrder | None, typer.Option(help="Tables: whether 01/02 has the day first.")] = None,
+    cycle_days: Annotated[int | None, typer.Option(min=1, help="Tables: the cycle's length. Default: 7.")] = None,
     time_limit: TimeLimit = None,
     gap: Gap = None,
     encoding: Encoding = None,
@@ -64,10 +83,13 @@ def rotations(
 ) -> None:
     """Plan vehicle rotations for a timetable. It stops after 60 seconds unless told otherwise."""
     with reporting_errors():
-        check_writable(output, html, csv, export)
+        check_outputs(
+            {"--output": output, "--html": html, "--csv": csv, "--export": export}, [file, empty_runs, stations]
+        )
         of_feed: dict[str, Any] = {"week": week, "route": route, "route_type": route_type, "fleet_by": fleet_by}
         of_feed |= {"empty_speed": empty_speed, "empty_cost": empty_cost}
-        of_table = {"empty_runs": empty_runs, "cycle_days": cycle_days}
+        of_table: dict[str, Any] = {"empty_runs": empty_runs, "stations": stations, "cycle_days": cycle_days}
+        of_table |= {"column": column or None, "times": times, "days_from": days_from, "date_order": date_order}
         of_both = {"turn_minutes": turn_minutes, "vehicle_cost": vehicle_cost}
         request, first_day = _read(file, encoding, decimal, given(of_feed), given(of_table), given(of_both))
         costs = given({"vehicle": vehicle_cost, "irregular_turn": irregular_cost, "coupling": coupling_cost})
@@ -147,7 +169,8 @@ def _read(
         if running.is_json(source := read_text(file, encoding)):
             _refuse(of_table, "a CSV of trips")
             return running.read_message(source, ROTATIONS.request), None
-        timetable = read_trips(source, **of_table, encoding=encoding, decimal=decimal)
+        columns = running.named_columns(of_table.pop("column", None))
+        timetable = read_trips(source, **of_table, columns=columns, encoding=encoding, decimal=decimal)
         first_day = None
     timetable.costs = DEFAULT_COSTS
     timetable.turn_minutes = turn_minutes
