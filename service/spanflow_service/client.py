@@ -26,7 +26,7 @@ from spanflow_service.codec.operations import (
     SOLVE,
     Operation,
 )
-from spanflow_service.codec.requests import FrontierRequest, PlanRotationsRequest, SolveRequest
+from spanflow_service.codec.requests import frontier_request, rotations_request, solve_request
 from spanflow_service.runtime.keepalive import CAUTIOUS_SECONDS, HEALTH_NAME, SECONDS, ping_options
 from spanflow_solver import (
     Basis,
@@ -130,7 +130,7 @@ class Client:
         **hooks: Any,
     ) -> Solution:
         """Like `spanflow_solver.solve`, except that a cancelled call raises CancelledError."""
-        request = SolveRequest(problem.network, problem.hyperarcs, problem.budgets, basis, options, previous)
+        request = solve_request(problem, basis, options, previous)
         solution: Solution = self.call(SOLVE, request, **hooks)
         return solution
 
@@ -143,7 +143,7 @@ class Client:
         max_points: int | None = None,
     ) -> Frontier:
         """Like `spanflow_solver.frontier`."""
-        request = FrontierRequest(problem.network, problem.hyperarcs, problem.budgets, basis, options, max_points or 0)
+        request = frontier_request(problem, basis, options, max_points)
         frontier: Frontier = self.call(FRONTIER, request)
         return frontier
 
@@ -159,7 +159,7 @@ class Client:
     ) -> RotationPlan:
         """Like `spanflow_solver.plan_rotations`."""
         plan: RotationPlan = self.call(
-            ROTATIONS, PlanRotationsRequest(timetable, basis, options, previous, export_model), **hooks
+            ROTATIONS, rotations_request(timetable, basis, options, previous, export_model), **hooks
         )
         return plan
 

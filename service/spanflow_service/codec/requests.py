@@ -1,10 +1,13 @@
 """The request messages as dataclasses. Their parts are the library's own types."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 from spanflow_solver import Basis, Budget, Hyperarcs, Network, Options, Plan, Problem, Rotation, Timetable
+from spanflow_solver.api.arguments import as_basis, as_options, as_plan, as_problem, carried
 from spanflow_solver.errors import invalid
+from spanflow_solver.rail.schedule.arguments import as_rotations, as_timetable
 
 
 @dataclass(eq=False)
@@ -45,3 +48,37 @@ class PlanRotationsRequest:
         if self.timetable is None:
             raise invalid("timetable", "is required")
         return self.timetable
+
+
+def solve_request(problem: Any, basis: Any, options: Any, previous: Any) -> SolveRequest:
+    """From a caller's arguments, read as the library reads them. So are the two below."""
+    plan = as_plan(carried(problem, "previous", previous))
+    return SolveRequest(**_parts(problem), **_settings(problem, basis, options), previous=plan)
+
+
+def frontier_request(problem: Any, basis: Any, options: Any, max_points: int | None) -> FrontierRequest:
+    points = carried(problem, "max_points", max_points) or 0
+    return FrontierRequest(**_parts(problem), **_settings(problem, basis, options), max_points=points)
+
+
+def rotations_request(
+    timetable: Any, basis: Any, options: Any, previous: Any, export_model: bool
+) -> PlanRotationsRequest:
+    return PlanRotationsRequest(
+        as_timetable(timetable),
+        **_settings(timetable, basis, options),
+        previous=as_rotations(timetable, previous),
+        export_model=export_model or getattr(timetable, "export_model", False),
+    )
+
+
+def _parts(given: Any) -> dict[str, Any]:
+    problem = as_problem(given)
+    return {field.name: getattr(problem, field.name) for field in fields(Problem)}
+
+
+def _settings(question: Any, basis: Any, options: Any) -> dict[str, Any]:
+    return {
+        "basis": as_basis(carried(question, "basis", basis)),
+        "options": as_options(carried(question, "options", options)),
+    }

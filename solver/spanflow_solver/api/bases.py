@@ -61,7 +61,7 @@ def write_basis(instance: Instance, stage: Stage, partition: Partition) -> Basis
 
 
 def _is_empty(values: Any) -> bool:
-    return values.size == 0 if isinstance(values, np.ndarray) else values in (None, (), [])
+    return bool(values.size == 0) if hasattr(values, "size") else values in (None, (), [])
 
 
 class _Matcher:

@@ -1,7 +1,8 @@
 """Checks on one field of a caller's input. Each error names the field and the entry."""
 
 import math
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -27,10 +28,46 @@ def is_number(value: object) -> bool:
     return isinstance(value, Real) or type(value).__name__ == "Decimal" if not isinstance(value, bool) else False
 
 
+def is_integer(value: object) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def is_pandas(value: object, kind: str) -> bool:
+    """Whether it is a "Series" or a "DataFrame". Whoever has one has imported pandas."""
+    return isinstance(value, getattr(sys.modules.get("pandas"), kind, ()))
+
+
+def missing(values: Any) -> Array | None:
+    """Which entries are masked, or NA in a nullable type of pandas, if any are. NaN is not missing, but wrong."""
+    if values is None or type(values) in (np.ndarray, list, tuple):
+        return None
+    # Asking for numpy.ma would import it.
+    if isinstance(values, np.ndarray) and hasattr(values, "mask"):
+        gaps = np.ma.getmaskarray(values)
+    elif hasattr(values, "isna") and hasattr(getattr(values, "dtype", None), "na_value"):
+        gaps = np.asarray(values.isna())
+    else:
+        return None
+    return gaps if gaps.any() else None
+
+
+def without_gaps(values: Any, field: str) -> Array:
+    """The numbers of a column, with 0 for those that are missing."""
+    filled = np.ma.filled(values, 0) if isinstance(values, np.ndarray) else values.to_numpy(object, na_value=0)
+    return as_array(np.ravel(filled), field).reshape(np.shape(filled))
+
+
+def refuse_missing(values: Any, field: str) -> None:
+    if (gaps := missing(values)) is not None:
+        advice = "fill it in, as with .filled(0) or .fillna(0), or leave it out of every column"
+        raise invalid(f"{field}[{np.argmax(gaps)}]", f"is masked or missing; {advice}")
+
+
 def as_array(values: Any, field: str) -> Array:
     """A one-dimensional array of integers or floats, which may be the caller's own."""
     if values is None:
         return np.empty(0)
+    refuse_missing(values, field)
     is_plain = not isinstance(values, list | tuple) or set(map(type, values)) <= {int, float}
     column = np.asarray(values) if is_plain else np.fromiter(values, object, len(values))
     if column.ndim != 1:
@@ -103,15 +140,21 @@ def indices(values: Any, field: str, count: int = 2**32, what: str = "possible")
 
 
 def texts(values: Any, field: str) -> list[str]:
+    """Strings. An integer stands for its digits."""
     if values is None:
         return []
-    if isinstance(values, str):
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) != 1:
         raise invalid(field, "must be a list of strings")
+    if isinstance(values, set | frozenset):
+        raise invalid(field, "is a set, which has no order; give a list of strings")
+    refuse_missing(values, field)
     entries = values.tolist() if isinstance(values, np.ndarray) else list(values)
     if not set(map(type, entries)) <= {str}:
         for index, value in enumerate(entries):
-            if not isinstance(value, str):
-                raise invalid(f"{field}[{index}]", f"is {quoted(value)}, which is not a string")
+            if is_integer(value):
+                entries[index] = str(value)
+            elif not isinstance(value, str):
+                raise invalid(f"{field}[{index}]", f"is {quoted(value)}, which is not a string or an integer")
     return entries
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from spanflow_solver.api import columns
+from spanflow_solver.api.arguments import as_basis, as_problem, carried
 from spanflow_solver.api.results import Record
 from spanflow_solver.api.stages import as_solution, only_stage
 from spanflow_solver.api.validation import Instance, validate, validate_options
@@ -27,9 +28,13 @@ def frontier(
     progress: Callable[[Progress], None] | None = None,
 ) -> Frontier:
     """The least cost for every limit of a problem's one budget: all breakpoints, or `max_points` of them."""
+    basis = as_basis(carried(problem, "basis", basis))
+    options = carried(problem, "options", options)
+    if max_points is None:
+        max_points = carried(problem, "max_points", None) or None  # 0 in a request leaves it open
     context = Context.starting_now(validate_options(options), cancelled, progress)
     record = Record(context)
-    instance = validate(problem)
+    instance = validate(as_problem(problem))
     max_points = DEFAULT_POINTS if max_points is None else max_points
     _check_frontier(instance, context.options, max_points)
     stage = only_stage(instance)

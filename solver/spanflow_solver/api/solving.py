@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from spanflow_solver.api.arguments import as_basis, as_plan, as_problem, carried
 from spanflow_solver.api.bases import read_plan
 from spanflow_solver.api.max_flow import solve_max_flow
 from spanflow_solver.api.results import Record
@@ -28,9 +29,12 @@ def solve(
     `cancelled` is asked every few milliseconds; once it says yes, the best result so far is returned.
     `progress` is called a few times a second. Bad input raises InvalidArgumentError.
     """
+    basis = as_basis(carried(problem, "basis", basis))
+    options = carried(problem, "options", options)
+    previous = as_plan(carried(problem, "previous", previous))
     context = Context.starting_now(validate_options(options), cancelled, progress)
     record = Record(context)
-    instance = validate(problem)
+    instance = validate(as_problem(problem))
     if previous is not None and not context.options.integer:
         raise invalid("previous", "needs options.integer; a linear solve stays close through its basis")
     flow = None if previous is None else read_plan(instance, previous)

@@ -9,6 +9,7 @@ from datetime import timedelta
 import numpy as np
 
 from spanflow_solver.api import columns
+from spanflow_solver.api.arguments import as_options
 from spanflow_solver.core.model import Model
 from spanflow_solver.errors import invalid, quoted
 from spanflow_solver.problem import Balance, Budget, Hyperarcs, Network, Options, PivotRule, Problem, Start
@@ -128,13 +129,17 @@ def _read_budget(budget: Budget, field: str, arcs: int, fees: Array) -> float:
 
 
 def validate_options(options: Options | None) -> Options:
+    options = as_options(options)
     if options is None:
         return Options()
     seconds: object = options.time_limit
     if isinstance(seconds, timedelta):
         seconds = seconds.total_seconds()
+    is_endless = seconds is None or (columns.is_number(seconds) and seconds == math.inf)
+    if not isinstance(options.integer, bool | int | np.bool_ | np.integer | None):
+        raise invalid("options.integer", f"is {quoted(options.integer)}, but must be True or False")
     return Options(
-        time_limit=None if seconds in (None, math.inf) else columns.not_negative(seconds, "options.timeLimit"),
+        time_limit=None if is_endless else columns.not_negative(seconds, "options.timeLimit"),
         pivot_limit=None if options.pivot_limit is None else columns.count(options.pivot_limit, "options.pivotLimit"),
         integer=bool(options.integer),
         relative_gap=columns.not_negative(options.relative_gap, "options.relativeGap"),

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from spanflow_solver.api.arguments import as_basis, carried
 from spanflow_solver.api.results import Record
 from spanflow_solver.api.validation import validate_options
 from spanflow_solver.core.context import Context
@@ -12,6 +13,7 @@ from spanflow_solver.rail.report.changes import as_runs, changed_turns, turns_of
 from spanflow_solver.rail.report.costs import describe
 from spanflow_solver.rail.report.infeasibility import broken_rule, explain_no_flow
 from spanflow_solver.rail.rules import read_rules
+from spanflow_solver.rail.schedule.arguments import as_rotations, as_timetable
 from spanflow_solver.rail.schedule.trains import Schedule
 from spanflow_solver.rail.search.stages import Search
 from spanflow_solver.rail.timetable import Rotation, RotationPlan, Timetable
@@ -29,6 +31,11 @@ def plan_rotations(
     progress: Callable[[Progress], None] | None = None,
 ) -> RotationPlan:
     """Plan rotations in whole vehicles. The `basis` and the rotations of a `previous` plan warm-start it."""
+    timetable = as_timetable(timetable)
+    basis = as_basis(carried(timetable, "basis", basis))
+    options = carried(timetable, "options", options)
+    previous = as_rotations(timetable, previous)
+    export_model = export_model or getattr(timetable, "export_model", False)
     context = Context.starting_now(replace(validate_options(options), integer=True), cancelled, progress)
     record = Record(context)
     schedule = Schedule(timetable)
