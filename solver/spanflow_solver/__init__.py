@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from spanflow_solver.errors import InternalError, InvalidArgumentError, OutOfRangeError, SpanflowError
+from spanflow_solver.formats.reprs import add_displays
 from spanflow_solver.problem import (
     Balance,
     Basis,
@@ -95,6 +96,8 @@ __all__ = [
     "plan_rotations",
     "solve",
 ]
+
+add_displays(globals().get(name) for name in __all__)
 
 
 def __getattr__(name: str) -> Any:
