@@ -2,12 +2,11 @@
 
 import networkx as nx
 
-from spanflow_solver import solve
-from spanflow_solver.formats.networkx import flow_dict, from_networkx
+import spanflow
 
 graph = nx.DiGraph()
 graph.add_nodes_from([("mill", {"demand": -4}), ("port", {"demand": 4})])
 graph.add_edge("mill", "yard", weight=1, capacity=3)
 graph.add_edge("yard", "port", weight=1.5)
 graph.add_edge("mill", "port", weight=5)
-print(flow_dict(graph, solve(from_networkx(graph))))
+print(spanflow.flow_dict(graph, spanflow.solve(spanflow.from_networkx(graph))))

@@ -1,7 +1,7 @@
 """The cheapest way to ship four loads from a mill to a port."""
 
-from spanflow_solver import Network, Problem, solve
+import spanflow
 
-network = Network(supply=[4, 0, -4], tail=[0, 1, 0], head=[1, 2, 2], cost=[1, 1.5, 5], capacity=[3, 9, 9])
-solution = solve(Problem(network))
+network = spanflow.Network(supply=[4, 0, -4], tail=[0, 1, 0], head=[1, 2, 2], cost=[1, 1.5, 5], capacity=[3, 9, 9])
+solution = spanflow.solve(spanflow.Problem(network))
 print(solution.status, solution.objective_exact, solution.flow)

@@ -2,14 +2,13 @@
 
 import sys
 
-from spanflow_service.client import Client
-from spanflow_solver import Network, Problem
+import spanflow
 
-with Client(*sys.argv[1:], timeout=30) as client:
+with spanflow.Client(*sys.argv[1:], timeout=30) as client:
     series = client.series()
     for barges in (3, 2, 0):
-        network = Network(
+        network = spanflow.Network(
             [4, 0, -4], [0, 1, 0], [1, 2, 2], [1, 1.5, 5], [barges, 9, 9], arc_ids=["barge", "rail", "road"]
         )
-        solution = series.solve(Problem(network))
+        solution = series.solve(spanflow.Problem(network))
         print(solution.objective, solution.warm_start)
