@@ -13,7 +13,7 @@ from spanflow_service.codec.operations import FRONTIER, OPERATIONS, ROTATIONS, S
 from spanflow_service.codec.schema import python_type
 from spanflow_solver import Basis, InvalidArgumentError, Network, Options, Plan, Problem, Rotation, Timetable
 from spanflow_solver.api.arguments import as_basis
-from spanflow_solver.api.validation import validate_options
+from spanflow_solver.api.validation import validate, validate_options
 from spanflow_solver.errors import invalid, quoted
 from spanflow_solver.formats.text import FileName, read_text
 from spanflow_solver.solution import Result
@@ -74,7 +74,7 @@ def _check_path(path: object, call: str) -> None:
 
 def _as_message(thing: Any, basis: Any, options: Any) -> tuple[Any, Any]:
     request: Any
-    if isinstance(thing, Timetable) or (isinstance(thing, Mapping) and "trips" in thing):
+    if isinstance(thing, Timetable) or (isinstance(thing, Mapping) and thing.keys() & {"trips", "timetable"}):
         request, operation = requests.rotations_request(thing, basis, options, (), False), ROTATIONS
     elif isinstance(thing, LoadedProblem) and thing.max_points is not None:
         request, operation = requests.frontier_request(thing, basis, options, None), FRONTIER
@@ -88,6 +88,8 @@ def _as_message(thing: Any, basis: Any, options: Any) -> tuple[Any, Any]:
         if basis is not None or options is not None:
             raise invalid("options" if basis is None else "basis", "can be saved only with a problem or a timetable")
         return as_basis(thing) if descriptor is _BASIS else thing, descriptor
+    if operation is not ROTATIONS:
+        validate(request.problem)
     return replace(request, options=request.options and validate_options(request.options)), operation.request
 
 

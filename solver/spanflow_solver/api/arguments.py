@@ -112,7 +112,7 @@ def wrong_kind(given: Any, kind: type, path: str) -> Exception:
             advice = "write from_tables(arcs, nodes) for a table of arcs, or from_matrix(cost) for a matrix"
         elif kind is Problem and (hasattr(given, "shape") or isinstance(given, list | tuple)):
             advice = "write from_matrix(cost) for a matrix of costs"
-    return invalid(path, f"has the type {name}, but must be a {kind.__name__}; {advice}")
+    return invalid(path, f"has the type {name}, not {kind.__name__}; {advice}")
 
 
 def _conform_part(value: Any, part: _Part, path: str) -> Any:

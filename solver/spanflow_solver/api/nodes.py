@@ -68,7 +68,11 @@ def _from_mapping(network: Network, supply: Mapping[Any, Any], has_ids: bool) ->
         for name in supply.keys() - set(names):
             raise invalid("network.supply", f"has the key {quoted(name)}, which is not in network.nodeIds")
     else:
-        names = list(dict.fromkeys([*supply, *_ends(network, "tail"), *_ends(network, "head")]))
+        ends = [*_ends(network, "tail"), *_ends(network, "head")]
+        if supply and ends and supply.keys().isdisjoint(ends):
+            advice = "name the nodes alike in both, or list them in node_ids"
+            raise invalid("network.supply", f"has no key that is in network.tail or network.head; {advice}")
+        names = list(dict.fromkeys([*supply, *ends]))
     network = replace(network, supply=[supply.get(name, 0) for name in names])
     if has_ids and isinstance(names[0], str) and not _are_names(network.tail):
         return network

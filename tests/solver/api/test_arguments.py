@@ -65,7 +65,8 @@ def test_every_way_reads_the_same_problem(problem, server, tmp_path):
         (nx.DiGraph(), r"from_networkx\(graph\)"),
         (np.eye(2), r"from_matrix\(cost\)"),
         (Timetable(TRIPS), "plan_rotations"),
-        (None, "must be a Problem"),
+        (None, "NoneType, not Problem"),
+        (roads(supply={"a": 4, "c": -4}), "no key that is in network.tail"),
     ],
 )
 def test_slips_say_what_to_write(problem, message, server):

@@ -1,6 +1,6 @@
 """The arguments of a call for rotations as the library's own types."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from spanflow_solver.api.arguments import carried, conform, conform_all
@@ -8,6 +8,8 @@ from spanflow_solver.rail.timetable import Rotation, RotationPlan, Timetable
 
 
 def as_timetable(given: Any) -> Timetable:
+    if isinstance(given, Mapping) and given.keys() == {"timetable"}:
+        given = given["timetable"]
     return conform(given, Timetable, "timetable")
 
 
