@@ -1,14 +1,16 @@
 """The columns of the tables of arcs, nodes and hyperarcs, and what to do when one seems to go by another name."""
 
+import dataclasses
 import difflib
 import itertools
+import re
 from collections.abc import Collection
-from dataclasses import dataclass
 
 from spanflow_solver.errors import InvalidArgumentError, quoted
 from spanflow_solver.formats import numerals, words
-from spanflow_solver.formats.headers import Columns
+from spanflow_solver.formats.headers import Columns, Matcher
 from spanflow_solver.formats.tables import Table
+from spanflow_solver.formats.text import Text
 
 
 def _compounds(*choices: str) -> str:
@@ -28,7 +30,7 @@ _AMOUNTS = {
 _OF_NODE = "- node", "- id name"
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Kind:
     """A kind of table: the names of its sheet, and its columns as `Table` takes them."""
 
@@ -82,7 +84,10 @@ HYPERARCS = Kind(
 
 # A header looks like a role if it has one of these words, or a part of a word, and names no other quantity.
 _HINTS = {
-    "capacity": ("capacity max bound ub ceiling plafond available verfugbar disponible", "capac kapaz hochst maxim"),
+    "capacity": (
+        "capacity max bound ub most ceiling plafond available verfugbar disponible",
+        "capac kapaz hochst maxim throughput durchsatz payload nutzlast tragfahig",
+    ),
     "lower": ("min lb floor plancher least required committed", "mindest minim"),
     "fee": ("fee charge charges surcharge tax frais entgelt", "gebuhr maut toll"),
     "supply": ("supply production stock output produktion bestand", "angebot"),
@@ -91,7 +96,7 @@ _HINTS = {
 _OTHER_QUANTITIES = """speed kmh mph geschwindigkeit tempo vitesse time duration dauer duree delay temps delai minutes
     minuten date datum distance km miles entfernung length lange longueur height hohe hauteur width breite largeur
     temperature temp temperatur slope gradient steigung pente age stops utilisation utilization used auslastung
-    % percent id name"""
+    percent transit travel id name"""
 _PERIODS = {"hours", "days", "stunden", "tage", "heures", "jours"}
 
 
@@ -107,6 +112,16 @@ def columns_of(kind: Kind, columns: Columns | None) -> dict[str, str | None]:
         if kinds[0] is kind:
             own[role] = header
     return own
+
+
+def with_index_as_nodes(source: Text) -> Text:
+    """Give a header to a nameless first column that only amounts follow, as pandas writes an index of nodes."""
+    if not (nameless := re.match(r'(""|Unnamed: 0)?(?=[,;\t|])', source.content)):
+        return source
+    header = Matcher(NODES.spellings).find(source, ())
+    if header.line > 1 or "node" in header.places or not 0 < len(header.places) == len(header.cells) - 1:
+        return source
+    return dataclasses.replace(source, content="node" + source.content[nameless.end() :])
 
 
 def set_aside_false_friends(table: Table, kind: Kind) -> None:
@@ -150,13 +165,13 @@ def _looks_like(header: str, role: str) -> bool:
     whole = words.split(header)
     bracketed = set(whole) - set(found)
     hints, stems = (each.split() for each in _HINTS[role])
-    if role == "lower" and "max" in said:
+    if role == "lower" and "max" in said and "min" not in said:
         return False
     if role == "capacity" and "min" in said and "max" not in said:
         return False
     if role not in said and (said & _PERIODS or (role != "fee" and said & {"cost", "fee"})):
         return False
-    if said & others or bracketed & {"km", "mph", "%"} or any(word.endswith(("zeit", "dauer")) for word in found):
+    if said & others or words.has_foreign_unit(header) or any(word.endswith(("zeit", "dauer")) for word in found):
         return False
     if role == "lower" and "min" in bracketed and not said & {"flow", "capacity", "bound"}:  # minutes
         return False

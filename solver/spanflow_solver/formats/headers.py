@@ -13,6 +13,7 @@ from spanflow_solver.formats.text import Text
 
 DELIMITERS = ",;\t|"
 HEADER_LINES = 50
+_COLUMNS_BY_WORDS = 250  # later ones match only exactly, so that a wide matrix is quickly passed over
 Columns = Mapping[str, str | None]
 
 
@@ -111,7 +112,7 @@ class Matcher:
                 continue
             if found := self._exact.get(_key(cell)):
                 exact.setdefault(found, []).append(place)
-            elif found := self._role_by_words(cell):
+            elif place < _COLUMNS_BY_WORDS and (found := self._role_by_words(cell)):
                 loose.setdefault(found, []).append(place)
         # The brackets tell "Capacity (min)" from "Capacity (max)".
         for role, places in exact.items():
@@ -126,7 +127,7 @@ class Matcher:
     def _role_by_words(self, cell: str) -> str | None:
         if self._exact_only or len(cell) > words.LONGEST_HEADER:
             return None
-        for text in dict.fromkeys([cell, words.without_brackets(cell)]):
+        for text in dict.fromkeys([cell, cell if words.has_foreign_unit(cell) else words.without_brackets(cell)]):
             found = words.split(text)
             bare = words.without_units(found)
             for joined in map("".join, (found, bare, reversed(bare))):

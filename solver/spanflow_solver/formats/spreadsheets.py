@@ -66,7 +66,10 @@ def _is_of_arcs(sheet: Text) -> bool:
 def open_table(source: Text, kind: Kind, decimal: str | None = None, columns: Columns | None = None) -> Table:
     """One of the tables that `build_problem` takes. `columns` is as in `read_tables`."""
     prefix = "hyperarcs." if kind is HYPERARCS else ""
-    table = Table(source, kind.spellings, kind.required, decimal, columns=columns_of(kind, columns), prefix=prefix)
+    own = columns_of(kind, columns)
+    if kind is NODES and "node" not in own:
+        source = flow_columns.with_index_as_nodes(source)
+    table = Table(source, kind.spellings, kind.required, decimal, columns=own, prefix=prefix)
     table.drop_units(kind.amounts)
     flow_columns.set_aside_false_friends(table, kind)
     return table

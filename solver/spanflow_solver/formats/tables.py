@@ -16,6 +16,8 @@ from spanflow_solver.formats.headers import fold as fold
 from spanflow_solver.formats.text import Text
 from spanflow_solver.solution import Array
 
+# What float() reads just as `numerals` would, under each decimal mark.
+_PLAIN_NUMBER = {".": b"0123456789+- .eE", ",": b"0123456789+- "}
 _PADDING_LIMIT = 10_000_000
 # The decimal mark that a delimiter implies, where no cell tells. Under others, 1.234 or 1,234 is ambiguous.
 _USUAL_MARK = {",": ".", "\t": ".", "|": ".", ";": ","}
@@ -200,7 +202,8 @@ class Table:
         for name in names:
             if not self._mark and name in self:
                 cells = [self.raw(name)[row] for row in self._text_rows(name)] if self.source.sheet else self.raw(name)
-                self._mark = numerals.telling_mark(cells) if re.search("[.,]", "".join(cells)) else None
+                joined = "".join(cells)
+                self._mark = numerals.telling_mark(cells) if "." in joined or "," in joined else None
 
     def _text_rows(self, name: str) -> list[int]:
         """The rows of a sheet where a number with a mark in it is stored as text."""
@@ -216,7 +219,7 @@ class Table:
             cells = self._with_points(name, cells, blank)
             mark = "."
         values = None
-        if not re.search(r"[^\d.eE+\- ]" if mark == "." else r"[^\d+\- ]", "".join(cells), re.ASCII):
+        if not "".join(cells).encode(errors="replace").translate(None, _PLAIN_NUMBER[mark]):
             try:
                 values = np.fromiter(map(float, cells), float, len(cells))
             except ValueError:

@@ -33,19 +33,19 @@ _SYNONYMS = {
     "time": "zeit uhrzeit heure",
 }
 _GOODS = """unit units unitaire unite unites einheit einheiten stuck stk piece pieces pcs item items t ton tons tonne
-    tonnes tonnen kg kt mt lb lbs l litre litres liter liters m3 cbm teu pallet pallets palette paletten palettes truck
-    trucks lkw camion camions case cases box boxes kw mw kwh mwh me"""
-_PERIODS = """h hr hour hours stunde heure d day days tag jour j week wk woche semaine month monat mois
-    year yr jahr an a s"""
+    tonnes tonnen kg kt mt lb lbs l litre litres liter liters m3 cbm teu pallet pallets palette paletten palettes
+    case cases box boxes kw mw kwh mwh me"""
+_RATES = """h hr hour hours stunde heure d day days tag jour j week wk woche semaine month monat mois
+    year yr jahr an a s truck lkw camion"""
 _PER = {"per", "pro", "je", "par"}
 _FILLERS = {"of", "the", "in", "en", "de", "d", "du", "des", "la", "le", "der"} | _PER
-_PERIOD_WORDS = set(_PERIODS.split())
+_RATE_WORDS = set(_RATES.split())
 _GOODS_WORDS = set(_GOODS.split())
 _MEANING = {word: meaning for meaning, others in _SYNONYMS.items() for word in (meaning, *others.split())}
 _ASIDE = (_GOODS_WORDS | _FILLERS) - set(_MEANING)
 _SHORT_PARTS = {"to", "id", "nr"}
 _SPELLED_OUT = str.maketrans({"œ": "oe", "Œ": "Oe", "/": " per ", "€": " eur ", "$": " usd ", "£": " gbp "})
-_UNITS = _GOODS_WORDS | _PERIOD_WORDS | _PER | {"in", "en", "eur", "euro", "usd", "gbp", "chf", "km", "min", "minutes"}
+_UNITS = _GOODS_WORDS | _RATE_WORDS | _PER | {"in", "en", "eur", "euro", "usd", "gbp", "chf", "km", "min", "minutes"}
 
 
 def split(text: str) -> list[str]:
@@ -61,12 +61,18 @@ def without_brackets(text: str) -> str:
 
 
 def without_units(words: list[str]) -> list[str]:
-    """Leave out units and words such as "of". A period is a unit only in a rate: "max days" is no "max"."""
-    return [
+    """Leave out units and words such as "of". Some are units only in a rate: "max days" is no "max"."""
+    kept = [
         word
         for before, word in zip(["", *words], words, strict=False)
-        if word not in _ASIDE and not (before in _PER and word in _PERIOD_WORDS)
+        if word not in _ASIDE and not (before in _PER and word in _RATE_WORDS)
     ]
+    return ["t", *kept] if kept and words[0] == "t" else kept  # as in "t max", which may be a time
+
+
+def has_foreign_unit(header: str) -> bool:
+    """Whether a header has a unit that no amount of goods or money has, as in "Limit (km/h)"."""
+    return "°" in header or not {"km", "kmh", "mph", "mile", "miles", "%"}.isdisjoint(split(header))
 
 
 def is_unit(cell: str) -> bool:
@@ -78,7 +84,7 @@ def is_unit(cell: str) -> bool:
 def meanings(words: list[str], also_known: Container[str] = ()) -> frozenset[str]:
     """What the words say, in English and in no order. Compounds of known words are taken apart."""
     parts = [part for word in without_units(words) for part in _parts(word, also_known)]
-    return frozenset(_MEANING.get(part, part) for part in parts if part not in _ASIDE)
+    return frozenset(_MEANING.get(part, part) for part in parts)
 
 
 def _parts(word: str, also_known: Container[str]) -> list[str]:
@@ -86,7 +92,7 @@ def _parts(word: str, also_known: Container[str]) -> list[str]:
         if spelled in _MEANING:
             return [spelled]
         if parts := _compound(spelled, also_known):
-            return [piece for part in parts for piece in _parts(part, also_known)]
+            return [piece for part in parts if part not in _ASIDE for piece in _parts(part, also_known)]
     return [word]
 
 

@@ -48,7 +48,8 @@ def test_headers_go_by_their_words(header):
 
 
 @pytest.mark.parametrize(
-    "header", ["Knoten,Angebot,Bedarf", "Nœud,Offre (t),Demande (t)", "Knoten\nKnotenname,supply,Nachfrage"]
+    "header",
+    ["Knoten,Angebot,Bedarf", ",supply,demand", "Nœud,Offre (t),Demande (t)", "Knoten\nKnotenname,supply,Nachfrage"],
 )
 def test_headers_of_nodes(header):
     assert read(HEADER + ROWS, header + "\nMill,4,\nShop,,4\n").network.supply.tolist() == [4, -4, 0]
@@ -65,7 +66,8 @@ def test_headers_of_bounds(header):
 @pytest.mark.parametrize(
     "header",
     ["Max speed", "Höchstgeschwindigkeit", "Time (min)", "Transit (min)", "Fahrzeit min", "Min. temperature", "Cost centre",
-     "Kosten", "Start date", "Capacity used %", "Speed limit", "Max days", "Toll road", "Link no", "Max cost", "Admin", "Load"],
+     "Kosten", "Start date", "Capacity used %", "Speed limit", "Max days", "Toll road", "Link no", "Max cost", "Admin", "Load",
+     "Limit (km/h)", "Transit min"],
 )  # fmt: skip
 def test_other_columns_stay_unused(header):
     rows = "\nMill,Shop,1,2\nShop,Mill,1,2\n"
@@ -81,7 +83,14 @@ def test_an_exact_header_wins():
 
 @pytest.mark.parametrize(
     ("header", "role"),
-    [("Max. weight", "capacity"), ("Lagerkapazität 2026", "capacity"), ("Min. order", "lower"), ("Road toll", "fee")],
+    [
+        ("Max. weight", "capacity"),
+        ("t_max", "capacity"),
+        ("Nutzlast", "capacity"),
+        ("Lagerkapazität 2026", "capacity"),
+        ("Min. order", "lower"),
+        ("Road toll", "fee"),
+    ],
 )
 def test_a_lookalike_is_refused_until_it_is_named(header, role):
     arcs = f"from,to,cost,{header}\nMill,Shop,1,2\n"
