@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from spanflow_solver.formats.answers import to_frame as to_frame
     from spanflow_solver.formats.answers import to_matrix as to_matrix
     from spanflow_solver.formats.answers import to_pairs as to_pairs
+    from spanflow_solver.formats.frames import from_tables as from_tables
     from spanflow_solver.formats.matrices import from_matrix as from_matrix
     from spanflow_solver.formats.networkx import flow_dict as flow_dict
     from spanflow_solver.formats.networkx import from_networkx as from_networkx
@@ -25,6 +26,7 @@ _HOMES = {
     "flow_dict": "spanflow_solver.formats.networkx",
     "from_matrix": "spanflow_solver.formats.matrices",
     "from_networkx": "spanflow_solver.formats.networkx",
+    "from_tables": "spanflow_solver.formats.frames",
     "load": "spanflow_service.codec.files",
     "save": "spanflow_service.codec.files",
     "to_frame": "spanflow_solver.formats.answers",

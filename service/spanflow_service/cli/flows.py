@@ -28,10 +28,12 @@ from spanflow_solver.errors import invalid
 from spanflow_solver.formats.charts import frontier_svg
 from spanflow_solver.formats.dimacs import is_dimacs, read_dimacs, solution_lines
 from spanflow_solver.formats.spreadsheets import flows_csv, read_tables
+from spanflow_solver.formats.tableaus import is_tableau, read_tableau
 from spanflow_solver.formats.text import read_text
 
 ProblemFile = Annotated[
-    str, typer.Argument(help="A JSON request, a DIMACS file, a CSV of arcs or a workbook; - for standard input.")
+    str,
+    typer.Argument(help="A JSON request, a DIMACS file, a table of arcs or a matrix of costs; - for standard input."),
 ]
 NodeTable = Annotated[str | None, typer.Option(help="The table of nodes that goes with a table of arcs.")]
 
@@ -124,6 +126,9 @@ def _read_request(
     """Read JSON, DIMACS or tables, whichever the file turns out to be."""
     source = read_text(file, encoding)
     if not running.is_json(source) and not is_dimacs(source):
+        names_more = column or any(value is not None for value in tables.values())
+        if operation is SOLVE and not names_more and is_tableau(source):
+            return python_type(operation.request)(read_tableau(source, decimal=decimal).network)
         if operation is FRONTIER:
             tables["budget"] = 0
         problem = read_tables(

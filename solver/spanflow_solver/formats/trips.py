@@ -15,6 +15,7 @@ from spanflow_solver.formats.legs import legs_csv
 from spanflow_solver.formats.sheets import find_sheet, note_unused_sheets, require_sheet
 from spanflow_solver.formats.tables import Table, fold
 from spanflow_solver.formats.text import FileName, Text, read_text
+from spanflow_solver.formats.totals import is_label
 from spanflow_solver.formats.weekdays import looks_like_days, read_days
 from spanflow_solver.rail.timetable import DAY, EmptyRun, Station, Timetable, Trip, clock_text, seconds_of
 
@@ -81,6 +82,7 @@ def read_trips(
     tables = _open_tables(paths, encoding, decimal, columns or {})
     table = tables["trips"]
     table.drop_units(["departure", "arrival", "units", "max_units", "turn_minutes"])
+    table.drop(_rows_without_trips(table), "no trip")
     if not len(table):
         raise table.source.error(None, "there are no rows below the header")
     if not {"days", "date"} & {*(columns or ())}:
@@ -118,6 +120,13 @@ def _open_tables(
             tables[kind] = Table(sheet, spellings, _REQUIRED[kind], decimal, columns=chosen, prefix=prefix)
     note_unused_sheets(sources.values(), [table.source for table in tables.values()])
     return tables
+
+
+def _rows_without_trips(table: Table) -> list[int]:
+    """Rows of totals or units: they have no stations and no times, and at most a label."""
+    details = zip(*(table.raw(role) for role in ("origin", "destination", "departure", "arrival")), strict=True)
+    rows = enumerate(zip(table.raw("id"), details, strict=True))
+    return [row for row, (name, cells) in rows if not "".join(cells).strip() and (not name.strip() or is_label(name))]
 
 
 class _StationNames:

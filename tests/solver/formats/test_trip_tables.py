@@ -144,6 +144,13 @@ def test_headers(header):
     assert list(vars(trip).values())[:6] == ["a", "A", "B", "07:00", "08:00", [0]]
 
 
+def test_rows_of_units_and_totals_are_no_trips():
+    assert [trip.id for trip in read(";;;[hh:mm];[hh:mm];", "Total;A;B;7:00;8:00;Mo")] == ["Total"]
+    assert len(read("a;A;B;7:00;8:00;Mo", "Summe;;;;;5")) == 1
+    with pytest.raises(InvalidArgumentError, match="line 3"):
+        read("a;A;B;7:00;8:00;Mo", "b;;;;;")
+
+
 def test_a_workbook_with_all_three_tables(tmp_path):
     book, start = openpyxl.Workbook(), datetime.datetime(2026, 9, 14, 23)
     sheets = {
