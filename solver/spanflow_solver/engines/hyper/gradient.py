@@ -13,9 +13,10 @@ import numpy as np
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.counters import WORK, Outcome, has_work
 from spanflow_solver.core.program import Program, ReducedCosts
-from spanflow_solver.core.scaling import typical
+from spanflow_solver.core.scaling import ROUNDING, typical
 from spanflow_solver.kernels.compiler import kernel, step
-from spanflow_solver.kernels.sparse import take_lines
+from spanflow_solver.kernels.graphs import entries_of
+from spanflow_solver.kernels.sparse import Matrix, take_lines, transposed
 from spanflow_solver.solution import Array
 
 TWO = np.float32(2)  # a plain 2 would make the arithmetic double
@@ -30,6 +31,8 @@ STEP_SHARE = 0.99  # of the longest steps under which the method converges
 # Reduced costs count for at most so many medians in the first weight, so that penalties do not set it.
 OUTLIER_MEDIANS = 100
 MAX_WEIGHT_RATIO = 100  # the most by which one round's estimate may exceed the weight
+# Side rows together weigh at most this in the average column that they touch, as much as an arc's two nodes do.
+SIDE_WEIGHT = 2.0
 SINGLE_NOISE = 1e-6  # what single precision leaves of a change; a flow this near to a bound is put on it
 
 
@@ -51,7 +54,7 @@ class Incidence(NamedTuple):
     tail: Array  # uint32
     head: Array
     layer_start: Array  # int64
-    fees: Array  # float32, budgets by columns
+    side_rows: Matrix  # those of the round, by rows, with float32 values; their duals follow the nodes'
 
 
 @step
@@ -79,10 +82,12 @@ def _subtract_duals(incidence: Incidence, dual: Array, gradient: Array) -> None:
         head = incidence.head[start:end]
         for column in range(len(tail)):
             gradient[column] += dual[head[column]] - dual[tail[column]]
-    for budget in range(len(incidence.fees)):
-        price = dual[len(dual) - len(incidence.fees) + budget]
-        for column in range(len(gradient)):
-            gradient[column] -= price * incidence.fees[budget, column]
+    rows = incidence.side_rows
+    prices = dual[len(dual) - (len(rows.first) - 1) :]
+    for row in range(len(prices)):
+        price = prices[row]
+        for slot in entries_of(rows.first, row):
+            gradient[rows.at[slot]] -= price * rows.value[slot]
 
 
 @step
@@ -97,11 +102,13 @@ def _add_flows(incidence: Incidence, flow: Array, gradient: Array) -> None:
             amount = flow[column]
             gradient[tail[column]] += amount
             gradient[head[column]] -= amount
-    for budget in range(len(incidence.fees)):
-        total = 0.0
-        for column in range(len(flow)):
-            total += flow[column] * incidence.fees[budget, column]
-        gradient[len(gradient) - len(incidence.fees) + budget] += total
+    rows = incidence.side_rows
+    imbalances = gradient[len(gradient) - (len(rows.first) - 1) :]
+    for row in range(len(imbalances)):
+        total = np.float32(0)
+        for slot in entries_of(rows.first, row):
+            total += flow[rows.at[slot]] * rows.value[slot]
+        imbalances[row] += total
 
 
 @kernel
@@ -117,21 +124,39 @@ def _iterate(incidence: Incidence, flow: Side, dual: Side, steps: Array, counter
         _advance(flow, keep)
         _add_flows(incidence, flow.reflected, dual.gradient)
         _advance(dual, keep)
-        counters[WORK] += len(incidence.tail) + incidence.fees.size // 2 + len(flow.change) // 2
+        counters[WORK] += len(incidence.tail) + len(incidence.side_rows.at) // 2 + len(flow.change) // 2
     return Outcome.DONE if steps[0] == steps[1] else Outcome.PAUSED
 
 
-def _incidence(program: Program, kept: Array, pairs: Array) -> Incidence:
-    """The kept columns in layers. `pairs` has their numbers of arcs, in falling order."""
-    part = take_lines(program.matrix, kept)
-    owners = np.arange(len(kept))
-    layers = [part.first[: np.count_nonzero(pairs > depth)] + 2 * depth for depth in range(pairs.max(initial=0))]
+def _incidence(program: Program, kept: Array, pairs: Array, watched: Array) -> tuple[Incidence, Array]:
+    """The kept columns in layers, with the `watched` side rows. Also returns the program's row for each dual.
+
+    `pairs` has the columns' numbers of arcs, in falling order. Side rows go by length, so that loop lengths repeat.
+    """
+    matrix = program.matrix
+    first = matrix.first[kept]
+    layers = [first[: np.count_nonzero(pairs > depth)] + 2 * depth for depth in range(pairs.max(initial=0))]
     entries = np.concatenate([np.empty(0, np.int64), *layers])
-    fees = np.zeros((program.rows - program.nodes, len(kept)), np.float32)
-    in_budget = part.at >= program.nodes
-    column_of_entry = np.repeat(owners, np.diff(part.first))
-    fees[part.at[in_budget] - program.nodes, column_of_entry[in_budget]] = part.value[in_budget]
-    return Incidence(part.at[entries], part.at[entries + 1], np.cumsum([0, *map(len, layers)]), fees)
+    side_rows = Matrix(np.zeros(1, np.int64), np.empty(0, np.uint32), np.empty(0))
+    if len(watched):
+        by_rows = transposed(take_lines(matrix, kept), len(kept), program.rows)
+        watched = watched[np.argsort(by_rows.first[watched + 1] - by_rows.first[watched], kind="stable")]
+        side_rows = take_lines(by_rows, watched)
+    side_rows = side_rows._replace(value=side_rows.value.astype(np.float32))
+    incidence = Incidence(matrix.at[entries], matrix.at[entries + 1], np.cumsum([0, *map(len, layers)]), side_rows)
+    return incidence, np.r_[np.arange(program.nodes), watched]
+
+
+def _step_divisors(incidence: Incidence, pairs: Array, nodes: int) -> tuple[Array, Array]:
+    """By column and by dual: Pock and Chambolle's sums of magnitudes, with the side rows scaled to SIDE_WEIGHT."""
+    rows = incidence.side_rows
+    count = len(rows.first) - 1
+    magnitude = np.abs(rows.value)
+    by_column = np.bincount(rows.at, magnitude, len(pairs))
+    by_row = np.bincount(np.repeat(np.arange(count), np.diff(rows.first)), magnitude, count)
+    scale = min(1, SIDE_WEIGHT / by_column[by_column > 0].mean()) if by_column.any() else 1
+    degree = np.bincount(np.r_[incidence.tail, incidence.head], minlength=nodes)
+    return np.maximum(2 * pairs + scale * by_column, 1), np.maximum(np.r_[degree, by_row / scale], 1)
 
 
 def _side(gradient: Array, steps: Array, lower: Array, upper: Array) -> Side:
@@ -144,7 +169,8 @@ class PrimalDualGradient:
     """The primal-dual hybrid gradient method, with diagonal step sizes, reflection and restarts.
 
     It moves `flow` and `reduced`, in place, towards the optimum. The flow keeps its bounds, but need not meet the
-    rows, nor the reduced costs have the right signs. A step is linear in the entries of the active columns.
+    rows, nor the reduced costs have the right signs. A step is linear in the entries of the active columns. A side
+    row with one limit has a bound on its dual in place of a slack, and is left out until it is first violated.
     """
 
     def __init__(
@@ -159,6 +185,10 @@ class PrimalDualGradient:
         self._pairs = np.diff(in_nodes[program.matrix.first[: program.columns + 1]]) // 2
         self.weight = weight
         self._steps = FIRST_STEPS
+        self._first_logical = program.columns - program.rows
+        self._one_sided = np.flatnonzero(program.upper[self._first_logical :] == np.inf)
+        self._is_watched = np.arange(program.rows) >= program.nodes
+        self._is_watched[self._one_sided] = False
 
     def run(self, accuracy: float) -> None:
         """Go on until all rows together are off by this share of one typical flow, or the rounds are used up."""
@@ -166,30 +196,52 @@ class PrimalDualGradient:
         for _ in range(ROUNDS):
             self.advance(int(self._steps))
             self._steps *= GROWTH
-            allowed = accuracy * typical(self.flow - program.lower)
+            allowed = accuracy * typical((self.flow - program.lower)[: self._first_logical])
             if self._context.expired() or np.abs(program.residual(self.flow)).sum() <= allowed:
                 break
 
+    def _fill_slacks(self) -> None:
+        """Give each one-sided row without a price the slack that the flow leaves it, and the others none."""
+        if len(self._one_sided):
+            slacks = self._first_logical + self._one_sided
+            self.flow[slacks] = 0
+            room = self._program.residual(self.flow)[self._one_sided]
+            price = self.reduced.value[slacks]
+            self.flow[slacks] = np.where(price > ROUNDING * np.abs(price).max(), 0, np.maximum(room, 0))
+
     def advance(self, steps: int) -> None:
-        """One round of so many steps and a last plain one, on the columns that matter now. Adapts `weight`."""
+        """One round of so many steps and a last plain one, on the columns and rows that matter now. Adapts `weight`."""
         program = self._program
-        kept = np.flatnonzero(self.reduced.cheapest(program, self.flow, ACTIVE))
+        slacks = self._first_logical + self._one_sided
+        is_kept = self.reduced.cheapest(program, self.flow, ACTIVE)
+        is_kept[slacks] = False
+        kept = np.flatnonzero(is_kept)
         kept = kept[np.argsort(-self._pairs[kept], kind="stable")]
+        self.flow[slacks] = 0
+        residual = program.residual(self.flow)
+        highest = np.full(program.rows, np.inf)  # change of each dual
+        highest[self._one_sided] = self.reduced.value[slacks]
+        self._is_watched |= (highest < np.inf) & ((residual <= 0) | (highest != 0))
+        if len(kept):
+            self._round(steps, kept, residual, highest)
+        self._fill_slacks()
+
+    def _round(self, steps: int, kept: Array, residual: Array, highest: Array) -> None:
+        """Move the kept columns and the watched rows' duals, which may rise by `highest` at most."""
+        program = self._program
         flow = self.flow[kept]
         lower = program.lower[kept]
         upper = program.upper[kept]
         reduced = self.reduced.value[kept]
-        incidence = _incidence(program, kept, self._pairs[kept])
-        column_sum = np.maximum(2 * self._pairs[kept] + np.abs(incidence.fees).sum(axis=0), 1)
-        degree = np.bincount(np.r_[incidence.tail, incidence.head], minlength=program.nodes)
-        row_sum = np.maximum(np.r_[degree, np.abs(incidence.fees).sum(axis=1)], 1)
-        residual = program.residual(self.flow)
+        incidence, rows = _incidence(program, kept, self._pairs[kept], np.flatnonzero(self._is_watched))
+        column_sum, row_sum = _step_divisors(incidence, self._pairs[kept], program.nodes)
+        residual = residual[rows]
+        highest = highest[rows]
         if not self.weight:
             flow_size = math.sqrt(flow**2 @ column_sum + residual**2 @ (1 / row_sum))
             self.weight = _cost_size(reduced, column_sum) / (flow_size or 1)
-        unbounded = np.full(program.rows, np.inf)
         primal = _side(reduced, STEP_SHARE / (self.weight * column_sum), lower - flow, upper - flow)
-        dual = _side(-residual, STEP_SHARE * self.weight / row_sum, -unbounded, unbounded)
+        dual = _side(-residual, STEP_SHARE * self.weight / row_sum, np.full(len(rows), -np.inf), highest)
         self._context.run(_iterate, incidence, primal, dual, np.array([0, steps]))
         flow_before = primal.change.astype(float)
         dual_before = dual.change.astype(float)
@@ -207,7 +259,10 @@ class PrimalDualGradient:
         at_lower = flow <= lower + noise
         flow = np.where(flow >= upper - noise, upper, flow)
         self.flow[kept] = np.where(at_lower, lower, flow)
-        self.reduced.move(dual_change)
+        is_unpriced = dual_change >= highest - SINGLE_NOISE * (np.abs(dual_before) + np.abs(dual_change))
+        by_row = np.zeros(program.rows)
+        by_row[rows] = np.where(is_unpriced, highest, dual_change)
+        self.reduced.move(by_row)
         if flow_moved > 0 and dual_moved > 0:
             estimate = min(DUAL_BIAS * dual_moved / flow_moved, MAX_WEIGHT_RATIO * self.weight)
             self.weight = math.sqrt(self.weight * estimate)
