@@ -42,6 +42,15 @@ class Whole:
             (list(map(exact, both(budget["fee"], budget.get("hyperarcFee"), 0))), exact(budget["limit"]))
             for budget in request.get("budgets", ())
         ]
+        rows = request.get("constraints", {"size": (), "columns": (), "weight": (), "lower": (), "upper": ()})
+        terms = iter(zip(rows["columns"], rows["weight"], strict=True))
+        for size, least, most in zip(rows["size"], rows["lower"], rows["upper"], strict=True):
+            weights = [0] * len(self.cost)
+            for place, weight in itertools.islice(terms, size):
+                weights[place] += exact(weight)
+            for sign, side in ((1, most), (-1, least)):
+                if math.isfinite(side):
+                    self.budgets.append(([sign * weight for weight in weights], sign * exact(side)))
 
     def value(self, flow):
         """Minus the amount shipped under MAX_FLOW, and the cost. None if the flow is not valid."""
@@ -184,7 +193,18 @@ def many_units(rng):
     return {"network": network, "budgets": [{"fee": fee, "limit": limit}]}
 
 
-KINDS = ordinary, cents, penalties, shifted, many_units
+def constrained(rng):
+    """An ordinary problem with sparse rows, whose weights are small or in the millions."""
+    request = ordinary(rng)
+    whole = Whole(request)
+    flows = [flow for flow in whole.every_flow() if whole.value(flow)] or [whole.lower]
+    request = generators.constraints(rng, request, np.array(flows[rng.integers(len(flows))]), most=3)
+    rows, factor = request["constraints"], rng.choice([1, 1, 0.25, 10_000_019])
+    rows |= {name: rows[name] * factor for name in ("weight", "lower", "upper")}
+    return request
+
+
+KINDS = ordinary, cents, penalties, shifted, many_units, constrained
 
 
 def _with_free_profit(request):
@@ -193,6 +213,8 @@ def _with_free_profit(request):
     arcs, loop = len(network["tail"]), {"tail": 0, "head": 0, "cost": -1, "lower": 0, "capacity": 2**60}
     grown = {name: np.r_[network.get(name, [value] * arcs), value] for name, value in loop.items()}
     budgets = [budget | {"fee": np.r_[budget["fee"], 0]} for budget in request["budgets"]]
+    if rows := request.get("constraints"):
+        request = request | {"constraints": rows | {"columns": rows["columns"] + (rows["columns"] >= arcs)}}
     return request | {"network": network | grown, "budgets": budgets}
 
 

@@ -109,3 +109,19 @@ def mutated(rng, body, pieces):
         piece = pieces[rng.integers(len(pieces))] if rng.random() < 0.7 else rng.bytes(1)
         body[place : place + rng.choice([0, 1, 1, 2, 9])] = piece
     return bytes(body)
+
+
+def constraints(rng, request, flow, kind="whole", most=6):
+    """Rows near a flow, of every sort: one-sided, ranged, equal, free, empty, repeated, and with a column twice."""
+    count = int(rng.integers(1, most + 1))
+    columns = [rng.integers(0, len(flow), rng.integers(0, 5) if len(flow) else 0) for _ in range(count)]
+    weights = [numbers(rng, kind, rng.choice([1, -3]), 3, len(each)) for each in columns]
+    if count > 1 and rng.random() < 0.3:
+        columns[-1], weights[-1] = columns[0], weights[0]
+    used = np.array([weight @ flow[each] for each, weight in zip(columns, weights, strict=True)])
+    shift = rng.integers(-1, 2, count) * (rng.random(count) < 0.3)
+    width = rng.choice([0, 1, 3, np.inf], (2, count), p=[0.3, 0.2, 0.1, 0.4])
+    rows = {"size": [len(each) for each in columns], "columns": np.concatenate(columns)}
+    rows |= {"weight": np.concatenate(weights), "ids": [f"r{row}" for row in range(count)]}
+    rows |= {"lower": tidy(used + shift - width[0], kind), "upper": tidy(used + shift + width[1], kind)}
+    return request | {"constraints": rows}

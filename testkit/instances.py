@@ -8,13 +8,14 @@ import csv
 import datetime as dt
 import io
 import json
+import re
 import sys
 import zipfile
 from collections import defaultdict
 
 import numpy as np
 
-from spanflow_solver import Budget, Hyperarcs, Network, Problem
+from spanflow_solver import Budget, Constraints, Hyperarcs, Network, Problem
 
 DAY, WEEK = 1440, 10080
 
@@ -278,7 +279,8 @@ def _rotation(trains, place, choices, coupled_percent, turn, seed):
 
 
 def to_json(problem):
-    return json.dumps(problem, default=lambda value: value.tolist(), separators=(",", ":"))
+    text = json.dumps(problem, default=lambda value: value.tolist(), separators=(",", ":"))
+    return re.sub(r"(?<=[\[,:])(-?Infinity)(?=[\],}])", r'"\1"', text)
 
 
 FAMILIES = {
@@ -294,6 +296,6 @@ if __name__ == "__main__":
 def problem_of(request):
     """A request in the library's types."""
     hyperarcs = Hyperarcs(**request["hyperarcs"]) if "hyperarcs" in request else None
-    return Problem(
-        Network(**request["network"]), [Budget(**budget) for budget in request.get("budgets", [])], hyperarcs
-    )
+    constraints = Constraints(**request["constraints"]) if "constraints" in request else None
+    budgets = [Budget(**budget) for budget in request.get("budgets", [])]
+    return Problem(Network(**request["network"]), budgets, hyperarcs, constraints)

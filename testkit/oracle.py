@@ -28,7 +28,7 @@ def column(message, name, length=0, default=0.0):
 
 
 def as_lp(request):
-    """min cost.x with row_lower <= matrix x <= row_upper; arcs then hyperarcs, nodes then budgets."""
+    """min cost.x with row_lower <= matrix x <= row_upper; arcs then hyperarcs, nodes, budgets, constraints."""
     net, hyper = request["network"], request.get("hyperarcs", {})
     supply, budgets = column(net, "supply"), request.get("budgets", [])
     tail, head = (column(net, name).astype(int) for name in ("tail", "head"))
@@ -37,7 +37,12 @@ def as_lp(request):
     arcs = sp.csc_array((np.repeat([1.0, -1.0], m), (np.r_[tail, head], np.tile(np.arange(m), 2))), (n, m))
     bundle = sp.csc_array((np.ones(len(members)), (members, np.repeat(np.arange(h), size))), (m, h))
     fees = np.array([np.r_[column(b, "fee", m), column(b, "hyperarcFee", h)] for b in budgets])
-    matrix = sp.vstack([sp.hstack([arcs, arcs @ bundle]), sp.csc_array(fees.reshape(len(budgets), m + h))]).tocsc()
+    rows = request.get("constraints", {})
+    terms, where = (column(rows, name).astype(int) for name in ("size", "columns"))
+    k = len(terms)
+    sides = sp.csc_array((column(rows, "weight", len(where), 1.0), (np.repeat(np.arange(k), terms), where)), (k, m + h))
+    blocks = [sp.hstack([arcs, arcs @ bundle]), sp.csc_array(fees.reshape(len(budgets), m + h)), sides]
+    matrix = sp.vstack(blocks).tocsc()
     matrix.eliminate_zeros()
 
     def both(name, default):
@@ -47,13 +52,13 @@ def as_lp(request):
     ships_most = net.get("balance") == "MAX_FLOW"
     floor = np.minimum(supply, 0) if ships_most or net.get("balance") == "SURPLUS" else supply
     ceiling = np.maximum(supply, 0) if ships_most else supply
-    sinks = np.r_[1.0 * (supply < 0), np.zeros(len(budgets))]
+    sinks = np.r_[1.0 * (supply < 0), np.zeros(len(budgets) + k)]
     return SimpleNamespace(
-        nodes=n, arcs=m, hyperarcs=h, budgets=len(budgets), matrix=matrix,
+        nodes=n, arcs=m, hyperarcs=h, budgets=len(budgets), constraints=k, matrix=matrix,
         cost=both("cost", 0.0), lower=both("lower", 0.0), upper=np.where(capacity >= 2**53, np.inf, capacity),
-        row_lower=np.r_[floor, np.full(len(budgets), -np.inf)],
+        row_lower=np.r_[floor, np.full(len(budgets), -np.inf), column(rows, "lower", k, -np.inf)],
         ships_most=ships_most, sinks=sinks, delivery_cost=matrix.T @ sinks,
-        row_upper=np.r_[ceiling, [float(b.get("limit", 0)) for b in budgets]],
+        row_upper=np.r_[ceiling, [float(b.get("limit", 0)) for b in budgets], column(rows, "upper", k, np.inf)],
         integer=request.get("options", {}).get("integer", False),
     )  # fmt: skip
 
@@ -74,8 +79,9 @@ def least(weight, noise, lower, upper):
 
 def dual_bound(lp, message, cost, sink_cost=0.0):
     """The bound on cost.x + sink_cost * (the sinks' net outflow)."""
-    y = np.r_[column(message, "potential", lp.nodes), -column(message, "budgetPrice", lp.budgets)]
-    need(len(y) == lp.nodes + lp.budgets and np.isfinite(y).all(), "multipliers are of the wrong length")
+    prices = np.r_[column(message, "budgetPrice", lp.budgets), column(message, "constraintPrice", lp.constraints)]
+    y = np.r_[column(message, "potential", lp.nodes), -prices]
+    need(len(y) == len(lp.row_lower) and np.isfinite(y).all(), "multipliers are of the wrong length")
     noise = TOLERANCE * (1 + abs(cost) + abs(lp.matrix).T @ abs(y))
     columns, a = least(cost - lp.matrix.T @ y, noise, lp.lower, lp.upper)
     rows, b = least(y + sink_cost * lp.sinks, TOLERANCE, lp.row_lower, lp.row_upper)
@@ -98,6 +104,9 @@ def verify(request, response):
         check_feasible(lp, x)
         slack = TOLERANCE * (1 + abs(lp.cost) @ abs(x))
         need(abs(lp.cost @ x - objective) <= slack, f"the flow costs {lp.cost @ x}, not {objective}")
+        if lp.constraints:
+            used, terms = (each[-lp.constraints :] for each in (lp.matrix @ x, abs(lp.matrix) @ abs(x)))
+            need((abs(column(response, "constraintUsed") - used) <= TOLERANCE * terms).all(), f"the rows use {used}")
         price, shipped = 0, -lp.delivery_cost @ x
         rounding = 1e-8 + 1e-15 * abs(lp.delivery_cost) @ abs(x)
         need(np.isclose(response["shipped"], shipped, atol=rounding), f"the flow ships {shipped}")
@@ -122,7 +131,8 @@ def verify(request, response):
         ray = flows(lp, response.get("ray", {}))
         rows, slack = lp.matrix @ ray, TOLERANCE * abs(ray).sum()
         need((ray >= 0).all() and np.isinf(lp.upper[ray > 0]).all(), "the ray meets a bound")
-        need((abs(rows[: lp.nodes]) <= slack).all() and (rows <= slack).all(), "the ray violates a row")
+        need((rows[np.isfinite(lp.row_upper)] <= slack).all(), "the ray violates a row")
+        need((rows[np.isfinite(lp.row_lower)] >= -slack).all(), "the ray violates a row")
         need(lp.cost @ ray < 0, "the ray does not lower the cost")
     else:
         raise WrongAnswerError(f"status {status} proves nothing")

@@ -70,12 +70,28 @@ class Budget:
 
 
 @dataclass(eq=False)
+class Constraints:
+    """Sparse rows, lower ≤ Σ weight·flow ≤ upper. `columns` lists the terms of each in turn, `size[i]` at a time.
+
+    Columns count the arcs from 0, and then the hyperarcs. Left out, weights are 1 and a side is no limit.
+    """
+
+    size: ArrayLike = ()
+    columns: ArrayLike = ()
+    weight: ArrayLike | None = None
+    lower: ArrayLike | None = None
+    upper: ArrayLike | None = None
+    ids: Sequence[str] = ()
+
+
+@dataclass(eq=False)
 class Problem:
-    """A min-cost flow problem, with or without budgets and hyperarcs."""
+    """A min-cost flow problem, with or without budgets, hyperarcs and constraints."""
 
     network: Network = field(default_factory=Network)
     budgets: Sequence[Budget] = ()
     hyperarcs: Hyperarcs | None = None
+    constraints: Constraints | None = None
 
 
 @dataclass(eq=False)
@@ -116,6 +132,10 @@ class Basis:
     cold_work: float = 0.0
     shipping: "Basis | None" = None
     estimate: Estimate | None = None
+    upper_constraints: ArrayLike = ()
+    lower_constraints: ArrayLike = ()
+    upper_constraint_ids: Sequence[str] = ()
+    lower_constraint_ids: Sequence[str] = ()
 
     @property
     def first_stage(self) -> "Basis | None":

@@ -20,6 +20,13 @@ def no_indices() -> Array:
     return np.empty(0, np.uint32)
 
 
+class _Storable:
+    """A pickle from an earlier release lacks the fields that have come since. They get their defaults."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(type(self)()) | state)
+
+
 class Status(StrEnum):
     """What the solve found."""
 
@@ -66,13 +73,14 @@ class Stats:
 
 
 @dataclass(eq=False)
-class Infeasibility:
+class Infeasibility(_Storable):
     """Multipliers that prove a positive bound when all costs are 0, and the same in words."""
 
     message: str = ""
     potential: Array = field(default_factory=no_numbers)
     budget_price: Array = field(default_factory=no_numbers)
     nodes: Array = field(default_factory=no_indices)
+    constraint_price: Array = field(default_factory=no_numbers)
 
 
 @dataclass(eq=False)
@@ -84,16 +92,17 @@ class Ray:
 
 
 @dataclass(eq=False)
-class ShippingProof:
+class ShippingProof(_Storable):
     """Multipliers that prove that no flow ships more."""
 
     potential: Array = field(default_factory=no_numbers)
     budget_price: Array = field(default_factory=no_numbers)
     price: float = 0.0
+    constraint_price: Array = field(default_factory=no_numbers)
 
 
 @dataclass(eq=False)
-class Result:
+class Result(_Storable):
     """What every kind of answer has."""
 
     status: Status = Status.STOPPED
@@ -121,6 +130,8 @@ class Solution(Result):
     shipping_proof: ShippingProof | None = None
     ray: Ray | None = None
     proof: Proof = Proof.NO_PROOF
+    constraint_price: Array = field(default_factory=no_numbers)
+    constraint_used: Array = field(default_factory=no_numbers)
 
 
 @dataclass

@@ -78,5 +78,6 @@ def _with_links(model: Model, hub_supply: Array, sinks_filled: bool = False) -> 
         lower=extend(model.lower, np.where(is_source | (not sinks_filled), 0, amount)),
         capacity=extend(model.capacity, amount),
         fees=extend(model.fees, np.zeros((model.budgets, len(linked)))),
+        rows=model.rows.with_empty_columns(model.arcs, len(linked)),
     )
     return Stage(extended, linked, len(hub_supply))

@@ -35,6 +35,8 @@ def write_basis(instance: Instance, stage: Stage, partition: Partition) -> Basis
     full = stage.linked[links == UPPER]
     roots = partition.roots[partition.roots < stage.nodes]
     hub_roots = partition.roots[partition.roots >= stage.nodes]
+    upper_rows = where(partition.row_state, UPPER)
+    lower_rows = where(partition.row_state, LOWER)
     return Basis(
         tree=tree,
         upper=upper,
@@ -57,6 +59,10 @@ def write_basis(instance: Instance, stage: Stage, partition: Partition) -> Basis
         full_node_ids=named(full, instance.node_ids),
         resume=partition.resume,
         cold_work=float(partition.cold_work),
+        upper_constraints=upper_rows,
+        lower_constraints=lower_rows,
+        upper_constraint_ids=named(upper_rows, instance.constraint_ids),
+        lower_constraint_ids=named(lower_rows, instance.constraint_ids),
     )
 
 
@@ -162,7 +168,17 @@ def read_basis(instance: Instance, stage: Stage, basis: Basis, field: str = "bas
     partition = Partition(
         state, roots, extra, slack, prices, resume, columns.quantity(basis.cold_work, f"{field}.coldWork")
     )
-    matchers = arcs, hyperarcs, nodes, hubs
+
+    # Rows come and go, and those that the basis does not list are slack.
+    rows = _Matcher(field, instance.constraint_ids, model.constraints, "constraints", strict=False)
+    row_state = partition.row_state = np.full(model.constraints, BASIC, np.int8)
+    row_state[
+        rows.find("upperConstraints", basis.upper_constraints, "upperConstraintIds", basis.upper_constraint_ids)
+    ] = UPPER
+    row_state[
+        rows.find("lowerConstraints", basis.lower_constraints, "lowerConstraintIds", basis.lower_constraint_ids)
+    ] = LOWER
+    matchers = arcs, hyperarcs, nodes, hubs, rows
     if not any(matcher.listed for matcher in matchers):
         return None, 0
     return partition, int(unlinked) + sum(matcher.gone for matcher in matchers)

@@ -16,7 +16,8 @@ MOST_NAMED = 8
 def explain(instance: Instance, potential: Array, price: Array, least_fee: float | None = None) -> Infeasibility:
     """Put multipliers that prove infeasibility into words."""
     model = instance.model
-    proof = Infeasibility(potential=potential + 0.0, budget_price=price)
+    proof = Infeasibility(potential=potential + 0.0, budget_price=price[: model.budgets])
+    proof.constraint_price = price[model.budgets :]
     if len(potential) < model.nodes:
         proof.message = f"There are valid flows, but none in whole numbers{_fractional_cause(instance)}."
         return proof
@@ -31,10 +32,26 @@ def explain(instance: Instance, potential: Array, price: Array, least_fee: float
         weight = np.abs(potential - np.median(potential)) if model.nodes else potential
         involved = np.argsort(-weight, kind="stable")[: np.count_nonzero(weight)]
         parts = [f"the balance at {_nodes(instance, involved)}"] if len(involved) else []
-        parts += [f"budgets[{budget}]" for budget in np.flatnonzero(price)]
+        parts += [f"budgets[{budget}]" for budget in np.flatnonzero(proof.budget_price)]
+        if proof.constraint_price.any():
+            parts.append(_constraints(instance, proof.constraint_price))
         parts = parts or ["the balance of supply and demand"]
         proof.message = f"No flow within the bounds can meet {' together with '.join(parts)}."
     return proof
+
+
+def _constraints(instance: Instance, price: Array) -> str:
+    """Those that take part in a proof, the weightiest first, each with the side that counts."""
+    rows = instance.model.rows
+    involved = np.argsort(-np.abs(price), kind="stable")[: np.count_nonzero(price)]
+    names = []
+    for row in involved[:MOST_NAMED].tolist():
+        name = (
+            f"constraint {quoted(instance.constraint_ids[row])}" if instance.constraint_ids else f"constraints[{row}]"
+        )
+        side = f"at most {show(rows.upper[row])}" if price[row] > 0 else f"at least {show(rows.lower[row])}"
+        names.append(f"{name} ({side})")
+    return listing(names, len(involved))
 
 
 def _fractional_cause(instance: Instance) -> str:

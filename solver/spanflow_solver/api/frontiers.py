@@ -50,6 +50,8 @@ def frontier(
 def _check_frontier(instance: Instance, options: Options, max_points: int) -> None:
     if instance.model.budgets != 1:
         raise invalid("budgets", f"has {instance.model.budgets} entries, but a frontier is for exactly one")
+    if instance.model.constraints:
+        raise invalid("constraints", "cannot be part of a frontier")
     if instance.model.hyperarcs:
         raise invalid("hyperarcs", "cannot be part of a frontier")
     if instance.balance is Balance.MAX_FLOW:

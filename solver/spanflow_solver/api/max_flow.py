@@ -37,7 +37,8 @@ def solve_max_flow(
         solution = as_solution(instance, second, least)
         price = float(least.potential[-2] - least.potential[-1]) if len(least.potential) else 0.0
         solution.shipped = shipped
-        solution.shipping_proof = ShippingProof(first.potential(most.potential), most.price, price)
+        of_budgets, of_constraints = np.split(most.price, [first.model.budgets])
+        solution.shipping_proof = ShippingProof(first.potential(most.potential), of_budgets, price, of_constraints)
     else:  # a flow that may not ship the most is not yet valid
         answer = Answer(Status.STOPPED, most.partition) if most.status is Status.FEASIBLE else most
         solution = as_solution(instance, first, answer)
@@ -62,7 +63,7 @@ def _cheapest_shipment(
         least.status = Status.FEASIBLE
         least.flow = most.flow
         least.potential = np.zeros(model.nodes)
-        least.price = np.zeros(model.budgets)
+        least.price = np.zeros(model.side_rows)
     least.exact = None if most.exact is None else least.exact
     least.proof = max(least.proof, most.proof, key=list(Proof).index)
     return least if is_most else _for_any_amount(model, least)
@@ -74,7 +75,7 @@ def _for_any_amount(model: Model, least: Answer) -> Answer:
     price = least.price
     if least.status is Status.UNBOUNDED or not len(potential):
         potential = np.zeros(model.nodes)
-        price = np.zeros(model.budgets)
+        price = np.zeros(model.side_rows)
     # The multipliers' bound is linear in the amount, so it is least at one end of the range.
     demand = model.capacity[: model.arcs][model.head == model.nodes - 1].sum()
     more = model._replace(supply=np.r_[model.supply[:-2], demand, -demand])

@@ -48,10 +48,10 @@ def as_solution(instance: Instance, stage: Stage, answer: Answer) -> Solution:
         return solution
     solution.flow, _, solution.hyperflow = stage.split(answer.flow)
     solution.shipped = float(0 - np.minimum(instance.model.supply, 0).sum())
-    if answer.exact is None or model.budgets:
+    if answer.exact is None or model.side_rows:
         used = usage(model, answer.flow)
         solution.objective = used.cost
-        solution.budget_used = used.net[model.nodes :].copy()
+        solution.budget_used, solution.constraint_used = np.split(used.net[model.nodes :].copy(), [model.budgets])
     if answer.exact is not None:
         solution.objective = float(answer.exact)
         solution.objective_exact = str(answer.exact)
@@ -64,5 +64,6 @@ def as_solution(instance: Instance, stage: Stage, answer: Answer) -> Solution:
         answer.bound, answer.potential, answer.price = best_bound(model, answer.potential, answer.price)
     solution.bound = solution.objective if answer.bound is None else min(answer.bound, solution.objective)
     solution.potential = stage.potential(answer.potential)
-    solution.budget_price = answer.price
+    solution.budget_price = answer.price[: model.budgets]
+    solution.constraint_price = answer.price[model.budgets :]
     return solution

@@ -10,6 +10,8 @@ import numpy as np
 
 from spanflow_solver.api import columns
 from spanflow_solver.api.arguments import as_options
+from spanflow_solver.api.constraints import read_constraints
+from spanflow_solver.core.constraints import NO_ROWS
 from spanflow_solver.core.model import Model
 from spanflow_solver.errors import invalid, quoted
 from spanflow_solver.problem import Balance, Budget, Hyperarcs, Network, Options, PivotRule, Problem, Start
@@ -27,6 +29,7 @@ class Instance:
     node_ids: list[str]
     arc_ids: list[str]
     hyperarc_ids: list[str]
+    constraint_ids: list[str]
 
     def node_name(self, node: int) -> str:
         return quoted(self.node_ids[node]) if self.node_ids else str(node)
@@ -56,12 +59,14 @@ def validate(problem: Problem) -> Instance:
     limits = np.zeros(len(problem.budgets))
     for index, budget in enumerate(problem.budgets):
         limits[index] = _read_budget(budget, f"budgets[{index}]", len(tail), fees[index])
+    rows, constraint_ids = read_constraints(problem.constraints, len(cost)) if problem.constraints else (NO_ROWS, [])
     instance = Instance(
-        Model(supply, tail, head, cost, lower, capacity, first_member, members, fees, limits),
+        Model(supply, tail, head, cost, lower, capacity, first_member, members, fees, limits, rows=rows),
         columns.choice(network.balance, Balance, "network.balance"),
         columns.ids(network.node_ids, "network.nodeIds", len(supply), "nodes"),
         columns.ids(network.arc_ids, "network.arcIds", len(tail), "arcs"),
         columns.ids(hyperarcs.ids, "hyperarcs.ids", len(size), "hyperarcs"),
+        constraint_ids,
     )
     if len(size):
         _check_disjoint(instance)

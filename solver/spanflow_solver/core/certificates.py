@@ -18,7 +18,7 @@ def find_fault(model: Model, answer: Answer) -> str | None:
     """What keeps the answer from proving its status, if anything."""
     if answer.status is Status.STOPPED:
         return None
-    if not (np.isfinite(answer.potential).all() and (answer.price >= 0).all()):
+    if not (np.isfinite(answer.potential).all() and _are_valid_prices(model, answer.price)):
         return "a multiplier is not valid"
     if answer.status is Status.INFEASIBLE:
         value = dual_value(model, answer.potential, answer.price, answer.flow, with_costs=False)
@@ -35,27 +35,36 @@ def find_fault(model: Model, answer: Answer) -> str | None:
     return None
 
 
+def _are_valid_prices(model: Model, price: Array) -> bool:
+    """A price needs the side that its sign stands for."""
+    if not len(price):
+        return True
+    lower, upper = model.sides()
+    return bool(((price == 0) | ((price > 0) & (upper < np.inf)) | ((price < 0) & (lower > -np.inf))).all())
+
+
 def _is_complementary(model: Model, answer: Answer, used: Usage) -> bool:
     """The gap must be small against the whole cost, and also against what the flow would cost without penalties."""
     is_exact = answer.exact is not None  # then it has passed a check in integers too
     ordinary = math.inf if is_exact else ordinary_cost(model.cost)
     value = dual_value(model, answer.potential, answer.price, answer.flow, ordinary=ordinary)
-    unspent = model.limits - used.net[model.nodes :]
+    sides = model.priced_sides(answer.price)
+    unspent = sides - used.net[model.nodes :]
     if not value.gap + answer.price @ unspent <= TOLERANCE * used.gross_cost + 1e-14 * value.gross:
         return False
     if is_exact:
         return True
-    # What a flow is off balance, or over a budget, it may have saved at the price of that row.
+    # What a flow is off balance, or beyond a side, it may have saved at the price of that row.
     unbalanced = answer.potential @ (used.net[: model.nodes] - model.supply)
-    gap = value.clear_gap + abs(unbalanced) + answer.price @ np.abs(unspent)
+    gap = value.clear_gap + abs(unbalanced) + np.abs(answer.price) @ np.abs(unspent)
     weight = np.abs(np.r_[answer.potential, answer.price])
-    noise = NOISE * weight @ used.gross + ROUNDING * weight @ _rounded_sides(model)
+    noise = NOISE * weight @ used.gross + ROUNDING * weight @ _rounded_sides(model, sides)
     return bool(gap <= TOLERANCE * ordinary * np.abs(answer.flow).sum() + noise)
 
 
-def _rounded_sides(model: Model) -> Array:
+def _rounded_sides(model: Model, limits: Array) -> Array:
     """By row: the magnitudes of the supplies, lower bounds and limits that are not whole, and may have been rounded."""
-    sides = np.r_[model.supply, model.limits]
+    sides = np.r_[model.supply, limits]
     return np.asarray(np.abs(sides) * (sides % 1 != 0) + usage(model, model.lower * (model.lower % 1 != 0)).gross)
 
 
@@ -63,20 +72,25 @@ def flow_fault(model: Model, used: Usage) -> str | None:
     """What keeps a flow from being valid, if anything. Each row may be off by a share of its own terms."""
     if not used.within_bounds:
         return "a flow is outside its bounds"
-    excess = used.net - np.concatenate((model.supply, model.limits))
-    excess[: model.nodes] = np.abs(excess[: model.nodes])
+    excess = np.abs(used.net[: model.nodes] - model.supply)
+    if model.side_rows:
+        lower, upper = model.sides()
+        totals = used.net[model.nodes :]
+        excess = np.concatenate((excess, np.maximum(totals - upper, lower - totals)))
     floor = min(1.0, used.gross.max(initial=0))
-    return None if (excess <= TOLERANCE * (used.gross + floor)).all() else "a node or a budget is violated"
+    return None if (excess <= TOLERANCE * (used.gross + floor)).all() else "a node or a side row is violated"
 
 
 def _ray_fault(model: Model, answer: Answer) -> str | None:
-    """A ray raises only columns without a capacity, keeps every node and budget, and lowers the cost."""
+    """A ray raises only columns without a capacity, keeps every node and side row, and lowers the cost."""
     ray = answer.ray
     used = usage(model, ray)
     if (ray < 0).any() or np.isfinite(model.capacity[ray > 0]).any():
         return "the ray meets a bound"
-    used.net[: model.nodes] = np.abs(used.net[: model.nodes])
-    if (used.net > TOLERANCE * np.maximum(used.gross, ray.sum())).any():
-        return "the ray violates a node or a budget"
+    lower, upper = model.sides()
+    totals = used.net[model.nodes :]
+    excess = np.r_[np.abs(used.net[: model.nodes]), np.maximum(totals * (upper < np.inf), -totals * (lower > -np.inf))]
+    if (excess > TOLERANCE * np.maximum(used.gross, ray.sum())).any():
+        return "the ray violates a node or a side row"
     least = used.gross_cost * (0 if answer.exact is None else 1e-15)
     return None if used.cost < least else "the ray does not lower the cost"

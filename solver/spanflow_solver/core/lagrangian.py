@@ -1,8 +1,9 @@
 """The bounds that multipliers prove.
 
-For any potentials, and prices that are not negative, no valid flow costs less than
+A side row's price is positive for its upper side, and negative for its lower one. For any such prices and any
+potentials, no valid flow costs less than
 
-    Σ potential·supply − Σ price·limit + Σ reduced cost · the column's cheaper bound.
+    Σ potential·supply − Σ price·that side + Σ reduced cost · the column's cheaper bound.
 """
 
 import math
@@ -43,7 +44,7 @@ def dual_value(
     if ordinary is None:
         ordinary = ordinary_cost(model.cost) if with_costs else math.inf
     slack = TOLERANCE * ordinary
-    return DualValue(*_dual_value(model, 1.0 * with_costs, potential, price, flow, slack))
+    return DualValue(*_dual_value(model, 1.0 * with_costs, potential, price, model.priced_sides(price), flow, slack))
 
 
 def ordinary_cost(cost: Array) -> float:
@@ -59,7 +60,8 @@ def safe_bound(model: Model, potential: Array, price: Array, flow: Array, reduce
     """
     reach = 1 + np.abs(model.supply).sum() + np.abs(flow if len(flow) else model.lower).sum()
     slack = TOLERANCE * ordinary_cost(model.cost) or math.inf
-    return _safe_bound(model, potential, price, flow, slack, reach, np.empty(0) if reduced is None else reduced)
+    sure = np.empty(0) if reduced is None else reduced
+    return _safe_bound(model, potential, price, model.priced_sides(price), flow, slack, reach, sure)
 
 
 def best_bound(model: Model, potential: Array, price: Array) -> tuple[float, Array, Array]:
@@ -92,10 +94,15 @@ def reduced_cost(model: Model, cost: float, potential: Array, price: Array, colu
             tail, head = potential[model.tail[arc]], potential[model.head[arc]]
             rise = rise + (head - tail)
             gross = gross + abs(head) + abs(tail)
-    for budget in range(len(price)):
+    for budget in range(len(model.limits)):
         fee = price[budget] * model.fees[budget, column]
         rise = rise + fee
         gross = gross + abs(fee)
+    if len(model.rows.lower) > 0:
+        for term in entries_of(model.rows.first, column):
+            charge = price[len(model.limits) + model.rows.row[term]] * model.rows.weight[term]
+            rise = rise + charge
+            gross = gross + abs(charge)
     return cost + rise, abs(cost) + gross
 
 
@@ -107,7 +114,7 @@ def _counts_as_zero(cost: float, reduced: float, size: float, slack: float) -> b
 
 @kernel
 def _safe_bound(
-    model: Model, potential: Array, price: Array, flow: Array, slack: float, reach: float, sure: Array
+    model: Model, potential: Array, price: Array, sides: Array, flow: Array, slack: float, reach: float, sure: Array
 ) -> float:
     """Adds the bound's terms in double-doubles, and their possible errors apart. Fills in `sure` unless it is empty.
 
@@ -133,15 +140,15 @@ def _safe_bound(
     for node in range(len(potential)):
         high, low = add_wide(high, low, potential[node] * model.supply[node], 0.0)
         error += NOISE * abs(potential[node] * model.supply[node])
-    for budget in range(len(price)):
-        high, low = add_wide(high, low, -price[budget] * model.limits[budget], 0.0)
-        error += NOISE * abs(price[budget] * model.limits[budget])
+    for row in range(len(price)):
+        high, low = add_wide(high, low, -price[row] * sides[row], 0.0)
+        error += NOISE * abs(price[row] * sides[row])
     return high - error if abs(high) < math.inf else -math.inf
 
 
 @kernel
 def _dual_value(
-    model: Model, weight: float, potential: Array, price: Array, flow: Array, slack: float
+    model: Model, weight: float, potential: Array, price: Array, sides: Array, flow: Array, slack: float
 ) -> tuple[float, float, float, float, float]:
     """The fields of a `DualValue`, with the costs times `weight`. Changes nothing."""
     bound = 0.0
@@ -170,9 +177,9 @@ def _dual_value(
     for node in range(len(potential)):
         bound = bound + potential[node] * model.supply[node]
         gross = gross + abs(potential[node] * model.supply[node])
-    for budget in range(len(price)):
-        bound = bound - price[budget] * model.limits[budget]
-        gross = gross + abs(price[budget] * model.limits[budget])
+    for row in range(len(price)):
+        bound = bound - price[row] * sides[row]
+        gross = gross + abs(price[row] * sides[row])
     return bound, gross, gap, clear_gap, ratio
 
 

@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+
+from spanflow_solver.core.constraints import NO_ROWS, SparseRows
 from spanflow_solver.problem import Start
 from spanflow_solver.solution import Array, Limit, Proof, Status, no_indices, no_numbers
 
@@ -14,7 +17,10 @@ NO_ANCHOR = -1
 
 
 class Model(NamedTuple):
-    """A validated problem in which every node balances exactly. Columns are the arcs, then the hyperarcs."""
+    """A validated problem in which every node balances exactly. Columns are the arcs, then the hyperarcs.
+
+    The *side rows* are the budgets, then the constraints. Prices go by side row.
+    """
 
     supply: Array  # float64, by node
     tail: Array  # uint32, by arc
@@ -28,6 +34,7 @@ class Model(NamedTuple):
     limits: Array  # float64, by budget
     # The node whose potential is to be 0, if any. Engines shift before they round, as afterwards digits are lost.
     anchor: int = NO_ANCHOR
+    rows: SparseRows = NO_ROWS  # the constraints
 
     @property
     def nodes(self) -> int:
@@ -50,17 +57,38 @@ class Model(NamedTuple):
         return len(self.limits)
 
     @property
+    def constraints(self) -> int:
+        return len(self.rows.lower)
+
+    @property
+    def side_rows(self) -> int:
+        return self.budgets + self.constraints
+
+    @property
     def is_plain(self) -> bool:
-        return not (self.hyperarcs or self.budgets)
+        return not (self.hyperarcs or self.side_rows)
+
+    def sides(self) -> tuple[Array, Array]:
+        """The least and the most that each side row may add up to."""
+        lower = np.concatenate((np.full(self.budgets, -np.inf), self.rows.lower))
+        return lower, np.concatenate((self.limits, self.rows.upper))
+
+    def priced_sides(self, price: Array) -> Array:
+        """By side row: the upper side if its price is positive, the lower if negative, and else 0."""
+        if not self.constraints:
+            return self.limits
+        lower, upper = self.sides()
+        return np.where(price > 0, upper, np.where(price < 0, lower, 0))
 
     def without_hyperarcs(self) -> "Model":
         arcs = slice(self.arcs)
+        rows = self.rows.on_first_columns(self.arcs)
         by_arc = {"cost": self.cost[arcs], "lower": self.lower[arcs], "capacity": self.capacity[arcs]}
-        return self._replace(first_member=self.first_member[:1], fees=self.fees[:, arcs].copy(), **by_arc)  # type: ignore[arg-type]
+        return self._replace(first_member=self.first_member[:1], fees=self.fees[:, arcs].copy(), rows=rows, **by_arc)  # type: ignore[arg-type]
 
     def plain(self) -> "Model":
-        """The network alone, without hyperarcs or budgets."""
-        return self._replace(fees=self.fees[:0], limits=self.limits[:0]).without_hyperarcs()
+        """The network alone, without hyperarcs or side rows."""
+        return self._replace(fees=self.fees[:0], limits=self.limits[:0], rows=NO_ROWS).without_hyperarcs()
 
 
 class Guess(NamedTuple):
@@ -84,6 +112,8 @@ class Partition:
     cold_work: float = 0.0
     primal_only: bool = False  # a plain network is to go on from it by primal pivots alone
     guess: Guess | None = None  # a better start than the basis, unless that is still optimal
+    # By constraint: LOWER or UPPER where it is held at that side, else BASIC. Empty if all are slack.
+    row_state: Array = field(default_factory=no_indices)
 
     @property
     def is_finished(self) -> bool:

@@ -1,6 +1,7 @@
-"""The model as a linear program with equality rows: the nodes, then the budgets.
+"""The model as a linear program with equality rows: the nodes, then the side rows.
 
-Its columns are the model's, then one *logical* a row: a node's artificial arc, fixed at 0, or a budget's slack.
+Its columns are the model's, then one *logical* a row: a node's artificial arc, fixed at 0, or a side row's slack.
+A slack counts from 0 at the side that is nearer to 0. A row for which that is the lower side is negated.
 """
 
 import copy
@@ -21,7 +22,7 @@ NOT_AN_ARC = -1
 @dataclass(eq=False)
 class Program:
     nodes: int
-    matrix: Matrix  # by columns; a node's entries come before a budget's
+    matrix: Matrix  # by columns; a node's entries come before a side row's
     tail: Array  # int64, by column: NOT_AN_ARC unless it could be in a forest
     head: Array
     lower: Array
@@ -56,20 +57,38 @@ class Program:
 
 
 def build_program(model: Model) -> tuple[Program, Array]:
-    """The program, and the factor by which each budget's row is scaled so that its fees are near 1."""
-    magnitude = np.abs(model.fees)
-    largest = magnitude.max(axis=1, initial=0)
-    used = np.count_nonzero(magnitude, axis=1)
-    typical = np.exp2(np.log2(magnitude, where=magnitude > 0, out=magnitude).sum(axis=1) / np.maximum(used, 1))
-    scale = np.exp2(-np.rint(np.log2(np.maximum(typical, largest / 2**20))))
-    rows = model.nodes + model.budgets
-    matrix = empty_matrix(model.columns + rows, 2 * (model.arcs + len(model.members)) + int(used.sum()) + rows)
+    """The program, and the factor by which each side row is scaled so that its entries are near 1 in size."""
+    lower, upper = model.sides()
+    is_negated = np.abs(lower) < np.abs(upper)
+    side = np.where(is_negated, lower, upper)
+    is_free = np.isinf(side)  # such a row is left empty
+    size, entries = _sizes_of_rows(model)
+    scale = np.where(is_free, 0, np.where(is_negated, -1, 1) / size)
+    rows = model.nodes + model.side_rows
+    matrix = empty_matrix(model.columns + rows, 2 * (model.arcs + len(model.members)) + entries + rows)
     _fill(model, scale, matrix)
     tail, head = np.full((2, model.columns + rows), NOT_AN_ARC)
     tail[: model.arcs] = model.tail
     head[: model.arcs] = model.head
-    lower, upper = np.r_[model.lower, np.zeros(rows)], np.r_[model.capacity, np.zeros(model.nodes), scale * np.inf]
-    return Program(model.nodes, matrix, tail, head, lower, upper, np.r_[_balanced(model), scale * model.limits]), scale
+    least = np.r_[model.lower, np.zeros(rows)]
+    most = np.r_[model.capacity, np.zeros(model.nodes), (upper - lower) / size]
+    right_side = np.r_[_balanced(model), scale * np.where(is_free, 0, side)]
+    return Program(model.nodes, matrix, tail, head, least, most, right_side), scale
+
+
+def _sizes_of_rows(model: Model) -> tuple[Array, int]:
+    """By side row: a power of two near the geometric mean of its entries' sizes. Also the count of all entries."""
+    magnitude = np.abs(model.fees)
+    largest = np.r_[magnitude.max(axis=1, initial=0), np.zeros(model.constraints)]
+    weight = np.abs(model.rows.weight)
+    np.maximum.at(largest[model.budgets :], model.rows.row, weight)
+    used = np.r_[np.count_nonzero(magnitude, axis=1), np.bincount(model.rows.row, minlength=model.constraints)]
+    logarithms = np.r_[
+        np.log2(magnitude, where=magnitude > 0, out=magnitude).sum(axis=1),
+        np.bincount(model.rows.row, np.log2(weight), model.constraints),
+    ]
+    typical = np.exp2(logarithms / np.maximum(used, 1))
+    return np.exp2(np.rint(np.log2(np.maximum(typical, largest / 2**20)))), int(used.sum())
 
 
 def _balanced(model: Model) -> Array:
@@ -103,7 +122,7 @@ def _add_arc(model: Model, matrix: Matrix, arc: int, entry: int) -> int:
 def _fill(model: Model, scale: Array, matrix: Matrix) -> None:
     """Fill in `matrix`, which has room: the model's columns, and then the logicals.
 
-    A column has a pair of entries for each of its arcs, and then its fees times `scale`, which is by budget.
+    A column has a pair of entries for each of its arcs, then its fees and weights times `scale`, which is by side row.
     """
     entry = 0
     columns = len(model.cost)
@@ -114,10 +133,17 @@ def _fill(model: Model, scale: Array, matrix: Matrix) -> None:
         else:
             for slot in entries_of(model.first_member, column - len(model.tail)):
                 entry = _add_arc(model, matrix, model.members[slot], entry)
-        for budget in range(len(scale)):
+        for budget in range(len(model.limits)):
             if model.fees[budget, column] != 0:
                 matrix.at[entry], matrix.value[entry] = nodes + budget, scale[budget] * model.fees[budget, column]
                 entry += 1
+        if len(model.rows.lower) > 0:
+            for term in entries_of(model.rows.first, column):
+                row = len(model.limits) + model.rows.row[term]
+                if scale[row] != 0:
+                    matrix.at[entry] = nodes + row
+                    matrix.value[entry] = scale[row] * model.rows.weight[term]
+                    entry += 1
         matrix.first[column + 1] = entry
     for row in range(nodes + len(scale)):
         matrix.at[entry + row] = row
@@ -125,11 +151,21 @@ def _fill(model: Model, scale: Array, matrix: Matrix) -> None:
         matrix.first[columns + row + 1] = entry + row + 1
 
 
-def states_of(partition: Partition, program: Program) -> Array:
-    """By the program's columns. The logicals of a partition's roots and slack budgets are basic."""
+def states_of(partition: Partition, program: Program, row_scale: Array) -> Array:
+    """By the program's columns. The logicals of a partition's roots and slack rows are basic.
+
+    `row_scale` is that of the constraints alone, which are the last rows.
+    """
     state = np.r_[partition.state, np.zeros(program.rows, np.int8)]
     state[len(partition.state) :][np.r_[partition.roots, partition.slack_budgets + program.nodes]] = BASIC
+    held = partition.row_state if len(partition.row_state) else np.full(len(row_scale), BASIC)
+    state[len(state) - len(row_scale) :] = np.where(row_scale == 0, BASIC, between_row_and_slack(held, row_scale))
     return np.asarray(state)
+
+
+def between_row_and_slack(state: Array, row_scale: Array) -> Array:
+    """A slack's state from its row's, or the other way. Unless a row is negated, one falls as the other rises."""
+    return np.where(row_scale > 0, LOWER + UPPER - state, state).astype(np.int8)
 
 
 class ReducedCosts:

@@ -1,4 +1,4 @@
-"""What a flow costs, and what it takes of each node and budget."""
+"""What a flow costs, and what it takes of each node and side row."""
 
 import math
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from spanflow_solver.solution import Array
 
 
 class Usage(NamedTuple):
-    """What a flow does. Rows are the nodes, then the budgets; a `gross` adds magnitudes."""
+    """What a flow does. Rows are the nodes, then the side rows; a `gross` adds magnitudes."""
 
     cost: float
     gross_cost: float
@@ -22,7 +22,7 @@ class Usage(NamedTuple):
 
 
 def usage(model: Model, flow: Array) -> Usage:
-    net, gross = np.zeros((2, model.nodes + model.budgets))
+    net, gross = np.zeros((2, model.nodes + model.side_rows))
     return Usage(*_add_up(model, flow, net, gross), net, gross)
 
 
@@ -57,4 +57,9 @@ def _add_up(model: Model, flow: Array, net: Array, gross: Array) -> tuple[float,
         for budget in range(len(model.limits)):
             net[len(model.supply) + budget] += amount * model.fees[budget, column]
             gross[len(model.supply) + budget] += abs(amount * model.fees[budget, column])
+        if len(model.rows.lower) > 0:
+            for term in entries_of(model.rows.first, column):
+                row = len(model.supply) + len(model.limits) + model.rows.row[term]
+                net[row] += amount * model.rows.weight[term]
+                gross[row] += abs(amount * model.rows.weight[term])
     return cost, gross_cost, within and gross_cost < math.inf

@@ -37,7 +37,7 @@ class Engine(Protocol):
 
 
 def choose_engine(model: Model) -> Engine:
-    if model.hyperarcs or model.budgets > 1:
+    if model.hyperarcs or model.constraints or model.budgets > 1:
         return solve_hyper
     return _solve_one_budget if model.budgets else solve_network
 
@@ -80,6 +80,9 @@ def failure(fault: str, model: Model, answer: Answer) -> SpanflowError:
     for budget, (fees, limit) in enumerate(zip(model.fees, model.limits, strict=True)):
         kinds[f"fees in budgets[{budget}]"] = fees
         kinds[f"fees and a limit in budgets[{budget}]"] = np.r_[fees * extremes(amounts)[1], limit]
+    if model.constraints:
+        kinds["weights in constraints"] = model.rows.weight
+        kinds["weights and sides in constraints"] = np.r_[model.rows.weight * extremes(amounts)[1], *model.sides()]
     for name, values in kinds.items() if answer.exact is None else ():
         least, greatest = extremes(values)
         if greatest > WIDEST_RANGE * least or 0 < least < SMALLEST:

@@ -46,8 +46,11 @@ class LinearSolver:
     def set_costs(self, cost: Array) -> None:
         self.model = self.model._replace(cost=cost)
 
-    def set_right_side(self, supply: Array, limits: Array) -> None:
-        self.model = self.model._replace(supply=supply, limits=limits)
+    def set_right_side(self, supply: Array, lower: Array, upper: Array) -> None:
+        """`lower` and `upper` are by side row. A budget has no lower side."""
+        budgets = self.model.budgets
+        rows = self.model.rows._replace(lower=lower[budgets:], upper=upper[budgets:])
+        self.model = self.model._replace(supply=supply, limits=upper[:budgets], rows=rows)
 
     def solve(self, context: Context, shipped: Fraction | None = None) -> Answer:
         """An answer that has passed its check. Raises OutOfRangeError or InternalError if there is none.
@@ -71,7 +74,10 @@ class LinearSolver:
 
 
 class Approximation:
-    """A flow and multipliers that gradient steps move towards the linear optimum. They prove nothing."""
+    """A flow and multipliers that gradient steps move towards the linear optimum. They prove nothing.
+
+    The model may have budgets, but no constraints.
+    """
 
     def __init__(
         self, model: Model, flow: Array, potential: Array, price: Array, weight: float, context: Context

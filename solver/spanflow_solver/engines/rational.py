@@ -18,9 +18,10 @@ FAR = 2**200  # stands for no capacity; only a flow along a ray gets there
 
 def fits(model: Model) -> bool:
     """Whether it is small, and its constraints are decimals. Others forgive rounding, and exact arithmetic cannot."""
-    if (model.columns + model.nodes + model.budgets) * model.columns > MOST_ENTRIES:
+    if (model.columns + model.nodes + model.side_rows) * model.columns > MOST_ENTRIES:
         return False
-    return all(map(decimal_scale, (model.supply, model.lower, model.capacity, model.fees.ravel(), model.limits)))
+    numbers = model.supply, model.lower, model.capacity, model.fees.ravel(), model.rows.weight, *model.sides()
+    return all(map(decimal_scale, numbers))
 
 
 def solve_rational(model: Model, partition: Partition, context: Context) -> Answer:
@@ -30,7 +31,7 @@ def solve_rational(model: Model, partition: Partition, context: Context) -> Answ
     outcome = context.run(tableau.optimise)
     if outcome is Outcome.INFEASIBLE:
         potential, price = program.multipliers(tableau, tableau.contradiction())
-        scale = max(np.abs(potential).max(initial=0), price.max(initial=0)) or 1
+        scale = max(np.abs(potential).max(initial=0), np.abs(price).max(initial=0)) or 1
         return Answer(Status.INFEASIBLE, partition, np.empty(0), potential / scale, price / scale, exact=Fraction(0))
     if outcome is not Outcome.DONE:
         return Answer(Status.STOPPED, partition)
@@ -47,26 +48,33 @@ def solve_rational(model: Model, partition: Partition, context: Context) -> Answ
 
 
 class _Program:
-    """The model in integers. Rows are the columns themselves, the nodes, the budgets, the cost and the goal."""
+    """The model in integers. Rows are the columns themselves, the nodes, the side rows, the cost and the goal."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
         self.cost, self.cost_unit = _in_units(model.cost)
-        fees = [_in_units(row) for row in model.fees]
+        weights = np.zeros((model.constraints, model.columns))
+        weights[model.rows.row, model.rows.column_of_terms()] = model.rows.weight
+        fees = [_in_units(row) for row in (*model.fees, *weights)]
         self._fee_units = np.array([unit for _, unit in fees], object)
         self._rows = np.vstack([np.eye(model.columns, dtype=object), incidence(model), *(row for row, _ in fees)])
-        limits = _fractions(model.limits) / self._fee_units
-        lower = [*_fractions(model.lower), *_fractions(model.supply)]
-        upper = [*_fractions(np.minimum(model.capacity, float(FAR))), *_fractions(model.supply), *limits]
-        self._parts = math.lcm(*(side.denominator for side in lower + upper))  # of one unit of flow
-        self._lower: list[int | None] = [int(side * self._parts) for side in lower]
-        self._upper: list[int | None] = [int(side * self._parts) for side in upper]
+        least, most = (
+            [
+                None if math.isinf(side) else as_typed(side) / unit
+                for side, (_, unit) in zip(sides.tolist(), fees, strict=True)
+            ]
+            for sides in model.sides()
+        )
+        lower = [*_fractions(model.lower), *_fractions(model.supply), *least]
+        upper = [*_fractions(np.minimum(model.capacity, float(FAR))), *_fractions(model.supply), *most]
+        self._parts = math.lcm(*(side.denominator for side in lower + upper if side))  # of one unit of flow
+        self._lower = [None if side is None else int(side * self._parts) for side in lower]
+        self._upper = [None if side is None else int(side * self._parts) for side in upper]
 
     def tableau(self, cost: Array) -> RationalTableau:
         """The goal is the cost, and among equal costs the total flow, so that free cycles stay empty."""
         rows = np.vstack([self._rows, cost, cost * FAR**4 + 1])
-        lower = self._lower + [None] * (self._model.budgets + 2)
-        tableau = RationalTableau(rows, lower, [*self._upper, None, None])
+        tableau = RationalTableau(rows, [*self._lower, None, None], [*self._upper, None, None])
         tableau.aim(len(rows) - 1)
         return tableau
 

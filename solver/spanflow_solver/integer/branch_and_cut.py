@@ -86,8 +86,8 @@ def _take_process() -> _Process:
 
 
 def is_within_tolerances(core: Core, resolution: Fraction) -> bool:
-    """Whether HiGHS's tolerances can tell a plan from one that breaks a budget, or that is better by `resolution`."""
-    has_small_fees = all(largest(fees) <= LARGEST_FEE for fees in core.fees)
+    """Whether HiGHS's tolerances can tell a plan from one that breaks a row, or that is better by `resolution`."""
+    has_small_fees = all(largest(row.weights) <= LARGEST_FEE for row in core.rows)
     return has_small_fees and largest(core.cost) <= LARGEST_COST * max(resolution / core.unit, Fraction(1))
 
 
@@ -126,7 +126,7 @@ def _as_problem(core: Core) -> dict[str, Any]:
     model = core.model
     program, scale = build_program(model)
     matrix = take_lines(program.matrix, np.arange(model.columns))
-    fees = np.array([min(largest(row), LARGEST_FEE + 1) for row in core.fees], float)
+    fees = np.array([min(largest(row.weights), LARGEST_FEE + 1) for row in core.rows], float)
     # Small fees go as the whole numbers that they are.
     factor = np.r_[np.ones(model.nodes), np.where(fees <= LARGEST_FEE, 1 / scale, 1)]
     right_side = program.right_side * factor
@@ -135,7 +135,7 @@ def _as_problem(core: Core) -> dict[str, Any]:
         "first": matrix.first[: model.columns + 1],
         "index": matrix.at,
         "value": matrix.value * factor[matrix.at],
-        "row_lower": np.r_[model.supply, np.full(model.budgets, -np.inf)],
+        "row_lower": np.r_[model.supply, np.full(model.side_rows, -np.inf)],
         "row_upper": np.where(right_side > LARGEST_SUM, np.inf, right_side),
         "lower": np.where(model.lower < -far, -np.inf, model.lower),
         "upper": np.where(model.capacity > far, np.inf, model.capacity),

@@ -7,12 +7,14 @@ billions of units then looks like one in tens.
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
+from spanflow_solver.core.constraints import SparseRows
 from spanflow_solver.core.model import Model
 from spanflow_solver.core.usage import usage
-from spanflow_solver.integer.prices import Prices, WholeBudget, as_integers, common_factor
+from spanflow_solver.integer.prices import Prices, WholeRow, as_integers, common_factor
 from spanflow_solver.kernels.graphs import spread
 from spanflow_solver.solution import Array
 
@@ -21,10 +23,18 @@ Box = tuple[Array, Array]  # the least and the most flow, by column
 EXACT_DOUBLES = 2**53  # whole numbers below this are exact as doubles
 
 
+class CoreRow(NamedTuple):
+    """Σ weights·step[columns] ≤ limit, in integers with no common factor."""
+
+    columns: Array
+    weights: Array
+    limit: int
+
+
 class Core:
     """An equal problem for the plans within a box. Its own flows are called *steps*.
 
-    `cost`, `fees` and `limits` are exact integers. `model` has the same as doubles, its costs divided by `cost_scale`.
+    `cost` and `rows` are exact integers. `model` has the same as doubles, its costs divided by `cost_scale`.
     A plan costs a fixed amount, and `unit` for each 1 that its step costs.
     """
 
@@ -32,7 +42,7 @@ class Core:
         self,
         model: Model,
         costs: Prices,
-        budgets: Sequence[WholeBudget],
+        rows: Sequence[WholeRow],
         box: Box,
         near: Array,
         potential: Array,
@@ -48,13 +58,10 @@ class Core:
         self.columns, nodes, part = _free_part(shifted)
         is_free = part.lower < part.capacity
 
-        self.fees: list[Array] = []
-        self.limits: list[int] = []
-        for budget in budgets:
-            fees = budget.fees.units[self.columns] * is_free
-            divisor = common_factor(fees)
-            self.fees.append(fees // divisor)
-            self.limits.append((budget.limit - budget.fees.count(self.origin)) // divisor)
+        place = np.full(model.columns, -1)  # of each free column in the core
+        place[self.columns[is_free]] = np.flatnonzero(is_free)
+        restricted = (_restricted(row, place, self.origin) for row in rows)
+        self.rows = [row for row in restricted if len(row.columns) or row.limit < 0]
 
         self.cost = costs.units[self.columns].astype(object) * is_free
         self.unit, self._offset = costs.unit, costs.total(self.origin)
@@ -82,15 +89,28 @@ class Core:
             self._divide_costs()
 
     def _in_doubles(self, part: Model) -> Model:
-        fees = np.zeros((len(self.fees), part.columns))
-        limits = np.zeros(len(self.fees))
-        for budget, (row, limit) in enumerate(zip(self.fees, self.limits, strict=True)):
-            scale = _scale_of(row)
+        """A single row is a budget, which has the quickest engine. Any others are constraints."""
+        weights = []
+        limits = np.zeros(len(self.rows))
+        for number, row in enumerate(self.rows):
+            scale = _scale_of(row.weights)
             # No whole flow that a double can hold gets this far.
-            far = (largest(row) + 1) * (len(row) + 1) * 2 * EXACT_DOUBLES
-            fees[budget] = row / scale
-            limits[budget] = min(max(limit, -far), far) / scale
-        return part._replace(cost=(self.cost / self.cost_scale).astype(float), fees=fees, limits=limits)
+            far = (largest(row.weights) + 1) * (len(row.weights) + 1) * 2 * EXACT_DOUBLES
+            weights.append((row.weights / scale).astype(float))
+            limits[number] = min(max(row.limit, -far), far) / scale
+        part = part._replace(cost=(self.cost / self.cost_scale).astype(float))
+        if len(self.rows) == 1:
+            fees = np.zeros((1, part.columns))
+            fees[0, self.rows[0].columns] = weights[0]
+            return part._replace(fees=fees, limits=limits)
+        if not self.rows:
+            return part
+        numbers = np.repeat(np.arange(len(self.rows)), [len(each) for each in weights])
+        columns = np.concatenate([row.columns for row in self.rows])
+        none = np.full(len(limits), -np.inf)
+        return part._replace(
+            rows=SparseRows.of_terms(numbers, columns, np.concatenate(weights), part.columns, none, limits)
+        )
 
     @property
     def free_columns(self) -> int:
@@ -111,6 +131,14 @@ class Core:
     def cost_of(self, objective: Fraction) -> Fraction:
         """What a step costs whose plan has this objective."""
         return (objective - self._offset) / self.unit
+
+
+def _restricted(row: WholeRow, place: Array, origin: Array) -> CoreRow:
+    is_kept = place[row.columns] >= 0
+    weights = row.weights.units[is_kept]
+    divisor = common_factor(weights)
+    left = row.limit - row.weights.count(origin[row.columns])
+    return CoreRow(place[row.columns[is_kept]], weights // divisor, left // divisor)
 
 
 def largest(integers: Array) -> int:

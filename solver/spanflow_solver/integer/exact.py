@@ -20,6 +20,7 @@ from spanflow_solver.integer.prices import as_integers, common_factor
 from spanflow_solver.solution import Array
 
 MOST_COLUMNS = 120  # that are free, in a core that is worth trying
+MOST_ROWS = 1000
 FIRST_NODES = 60  # of the first round. Each has half as many again as the last.
 FAR = 2**80  # stands for no capacity; no plan gets near it
 
@@ -30,7 +31,7 @@ class _InterruptedError(Exception):
 
 def search_exactly(core: Core, best: Incumbent, context: Context, until: float) -> bool:
     """Offer ever better plans until the total work reaches `until`. Returns whether the core has no better one."""
-    if core.free_columns > MOST_COLUMNS:
+    if core.free_columns > MOST_COLUMNS or len(core.rows) > MOST_ROWS:
         return False
     try:
         _ExactSearch(core, best, context, until).run()
@@ -40,7 +41,7 @@ def search_exactly(core: Core, best: Incumbent, context: Context, until: float) 
 
 
 class _ExactSearch:
-    """The lattice's rows are the free columns, the budgets, the cost, and the *goal*, which is minimised.
+    """The lattice's rows are the free columns, the core's rows, the cost, and the *goal*, which is minimised.
 
     The goal is the cost first and then the total flow, so that free cycles stay empty. Only better plans are sought:
     the cost's row is bounded by the best one's.
@@ -54,15 +55,17 @@ class _ExactSearch:
         model = core.model
         self._free = free = np.flatnonzero(model.lower < model.capacity)
         cost = core.cost[free]
-        fees = [row[free].astype(object) for row in core.fees]
-        rows = np.vstack([np.eye(len(free), dtype=object), *fees, cost, cost * FAR**2 + 1])
+        sides = np.zeros((len(core.rows), model.columns), object)
+        for dense, row in zip(sides, core.rows, strict=True):
+            dense[row.columns] = row.weights.astype(object)
+        rows = np.vstack([np.eye(len(free), dtype=object), sides[:, free], cost, cost * FAR**2 + 1])
         self._cost_row = len(rows) - 2
         self._goal_row = len(rows) - 1
         rows = np.vstack([rows, incidence(model)[:, free]])
         self._lattice = Lattice(np.zeros(len(rows), object), rows)
         capacity = [FAR if side == math.inf else int(side) for side in model.capacity[free].tolist()]
-        self._lower: list[int | None] = [*as_integers(model.lower[free]), *[None] * (len(fees) + 2)]
-        self._upper: list[int | None] = [*capacity, *core.limits, None, None]
+        self._lower: list[int | None] = [*as_integers(model.lower[free]), *[None] * (len(sides) + 2)]
+        self._upper: list[int | None] = [*capacity, *(row.limit for row in core.rows), None, None]
 
     def run(self) -> None:
         """Returns once no better plan is left."""

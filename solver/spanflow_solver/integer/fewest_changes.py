@@ -13,7 +13,7 @@ from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.integer.branch_and_cut import branch
 from spanflow_solver.integer.core_problem import Box, Core
 from spanflow_solver.integer.incumbent import Incumbent
-from spanflow_solver.integer.prices import Prices, WholeBudget
+from spanflow_solver.integer.prices import Prices, WholeRow
 from spanflow_solver.kernels.graphs import connected_pieces
 from spanflow_solver.solution import Array, Status, no_numbers
 
@@ -36,17 +36,23 @@ def keep_fewest_changes(
 def undo_pieces(model: Model, best: Incumbent, flow: Array, previous: Array) -> None:
     """Changes that share no node are independent, so each can be undone alone. This takes no solve.
 
-    A piece of the change stays only if a node needs it, or it saves on the cost or on some budget.
+    A piece of the change stays only if a node or a constraint may need it, or it saves on the cost or on some budget.
     """
     change = flow - previous
     piece_of_node, piece_of_column = _pieces(model, change)
     imbalance = np.abs(usage(model, change).net[: model.nodes])
     is_needed = np.bincount(piece_of_node, imbalance, model.nodes) > 0
+    is_needed[piece_of_column[_moves_a_constraint(model, change)]] = True
     for prices in (model.cost, *model.fees):
         saving = -np.bincount(piece_of_column, prices * change, model.nodes)
         gross = np.bincount(piece_of_column, np.abs(prices * change), model.nodes)
         is_needed |= saving > NOISE * gross
     best.offer(np.where(is_needed[piece_of_column], flow, previous), accept_equal=True)
+
+
+def _moves_a_constraint(model: Model, change: Array) -> Array:
+    """The changed columns that have a term in some constraint."""
+    return np.flatnonzero((change != 0) & (np.diff(model.rows.first) > 0 if model.constraints else False))
 
 
 def _pieces(model: Model, change: Array) -> tuple[Array, Array]:
@@ -94,8 +100,8 @@ def _undo_exactly(model: Model, best: Incumbent, flow: Array, previous: Array, c
     wide = np.where(rises, previous, np.minimum(box[0], flow)), np.where(rises, np.maximum(box[1], flow), previous)
     for lower, upper in (wide, (np.minimum(flow, previous), np.maximum(flow, previous))):
         if not model.is_plain and np.count_nonzero(lower < upper) <= MOST_CHANGES:
-            no_dearer = WholeBudget(best.costs, best.costs.count(flow), True)
-            core = Core(model, Prices(2.0 * rises - 1), [*best.budgets, no_dearer], (lower, upper), flow, no_numbers())
+            no_dearer = WholeRow(np.arange(model.columns), best.costs, best.costs.count(flow), model.side_rows, True)
+            core = Core(model, Prices(2.0 * rises - 1), [*best.rows, no_dearer], (lower, upper), flow, no_numbers())
             for found in branch(core, Fraction(1), flow, context, mip_max_nodes=NODE_LIMIT):
                 if isinstance(found, np.ndarray):
                     best.offer(found, accept_equal=True)

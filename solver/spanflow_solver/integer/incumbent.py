@@ -12,7 +12,7 @@ from spanflow_solver.core.model import Answer, Model
 from spanflow_solver.core.scaling import ROUNDING
 from spanflow_solver.core.usage import usage
 from spanflow_solver.integer.core_problem import EXACT_DOUBLES, Box, Core
-from spanflow_solver.integer.prices import Prices, whole_budget
+from spanflow_solver.integer.prices import Prices, whole_rows
 from spanflow_solver.solution import Array, Proof, Status, no_numbers
 
 
@@ -23,7 +23,8 @@ class Incumbent:
         self._model = model
         self._context = context
         self.costs = Prices(model.cost)
-        self.budgets = [whole_budget(model, budget) for budget in range(model.budgets)]
+        self.rows = whole_rows(model)
+        self._rounded_rows = sorted({row.side_row for row in self.rows if not row.is_exact})
         self._ordinary_cost = ordinary_cost(model.cost)
         self.flow: Array | None = None
         self.objective: Fraction | float = math.inf
@@ -38,7 +39,7 @@ class Incumbent:
         if max(used.gross[: model.nodes].max(initial=0), np.abs(flow).max(initial=0)) >= EXACT_DOUBLES:
             return False
         is_balanced = bool((used.net[: model.nodes] == model.supply).all())
-        return is_balanced and all(budget.fees.count(flow) <= budget.limit for budget in self.budgets)
+        return is_balanced and all(row.holds(flow) for row in self.rows)
 
     def offer(self, flow: Array | None, accept_equal: bool = False) -> bool:
         """Keep a plan if it is valid and better. Returns whether it is better."""
@@ -90,16 +91,15 @@ class Incumbent:
             self.raise_bound(self.dual_bound(model, relaxed))
 
     def dual_bound(self, model: Model, relaxed: Answer, reduced: Array | None = None) -> float:
-        """As `safe_bound`, and also true of the plans that keep a budget only once its rounding is forgiven."""
+        """As `safe_bound`, and also true of the plans that keep a side row only once its rounding is forgiven."""
         bound = safe_bound(model, relaxed.potential, relaxed.price, relaxed.flow, reduced)
-        for budget, price, fees, limit in zip(self.budgets, relaxed.price, model.fees, model.limits, strict=True):
-            if not budget.is_exact:
-                gross = np.abs(fees) @ np.abs(relaxed.flow) if len(relaxed.flow) else 0
-                bound -= 2 * ROUNDING * price * (gross + abs(limit))
+        if rounded := self._rounded_rows:
+            gross = usage(model, relaxed.flow).gross[model.nodes :] + np.abs(model.priced_sides(relaxed.price))
+            bound -= 2 * ROUNDING * float(np.abs(relaxed.price[rounded]) @ gross[rounded])
         return bound
 
     def core(self, box: Box, near: Array, potential: Array | None = None) -> Core:
-        return Core(self._model, self.costs, self.budgets, box, near, no_numbers() if potential is None else potential)
+        return Core(self._model, self.costs, self.rows, box, near, no_numbers() if potential is None else potential)
 
     @property
     def bound(self) -> Fraction | float:

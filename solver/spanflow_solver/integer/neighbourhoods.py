@@ -69,7 +69,7 @@ class Neighbourhoods:
 def _flood(flood: _Flood, start: int, count: int) -> None:
     """Dijkstra's method from a node, along columns, until `count` nodes are settled.
 
-    Marks those in `flood.inside`. `flood.distance` must start as UNLIMITED for the nodes, and as 0 for the budgets,
+    Marks those in `flood.inside`. `flood.distance` must start as UNLIMITED for the nodes, and as 0 for the side rows,
     which are then never entered.
     """
     size = enqueue(flood.heap, 0, start, 0)

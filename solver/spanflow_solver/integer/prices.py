@@ -1,5 +1,6 @@
 """Costs and fees as whole numbers, so that a plan's totals are exact."""
 
+import itertools
 import math
 from fractions import Fraction
 from typing import NamedTuple
@@ -44,26 +45,42 @@ class Prices:
         return self.unit * self.count(flow)
 
 
-class WholeBudget(NamedTuple):
-    """A whole flow keeps a budget exactly if `fees.count(flow) <= limit`."""
+class WholeRow(NamedTuple):
+    """One side of a side row. A whole flow keeps it exactly if `weights.count(flow[columns]) <= limit`."""
 
-    fees: Prices
+    columns: Array
+    weights: Prices
     limit: int
-    is_exact: bool  # else it forgives what rounding may have added to a fee, or taken from the limit
+    side_row: int  # the model's, that it is a side of
+    is_exact: bool  # else it forgives what rounding may have added to a weight, or taken from the limit
+
+    def holds(self, flow: Array) -> bool:
+        return self.weights.count(flow[self.columns]) <= self.limit
 
 
-def whole_budget(model: Model, budget: int) -> WholeBudget:
-    fees = Prices(model.fees[budget])
-    limit = float(model.limits[budget])
-    if fees.is_decimal and decimal_scale(np.array([limit])):
-        return WholeBudget(fees, math.floor(as_typed(limit) / fees.unit), True)
+def whole_rows(model: Model) -> list[WholeRow]:
+    """A row for each budget, and for each side that a constraint has. A lower side is negated."""
+    budgets = ((np.flatnonzero(fees), fees[fees != 0]) for fees in model.fees)
+    lower, upper = (sides.tolist() for sides in model.sides())
+    rows = []
+    for number, (columns, weights) in enumerate(itertools.chain(budgets, model.rows.by_row())):
+        for sign, side in ((1, upper[number]), (-1, lower[number])):
+            if math.isfinite(side):
+                rows.append(_whole_row(model, number, columns, sign * weights, sign * side))
+    return rows
+
+
+def _whole_row(model: Model, number: int, columns: Array, weights: Array, limit: float) -> WholeRow:
+    prices = Prices(weights)
+    if prices.is_decimal and (limit.is_integer() or decimal_scale(np.array([limit]))):
+        return WholeRow(columns, prices, math.floor(as_typed(limit) / prices.unit), number, True)
     forgiven = Fraction(ROUNDING * abs(limit))
-    if fees.is_decimal:
-        forgiven = min(forgiven, fees.unit / 2)
+    if prices.is_decimal:
+        forgiven = min(forgiven, prices.unit / 2)
     else:
-        sign_of_flow = np.where(model.lower >= 0, 1, np.where(model.capacity <= 0, -1, 0))
-        fees = Prices(model.fees[budget] - ROUNDING * np.abs(model.fees[budget]) * sign_of_flow)
-    return WholeBudget(fees, math.floor((Fraction(limit) + forgiven) / fees.unit), False)
+        sign_of_flow = np.where(model.lower[columns] >= 0, 1, np.where(model.capacity[columns] <= 0, -1, 0))
+        prices = Prices(weights - ROUNDING * np.abs(weights) * sign_of_flow)
+    return WholeRow(columns, prices, math.floor((Fraction(limit) + forgiven) / prices.unit), number, False)
 
 
 def as_integers(whole: Array) -> Array:

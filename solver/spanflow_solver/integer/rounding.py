@@ -5,6 +5,7 @@ import numpy as np
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.model import Answer, Model
 from spanflow_solver.core.program import Program
+from spanflow_solver.core.usage import usage
 from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.kernels.compiler import kernel
 from spanflow_solver.kernels.graphs import entries_of
@@ -12,27 +13,42 @@ from spanflow_solver.kernels.sparse import Matrix, take_lines
 from spanflow_solver.solution import Array, Status
 
 WHOLE = 1e-6
+UNPRICED_SHARE = 1e-3
 DIVE_SHARE = 0.25
 DIVE_ROUNDS = 30
 
 
-def complete(model: Model, program: Program, hyperflow: Array, arcs: LinearSolver, context: Context) -> Array | None:
-    """The best whole arc flows for some hyperflows, or good ones under budgets. `arcs` has the model without those."""
-    left = program.residual(np.r_[np.zeros(model.arcs), hyperflow])[: model.nodes]
-    arcs.set_right_side(left, model.limits - model.fees[:, model.arcs :] @ hyperflow)
+def complete(model: Model, hyperflow: Array, arcs: LinearSolver, context: Context) -> Array | None:
+    """The best whole arc flows for some hyperflows, or good ones under side rows. `arcs` has the model without those.
+
+    Under side rows the result need not be valid.
+    """
+    taken = usage(model, np.r_[np.zeros(model.arcs), hyperflow]).net
+    lower, upper = (side - taken[model.nodes :] for side in model.sides())
+    arcs.set_right_side(model.supply - taken[: model.nodes], lower, upper)
     answer = arcs.attempt(context)
-    rest = arcs.model
     if answer.status is not Status.OPTIMAL:
         return None
     flow = np.rint(answer.flow)
     if np.abs(flow - answer.flow).max(initial=0) > WHOLE:
         # Among the roundings of each arc, the least fee is no more than that of their average.
-        fee = (answer.price / (answer.price.max() or 1) + 1e-3) @ rest.fees if model.budgets > 1 else rest.fees[0]
-        box = rest.plain()._replace(
-            cost=fee, lower=np.floor(answer.flow + WHOLE), capacity=np.ceil(answer.flow - WHOLE)
+        box = arcs.model.plain()._replace(
+            cost=_fees_at_prices(arcs.model, answer.price),
+            lower=np.floor(answer.flow + WHOLE),
+            capacity=np.ceil(answer.flow - WHOLE),
         )
         flow = LinearSolver(box).attempt(context).flow
     return np.r_[flow, hyperflow] if len(flow) == model.arcs else None
+
+
+def _fees_at_prices(model: Model, price: Array) -> Array:
+    """By column: all side rows as one fee, each by its price. A budget without a price still counts a little."""
+    if model.budgets == model.side_rows == 1:
+        return np.asarray(model.fees[0])
+    share = price / (np.abs(price).max() or 1)
+    of_terms = share[model.budgets :][model.rows.row] * model.rows.weight
+    of_constraints = np.bincount(model.rows.column_of_terms(), of_terms, model.columns)
+    return np.asarray((share[: model.budgets] + UNPRICED_SHARE) @ model.fees + of_constraints)
 
 
 def worth_keeping(model: Model, hyperflow: Array, context: Context) -> Array:

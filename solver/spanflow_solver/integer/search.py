@@ -44,7 +44,9 @@ class Search:
         self._context = context
         self._program = build_program(model)[0]
         self._rounder = Rounder(model, self._program)
-        self.arcs_alone = LinearSolver(model.without_hyperarcs())  # completes a choice of hyperflows
+        # It completes a choice of hyperflows. With none to choose, its problem is the one that is solved already.
+        has_basis = model.constraints and not model.hyperarcs
+        self.arcs_alone = LinearSolver(model.without_hyperarcs(), relaxed.partition if has_basis else None)
         self._reduced = np.zeros(model.columns)
         self._dual_bound = best.dual_bound(model, relaxed, self._reduced)
         best.bound_by(model, relaxed)
@@ -77,7 +79,7 @@ class Search:
         """Offer the best plan with these hyperflows."""
         if not self._is_over:
             hyperflow = flow[self._model.arcs : self._model.columns]
-            self._best.offer(complete(self._model, self._program, hyperflow, self.arcs_alone, self._context))
+            self._best.offer(complete(self._model, hyperflow, self.arcs_alone, self._context))
 
     def _round(self, flow: Array) -> None:
         """Offer several roundings of a flow's hyperflows, from the boldest to rounding all down."""

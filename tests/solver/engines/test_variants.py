@@ -22,7 +22,7 @@ from testkit.documents import CASES, answer, check_case
 from testkit.instances import problem_of
 from testkit.oracle import agrees_with_highs
 
-AREAS = ("network", "balance", "warm", "budget", "hyper", "integer", "whole")
+AREAS = ("network", "balance", "warm", "budget", "hyper", "integer", "whole", "constraints")
 
 
 @pytest.fixture(params=itertools.product(PivotRule, Start), ids="-".join)

@@ -8,6 +8,7 @@ from spanflow_solver.core.certificates import flow_fault
 from spanflow_solver.core.counters import Outcome
 from spanflow_solver.core.lagrangian import best_bound
 from spanflow_solver.core.model import BASIC, Answer, Model, Partition
+from spanflow_solver.core.program import between_row_and_slack
 from spanflow_solver.core.usage import usage
 from spanflow_solver.engines.hyper.sifting import Sifting
 from spanflow_solver.kernels.graphs import cycle_closers
@@ -19,22 +20,24 @@ class Multipliers(NamedTuple):
     """The duals in the caller's terms."""
 
     potential: Array  # by node
-    price: Array  # by budget, at least 0
+    price: Array  # by side row: positive only if it has an upper side, and negative only if it has a lower one
 
 
 class AnswerReader:
     """Turns the program's columns and rows into the model's, and keeps what a solve can answer with at a limit."""
 
-    def __init__(self, model: Model, budget_scale: Array) -> None:
+    def __init__(self, model: Model, row_scale: Array) -> None:
         self._model = model
-        self._budget_scale = budget_scale
+        self._row_scale = row_scale
+        lower, upper = model.sides()
+        self._price_range = np.where(lower > -np.inf, -np.inf, 0), np.where(upper < np.inf, np.inf, 0)
         self.flows: list[Array] = []  # that the solve has passed, and that may be valid
         self.duals: list[Array] = []  # that may prove a bound
 
     def multipliers(self, duals: Array) -> Multipliers:
-        """Split duals by row into the nodes' potentials and the budgets' prices."""
+        """Split duals by row into the nodes' potentials and the side rows' prices."""
         nodes = self._model.nodes
-        return Multipliers(duals[:nodes], np.maximum(0.0 - duals[nodes:] * self._budget_scale, 0))
+        return Multipliers(duals[:nodes], np.clip(0.0 - duals[nodes:] * self._row_scale, *self._price_range) + 0.0)
 
     def read(self, sifting: Sifting, outcome: Outcome, cold_work: float) -> Answer:
         """The answer for where the pivots ended, with the basis from which a later solve can start."""
@@ -43,10 +46,12 @@ class AnswerReader:
         multipliers = self.multipliers(duals)
         state, logical = np.split(sifting.state, [model.columns])
         roots = np.flatnonzero(logical[: model.nodes] == BASIC).astype(np.uint32)
-        slack = np.flatnonzero(logical[model.nodes :] == BASIC).astype(np.uint32)
+        of_budgets, of_constraints = np.split(logical[model.nodes :], [model.budgets])
+        slack = np.flatnonzero(of_budgets == BASIC).astype(np.uint32)
         extra = cycle_closers(model.nodes, model.tail, model.head, state[: model.arcs] == BASIC)
         resume = Start.AUTO if outcome is Outcome.DONE else Start.TWO_PHASE
-        partition = Partition(state, roots, extra, slack, multipliers.price.copy(), resume, cold_work)
+        partition = Partition(state, roots, extra, slack, multipliers.price[: model.budgets].copy(), resume, cold_work)
+        partition.row_state = between_row_and_slack(of_constraints, self._row_scale[model.budgets :])
         if outcome is Outcome.STOPPED:
             return self.at_limit(partition, duals)
         if outcome is Outcome.INFEASIBLE:

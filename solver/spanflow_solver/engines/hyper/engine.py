@@ -50,9 +50,10 @@ class HyperSolve:
     def __init__(self, model: Model, context: Context) -> None:
         self._model = model
         self._context = context
-        self._program, self._budget_scale = build_program(model)
+        self._program, row_scale = build_program(model)
+        self._constraint_scale = row_scale[model.budgets :]
         self._pieces = np.count_nonzero(connected_pieces(model.nodes, model.tail, model.head) == np.arange(model.nodes))
-        self._reader = AnswerReader(model, self._budget_scale)
+        self._reader = AnswerReader(model, row_scale)
         self.report = StartReport()
 
     def run(self, start: Partition | None) -> Answer:
@@ -76,7 +77,7 @@ class HyperSolve:
     def _is_for_the_network(self, start: Partition) -> bool:
         """Whether a basis is best used for the plain network that a cold start solves first."""
         is_plain = not start.state[self._model.arcs :].any() and not len(start.extra) and not len(start.prices)
-        if not is_plain:
+        if not is_plain or (start.row_state != BASIC).any():
             return False
         if not start.is_finished and not start.cold_work:
             return True
@@ -86,19 +87,22 @@ class HyperSolve:
         """Test a basis by Theorem 2.2, and repair it if it fails."""
         model = self._model
         program = self._program
-        state = states_of(start, self._program)
+        state = states_of(start, program, self._constraint_scale)
         unlimited = (state == UPPER) & (program.upper == np.inf)
         state[unlimited] = LOWER
+        state[model.columns :][unlimited[model.columns :]] = BASIC  # a row has lost the side that held it
         unrooted = 0 if len(start.roots) else self._pieces
         if np.count_nonzero(state == BASIC) + unrooted < program.rows:
-            state[model.columns + model.nodes + len(start.prices) :] = BASIC  # a budget that is new does not bind yet
+            of_budgets = state[model.columns + model.nodes :][: model.budgets]
+            of_budgets[len(start.prices) :] = BASIC  # a budget that is new does not bind yet
         sifting = Sifting(program, model.cost, ReducedCosts(program, model.cost), state, self._context)
         simplex = sifting.load()
         sifting.update_duals()
         counts = {
             "basic arcs and hyperarcs that depend on others were dropped": simplex.dropped,
             "pieces that were cut off were rooted": max(0, simplex.added - unrooted),
-            "full arcs that have no capacity now were emptied": np.count_nonzero(unlimited),
+            "full arcs that have no capacity now were emptied": np.count_nonzero(unlimited[: model.columns]),
+            "constraints that have lost their side were let go": np.count_nonzero(unlimited[model.columns :]),
         }
         repairs = [f"{what}: {count}" for what, count in counts.items() if count]
         if repairs:
@@ -122,14 +126,14 @@ class HyperSolve:
             flow[: model.arcs] = plain.flow
             self._reader.flows.append(flow.copy())
         if plain.status is Status.OPTIMAL:
-            reduced.move(np.r_[plain.potential, np.zeros(model.budgets)])
+            reduced.move(np.r_[plain.potential, np.zeros(model.side_rows)])
         if model.nodes >= LARGE and context.options.start == Start.AUTO:
             return self._from_gradient_steps(
                 PrimalDualGradient(program, reduced, flow, context), partition, work_before
             )
         if context.expired():
             return self._unfinished(partition, reduced)
-        sifting = Sifting(program, model.cost, reduced, states_of(partition, program), context)
+        sifting = Sifting(program, model.cost, reduced, states_of(partition, program, self._constraint_scale), context)
         sifting.load()
         return self._reader.read(sifting, self._finish(sifting, math.inf), context.work - work_before)
 
@@ -173,7 +177,7 @@ class HyperSolve:
         return self._reader.at_limit(partition, reduced.duals(self._program.rows))
 
     def _solve_network(self, start: Partition | None) -> Answer:
-        """Solve without hyperarcs and budgets, from the arcs of `start` if there is one."""
+        """Solve without hyperarcs and side rows, from the arcs of `start` if there is one."""
         own = start and Partition(start.state[: self._model.arcs], start.roots, resume=start.resume)
         answer = solve_network(self._model.plain(), own, self._context)
         self.report.add(answer.start)
