@@ -53,7 +53,7 @@ _choose_leaving = steepest_candidate(_primal_infeasibility, _row_weight)
 
 
 @step
-def _choose_entering(tableau: Tableau, side: float) -> int:
+def choose_entering(tableau: Tableau, side: float) -> int:
     """Harris's ratio test on `tableau.pivot_row`: the entering column, or NONE. Changes nothing.
 
     `side` is 1 if the leaving column must fall, and -1 if it must rise. The choice is the largest pivot among the
@@ -118,9 +118,9 @@ def run_dual(tableau: Tableau, inverse: BasisInverse, artificial: Array, counter
         if is_clearing and tableau.lower[leaving] < tableau.upper[leaving]:
             continue
         compute_row(tableau, inverse, place, counters)
-        entering = _choose_entering(tableau, -1.0 if excess < 0 else 1.0)
+        entering = choose_entering(tableau, -1.0 if excess < 0 else 1.0)
         if is_clearing and entering == NONE:
-            entering = _choose_entering(tableau, -1.0)
+            entering = choose_entering(tableau, -1.0)
         if entering == NONE and is_clearing:
             continue
         if entering == NONE:

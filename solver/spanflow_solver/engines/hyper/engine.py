@@ -193,7 +193,7 @@ class HyperSolve:
         state[program.upper - flow < flow - program.lower] = UPPER
         state[depth > CRASH_SHARE * typical_depth] = BASIC
         sifting = Sifting(program, self._model.cost, gradient.reduced.copy(), state, self._context)
-        sifting.load(priority=depth)
+        sifting.load_near(flow, priority=depth)
         return sifting
 
     def _finish(self, sifting: Sifting, until: float) -> Outcome:

@@ -65,7 +65,7 @@ def _room(tableau: Tableau, place: int, rate: float) -> float:
 
 
 @step
-def _choose_leaving(tableau: Tableau, entering: int) -> tuple[int, float]:
+def choose_leaving(tableau: Tableau, entering: int) -> tuple[int, float]:
     """Harris's ratio test on `tableau.column`: the leaving place, and the step. Changes nothing.
 
     The first pass finds the longest step within the tolerance, and the second the largest pivot that blocks within
@@ -135,7 +135,7 @@ def run_primal(tableau: Tableau, inverse: BasisInverse, counters: Array) -> Outc
         if entering == NONE:
             return Outcome.DONE
         compute_column(tableau, inverse, entering, counters)
-        (place, amount) = _choose_leaving(tableau, entering)
+        (place, amount) = choose_leaving(tableau, entering)
         direction = tableau.direction[entering]
         pivot_row = tableau.pivot_row
         if amount == np.inf:

@@ -70,6 +70,16 @@ class Sifting:
         self._read_flow()
         return self._simplex
 
+    def load_near(self, flow: Array, priority: Array) -> None:
+        """Load a basis whose flow is near `flow`, from more basic columns than may fit in one."""
+        was_basic = self.state == BASIC
+        simplex = self.load(priority)
+        left_over = np.flatnonzero((was_basic & (self.state != BASIC))[self._kept])
+        if len(left_over):
+            left_over = left_over[np.argsort(-priority[self._kept[left_over]], kind="stable")]
+            simplex.absorb(left_over, flow[self._kept[left_over]])
+            self._read_flow()
+
     def update_duals(self) -> None:
         """Make the basic columns' reduced costs 0: once, and again for what rounding left."""
         self._has_duals = True

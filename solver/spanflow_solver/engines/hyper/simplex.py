@@ -10,6 +10,7 @@ from spanflow_solver.core.counters import Outcome
 from spanflow_solver.core.model import LOWER, UPPER
 from spanflow_solver.core.program import Program
 from spanflow_solver.engines.hyper.basis import factorise
+from spanflow_solver.engines.hyper.crossover import push_duals, push_flows
 from spanflow_solver.engines.hyper.dual import run_dual
 from spanflow_solver.engines.hyper.primal import run_primal, widen_basic_bounds
 from spanflow_solver.engines.hyper.product_form import empty_updates
@@ -36,6 +37,8 @@ NOISE = 2e-14
 SOLVE_BITS = 20
 # Devex weights beyond this have drifted far from the true norms, and start again.
 DEVEX_RESET = 1e6
+# A pass of dual pushes ends in a factorisation, which costs about as much as so many pivots.
+LEAST_PUSHES = 30
 REFACTOR_COLUMN_WORK = 10  # for each column, in computing the flow after a factorisation
 
 
@@ -165,6 +168,8 @@ class HyperSimplex:
         tableau.counts[STALLED] = 0
         margin = np.maximum(tableau.direction * reduced, 0) + perturbation * _perturbation_factors(len(reduced))
         tableau.reduced[:] = tableau.direction * margin
+        if clear and not len(self.violations(tolerances.primal)):
+            self._push_duals(until)
         while True:
             self._set_candidates(self.violations(tolerances.primal))
             artificial = np.flatnonzero(clear & (tableau.lower == tableau.upper)[tableau.basic])
@@ -173,6 +178,36 @@ class HyperSimplex:
             if outcome is not Outcome.STALE:
                 return outcome
             self.refactor()
+
+    def _push_duals(self, until: float) -> None:
+        """Replace basic columns that are fixed, many to a factorisation, for as long as that pays."""
+        tableau = self.tableau
+        while True:
+            artificial = np.flatnonzero((tableau.lower == tableau.upper)[tableau.basic])
+            if len(artificial) < LEAST_PUSHES:
+                return
+            # Small trees go first, so that they join large ones, whose rows are dear.
+            artificial = artificial[np.argsort(self.inverse.forest.size[artificial], kind="stable")[::-1]]
+            stack = np.r_[artificial, len(artificial)]
+            has_entered = np.zeros(self.program.columns, bool)
+            waste = np.zeros(1, np.int64)
+            outcome = self._context.run(push_duals, tableau, self.inverse, stack, has_entered, waste, until=until)
+            self.refactor()
+            if outcome is not Outcome.DONE or np.count_nonzero(has_entered) < LEAST_PUSHES:
+                return
+
+    def absorb(self, columns: Array, flow: Array) -> None:
+        """Start these nonbasic columns at `flow`, between their bounds, and push each to a bound or into the basis."""
+        tableau = self.tableau
+        tableau.upper[columns] = flow
+        tableau.state[columns] = UPPER
+        self._compute_flow()
+        stack = np.r_[columns, len(columns)]
+        while self._context.run(push_flows, tableau, self.inverse, stack, self.program.upper) is Outcome.STALE:
+            self.refactor()
+        tableau.state[stack[: stack[-1]]] = LOWER  # those that a limit has left
+        tableau.upper[:] = self.program.upper
+        self._compute_flow()
 
     def optimise(self, cost: Array, tolerances: Tolerances, perturbation: float, until: float) -> Outcome:
         """Primal pivots within bounds that are wider by about `perturbation`.
