@@ -12,6 +12,8 @@ from spanflow_solver.kernels.graphs import entries_of
 from spanflow_solver.kernels.sparse import NONE, TINY, Matrix, Vector
 from spanflow_solver.solution import Array
 
+BLOCK = 8  # words that a scan passes over with one test: a cache line
+
 
 def _type_bit_count(instruction: str) -> Any:
     """An intrinsic that applies LLVM's `cttz` or `ctlz` to an int64."""
@@ -30,8 +32,17 @@ _leading_zeros = _type_bit_count("ctlz")
 
 
 def empty_bits(length: int) -> Array:
-    """An empty set that can hold the numbers from 0 to `length`."""
-    return np.zeros(length // 64 + 1, np.int64)
+    """An empty set that can hold the numbers from 0 to `length`. It has whole blocks."""
+    return np.zeros((length // (64 * BLOCK) + 1) * BLOCK, np.int64)
+
+
+@step
+def _is_empty(bits: Array, block: int) -> bool:
+    """Whether a block of words has no member."""
+    members = 0
+    for offset in range(BLOCK):
+        members |= bits[np.uint64(BLOCK * block + offset)]
+    return members == 0
 
 
 @step
@@ -55,23 +66,31 @@ def subtract_line(matrix: Matrix, line: int, amount: float, values: Array, touch
 @step
 def take_lowest(bits: Array, start: int) -> int:
     """Remove and return the lowest member, given that none is below `start`. NONE if the set is empty."""
-    for word in range(np.uint64(start >> 6), np.uint64(len(bits))):
-        members = bits[word]
+    word = start >> 6
+    while word < len(bits):
+        members = bits[np.uint64(word)]
         if members:
-            bits[word] = members & (members - 1)
-            return int(np.int64(word) * 64 + _trailing_zeros(members))
+            bits[np.uint64(word)] = members & (members - 1)
+            return int(word * 64 + _trailing_zeros(members))
+        word += 1
+        while word % BLOCK == 0 and word < len(bits) and _is_empty(bits, word // BLOCK):
+            word += BLOCK
     return NONE
 
 
 @step
 def take_highest(bits: Array, start: int) -> int:
     """Remove and return the highest member, given that none is above `start`. NONE if the set is empty."""
-    for word in range(start >> 6, -1, -1):
+    word = start >> 6
+    while word >= 0:
         members = bits[np.uint64(word)]
         if members:
             bit = 63 - _leading_zeros(members)
             bits[np.uint64(word)] = members ^ (1 << bit)
             return int(word * 64 + bit)
+        while word % BLOCK == 0 and word > 0 and _is_empty(bits, word // BLOCK - 1):
+            word -= BLOCK
+        word -= 1
     return NONE
 
 
@@ -82,14 +101,17 @@ def collect(bits: Array, vector: Vector) -> None:
     `bits` must hold every index at which the vector is not 0. Values up to TINY become 0 and are not listed.
     """
     count = 0
-    for word in range(len(bits)):
-        members = bits[word]
-        bits[word] = 0
-        while members:
-            place = np.uint64(word * 64 + _trailing_zeros(members))
-            members = members & (members - 1)
-            is_kept = abs(vector.value[place]) > TINY
-            vector.at[count] = place
-            vector.value[place] = vector.value[place] if is_kept else 0.0
-            count += is_kept
+    for block in range(len(bits) // BLOCK):
+        if _is_empty(bits, block):
+            continue
+        for word in range(np.uint64(BLOCK * block), np.uint64(BLOCK * block + BLOCK)):
+            members = bits[word]
+            bits[word] = 0
+            while members:
+                place = np.uint64(np.int64(word) * 64 + _trailing_zeros(members))
+                members = members & (members - 1)
+                is_kept = abs(vector.value[place]) > TINY
+                vector.at[count] = place
+                vector.value[place] = vector.value[place] if is_kept else 0.0
+                count += is_kept
     vector.length[0] = count

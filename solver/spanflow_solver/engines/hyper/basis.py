@@ -247,10 +247,11 @@ def _root_matrix(forest: Forest, fees: TreeFees, columns: Matrix, rows: int) -> 
 def _pay_paths(forest: Forest, fees: TreeFees, tail: int, head: int, by_root: Array, touched: Array) -> None:
     """Take from `by_root` the tight fees of a unit that the forest carries up from `tail` and down to `head`.
 
-    Visits only arcs with such fees, and stops where the two paths meet. Marks the rows in `touched`.
+    `head` is NONE for an artificial arc. Visits only arcs with such fees, and stops where the two paths meet. Marks
+    the rows in `touched`.
     """
     rising = fees.payer[tail]
-    falling = fees.payer[head]
+    falling = NONE if head == NONE else fees.payer[head]
     while rising != falling:
         if rising > falling:
             subtract_line(fees.tight, rising, 1.0, by_root, touched)
@@ -284,9 +285,10 @@ def _fill_root_matrix(
             if forest.root_row[columns.at[slot]] != NONE:
                 by_root.value[forest.root_row[columns.at[slot]]] += columns.value[slot]
         if len(fees.tight.at):
-            for entry in range(start, end - 1, 2):
+            for entry in range(start, end, 2):
                 if columns.at[entry] < forest.nodes:
-                    _pay_paths(forest, fees, columns.at[entry], columns.at[entry + 1], by_root.value, touched)
+                    head = columns.at[entry + 1] if entry + 1 < end else NONE
+                    _pay_paths(forest, fees, columns.at[entry], head, by_root.value, touched)
             collect(touched, by_root)
         if matrix.first[column] + end - start + by_root.length[0] > len(matrix.at):
             return False

@@ -191,12 +191,16 @@ class PrimalDualGradient:
         self._is_watched[self._one_sided] = False
 
     def run(self, accuracy: float) -> None:
-        """Go on until all rows together are off by this share of one typical flow, or the rounds are used up."""
+        """Go on until all rows together are off by this share of one typical flow, or the rounds are used up.
+
+        Side rows that bind make every pivot dense, and so dear. The more there are, the closer the steps go.
+        """
         program = self._program
         for _ in range(ROUNDS):
             self.advance(int(self._steps))
             self._steps *= GROWTH
-            allowed = accuracy * typical((self.flow - program.lower)[: self._first_logical])
+            binding = np.count_nonzero(self.reduced.duals(program.rows)[program.nodes :])
+            allowed = accuracy * typical((self.flow - program.lower)[: self._first_logical]) / math.sqrt(binding or 1)
             if self._context.expired() or np.abs(program.residual(self.flow)).sum() <= allowed:
                 break
 

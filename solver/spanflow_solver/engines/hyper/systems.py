@@ -12,7 +12,7 @@ import numpy as np
 from spanflow_solver.core.counters import WORK
 from spanflow_solver.engines.hyper.basis import Forest, RootMatrix
 from spanflow_solver.engines.hyper.product_form import EtaFile, apply_updates, undo_updates
-from spanflow_solver.kernels.bitsets import collect, empty_bits, subtract_line, take_highest, take_lowest, touch
+from spanflow_solver.kernels.bitsets import BLOCK, collect, empty_bits, subtract_line, take_highest, take_lowest, touch
 from spanflow_solver.kernels.compiler import kernel, step
 from spanflow_solver.kernels.graphs import entries_of
 from spanflow_solver.kernels.lu import ENTRY_WORK, solve_triangles
@@ -140,7 +140,7 @@ def solve_primal(inverse: BasisInverse, vector: Vector, counters: Array) -> None
     factors = inverse.roots.factors
     values = vector.value
     by_root = inverse.by_root
-    work = ENTRY_WORK * vector.length[0] + len(inverse.touched)
+    work = ENTRY_WORK * vector.length[0] + len(inverse.touched) // BLOCK
 
     # Step 1: what the right-hand side leaves at the roots.
     work += _carry_to_roots(inverse, vector)
@@ -288,4 +288,4 @@ def solve_dual(inverse: BasisInverse, vector: Vector, counters: Array) -> None:
         row = take_lowest(inverse.pending, row)
     work += _spread_fees(inverse, values)
     collect(inverse.touched, vector)
-    counters[WORK] += work + 2 * len(inverse.touched) + DUAL_RESULT_WORK * vector.length[0]
+    counters[WORK] += work + 2 * len(inverse.touched) // BLOCK + DUAL_RESULT_WORK * vector.length[0]

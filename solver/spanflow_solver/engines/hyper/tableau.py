@@ -7,7 +7,7 @@ from spanflow_solver.core.counters import WORK, random_below
 from spanflow_solver.core.model import BASIC, LOWER, UPPER
 from spanflow_solver.engines.hyper.product_form import add_update, is_full
 from spanflow_solver.engines.hyper.systems import BasisInverse, solve_dual, solve_primal
-from spanflow_solver.kernels.bitsets import collect, touch
+from spanflow_solver.kernels.bitsets import BLOCK, collect, touch
 from spanflow_solver.kernels.compiler import routine, step
 from spanflow_solver.kernels.graphs import entries_of
 from spanflow_solver.kernels.sparse import NONE, TINY, Matrix, Vector, append, clear
@@ -175,7 +175,7 @@ def compute_row(tableau: Tableau, inverse: BasisInverse, place: int, counters: A
             touch(tableau.touched, rows.at[slot])
         work += ROW_ENTRY_WORK + 2 * (rows.first[line + 1] - rows.first[line])
     collect(tableau.touched, pivot_row)
-    counters[WORK] += work + len(tableau.touched) + ROW_ENTRY_WORK * pivot_row.length[0]
+    counters[WORK] += work + len(tableau.touched) // BLOCK + ROW_ENTRY_WORK * pivot_row.length[0]
 
 
 @step
