@@ -5,6 +5,8 @@ artificial arc holds, until a column can take over. Each takes one solve with th
 three.
 """
 
+from typing import NamedTuple
+
 from spanflow_solver.core.counters import WORK, Outcome, count_pivot, has_work, out_of_pivots
 from spanflow_solver.core.model import BASIC
 from spanflow_solver.engines.hyper.dual import choose_entering
@@ -28,6 +30,15 @@ from spanflow_solver.solution import Array
 
 # Nothing checks the pivot of a push against a second computation, so a smaller one is left to the simplex.
 SAFE_PIVOT = 1e-4
+
+
+class DualPass(NamedTuple):
+    """The state of one pass of dual pushes, between two factorisations."""
+
+    stack: Array  # int64: the places that are left, and last their number
+    has_entered: Array  # bool, by column
+    effort: Array  # int64, by row: the work of the last try at its artificial arc, which is kept from pass to pass
+    waste: Array  # int64[1]: the work on tries that failed, less that on the others
 
 
 @kernel
@@ -73,16 +84,15 @@ def _moves_any(tableau: Tableau, has_entered: Array) -> bool:
 
 
 @kernel
-def push_duals(
-    tableau: Tableau, inverse: BasisInverse, stack: Array, has_entered: Array, waste: Array, counters: Array
-) -> Outcome:
-    """Replace the artificial arcs at the places on `stack`, whose size is last, without updating `inverse`.
+def push_duals(tableau: Tableau, inverse: BasisInverse, sweep: DualPass, counters: Array) -> Outcome:
+    """Replace the artificial arcs at the places on the stack. Changes `tableau` and `sweep`, but not `inverse`.
 
-    Each one's row of the inverse moves the duals until a column's reduced cost is 0, and that column is made basic
-    and marked in `has_entered`. A row that would move a marked column is passed over. So the pivots form a triangle,
-    the new basis is regular, and the reduced costs keep their signs; but the basis must be factorised afterwards.
-    `waste[0]` is the work on rows passed over less that on the others. The pass ends if it exceeds a factorisation's.
+    Each one's row of the inverse moves the duals until a column's reduced cost is 0, and that column is made basic.
+    A row that would move a column which has entered so is passed over. The pivots thus form a triangle, the new basis
+    is regular, and the reduced costs keep their signs; but the basis must be factorised afterwards. The pass ends
+    early if it has wasted the work of a factorisation.
     """
+    stack, has_entered, effort, waste = sweep
     pivot_row = tableau.pivot_row
     while has_work(counters):
         if stack[-1] == 0 or waste[0] > tableau.settings[REFACTOR_WORK]:
@@ -91,6 +101,7 @@ def push_duals(
         place = stack[stack[-1]]
         work_before = counters[WORK]
         compute_row(tableau, inverse, place, counters)
+        effort[inverse.forest.row[place]] = counters[WORK] - work_before
         entering = NONE
         if not _moves_any(tableau, has_entered):
             entering = choose_entering(tableau, -1.0)

@@ -140,7 +140,8 @@ def run_dual(tableau: Tableau, inverse: BasisInverse, artificial: Array, counter
             tableau.reduced[entering] = (
                 tableau.direction[entering] * tableau.settings[PERTURBATION] * perturbation_factor(entering)
             )
-        _update_weights(tableau, inverse, entering, place, counters)
+        if not is_clearing:  # the flow is valid by then, so the weights have done their job
+            _update_weights(tableau, inverse, entering, place, counters)
         distance = excess if excess else tableau.value[leaving] - tableau.lower[leaving]
         move(tableau, entering, distance / pivot)
         exchange(tableau, inverse, entering, place, excess > 0)

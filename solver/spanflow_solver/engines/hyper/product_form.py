@@ -12,8 +12,9 @@ from spanflow_solver.kernels.compiler import routine, step
 from spanflow_solver.kernels.sparse import NONE, TINY, Matrix, Vector, empty_matrix
 from spanflow_solver.solution import Array
 
-# The arrays are fixed, since kernels cannot allocate. When they are full, the basis is factorised again.
-MAX_UPDATES = 500
+# The arrays are fixed, since kernels cannot allocate. When they are full, the basis is factorised again. That
+# takes O(n), so on a large program the counted work should call for it first.
+MAX_UPDATES = 3000
 ENTRIES_PER_ROW = 30
 SPARE_ENTRIES = 1000
 LINK_WORK = 4  # for following one link between entries at the same place

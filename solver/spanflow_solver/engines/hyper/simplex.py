@@ -10,7 +10,7 @@ from spanflow_solver.core.counters import Outcome
 from spanflow_solver.core.model import LOWER, UPPER
 from spanflow_solver.core.program import Program
 from spanflow_solver.engines.hyper.basis import factorise
-from spanflow_solver.engines.hyper.crossover import push_duals, push_flows
+from spanflow_solver.engines.hyper.crossover import DualPass, push_duals, push_flows
 from spanflow_solver.engines.hyper.dual import run_dual
 from spanflow_solver.engines.hyper.primal import run_primal, widen_basic_bounds
 from spanflow_solver.engines.hyper.product_form import empty_updates
@@ -182,16 +182,17 @@ class HyperSimplex:
     def _push_duals(self, until: float) -> None:
         """Replace basic columns that are fixed, many to a factorisation, for as long as that pays."""
         tableau = self.tableau
+        effort = np.zeros(self.program.rows, np.int64)
         while True:
-            artificial = np.flatnonzero((tableau.lower == tableau.upper)[tableau.basic])
-            if len(artificial) < LEAST_PUSHES:
+            forest = self.inverse.forest
+            places = np.flatnonzero((tableau.lower == tableau.upper)[tableau.basic])
+            if len(places) < LEAST_PUSHES:
                 return
-            # Small trees go first, so that they join large ones, whose rows are dear.
-            artificial = artificial[np.argsort(self.inverse.forest.size[artificial], kind="stable")[::-1]]
-            stack = np.r_[artificial, len(artificial)]
+            # Short rows go first, so that small trees join large ones and not the other way.
+            places = places[np.argsort(-(effort[forest.row[places]] + forest.size[places]), kind="stable")]
             has_entered = np.zeros(self.program.columns, bool)
-            waste = np.zeros(1, np.int64)
-            outcome = self._context.run(push_duals, tableau, self.inverse, stack, has_entered, waste, until=until)
+            sweep = DualPass(np.r_[places, len(places)], has_entered, effort, np.zeros(1, np.int64))
+            outcome = self._context.run(push_duals, tableau, self.inverse, sweep, until=until)
             self.refactor()
             if outcome is not Outcome.DONE or np.count_nonzero(has_entered) < LEAST_PUSHES:
                 return
