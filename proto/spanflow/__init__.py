@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from spanflow_service.codec.files import load as load
     from spanflow_service.codec.files import save as save
     from spanflow_solver import *  # noqa: F403
+    from spanflow_solver.formats.answers import constraints_frame as constraints_frame
     from spanflow_solver.formats.answers import to_frame as to_frame
     from spanflow_solver.formats.answers import to_matrix as to_matrix
     from spanflow_solver.formats.answers import to_pairs as to_pairs
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Client": "spanflow_service.client",
     "InputWarning": "spanflow_solver.formats.text",
+    "constraints_frame": "spanflow_solver.formats.answers",
     "flow_dict": "spanflow_solver.formats.networkx",
     "from_matrix": "spanflow_solver.formats.matrices",
     "from_networkx": "spanflow_solver.formats.networkx",

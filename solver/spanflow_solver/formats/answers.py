@@ -9,6 +9,7 @@ from spanflow_solver.api import columns
 from spanflow_solver.api.arguments import as_problem, conform
 from spanflow_solver.api.validation import Instance, validate
 from spanflow_solver.errors import invalid, quoted
+from spanflow_solver.formats.constraint_use import constraint_use
 from spanflow_solver.formats.matrices import MatrixProblem
 from spanflow_solver.problem import Problem
 from spanflow_solver.rail.timetable import Leg, RotationPlan, Timetable
@@ -44,6 +45,14 @@ def to_frame(question: Problem | Timetable | Result, answer: Result | None = Non
         table["kind"] = ["arc"] * model.arcs + ["hyperarc"] * model.hyperarcs
     table |= {first: start + blanks, second: end + blanks}
     return pandas.DataFrame(table | {"flow": np.r_[solution.flow, solution.hyperflow], "cost": model.cost})
+
+
+def constraints_frame(problem: Problem, solution: Solution) -> "pandas.DataFrame":
+    """A row for each constraint: its sides, what the flow uses of it, its price, and whether it binds."""
+    import pandas
+
+    problem, _, solution = _checked(*_in_order(problem, solution))
+    return pandas.DataFrame(constraint_use(problem, solution)._asdict())
 
 
 def to_matrix(problem: Problem, solution: Solution) -> Any:

@@ -196,6 +196,8 @@ def _assignment(network: Network, node_lines: _Lines, arc_lines: _Lines, data: l
 def solution_lines(problem: Problem, solution: Solution) -> Iterator[str]:
     """A DIMACS solution: the value, then each arc's flow in order. Nodes count from 1."""
     yield f"c {solution.status}\n"
+    if problem.constraints is not None and np.size(problem.constraints.size):
+        yield "c the problem has constraints too, which a DIMACS file cannot state\n"
     if solution.objective is None:
         return
     network = problem.network

@@ -1,4 +1,4 @@
-"""The columns of the tables of arcs, nodes and hyperarcs, and what to do when one seems to go by another name."""
+"""The columns of the tables of a flow problem, and what to do when one seems to go by another name."""
 
 import dataclasses
 import difflib
@@ -45,7 +45,7 @@ class Kind:
 
     @property
     def amounts(self) -> list[str]:
-        return [role for role in self.spellings if role in (*_AMOUNTS, "supply", "demand")]
+        return [role for role in self.spellings if role in (*_AMOUNTS, "supply", "demand", "weight", "upper")]
 
 
 ARCS = Kind(
@@ -81,6 +81,28 @@ HYPERARCS = Kind(
     | _AMOUNTS,
     ("arcs", "cost"),
 )
+# The words that say outright that a sheet or a column is about constraints.
+CONSTRAINT_WORDS = (
+    "constraints constraint sideconstraints restrictions restriction nebenbedingungen nebenbedingung bedingungen "
+    "bedingung restriktionen restriktion beschrankungen beschraenkungen beschrankung beschraenkung "
+    "contraintes contrainte"
+)
+GROUP_WORDS = "rule group regel gruppe regle groupe"
+CONSTRAINTS = Kind(
+    CONSTRAINT_WORDS,
+    {
+        "id": "constraint constraintid name | " + _compounds(f"{CONSTRAINT_WORDS} {GROUP_WORDS}", "- id name"),
+        "arcs": "arc members member arcids arcid hyperarc hyperarcs hyperarcid column columns | term terms arcname "
+        "arcorhyperarc arcorhyperarcid archyperarc memberarcs mitglieder membres",
+        "weight": "weights coefficient coef coeff factor | coefficients multiplier gewicht gewichte gewichtung "
+        "koeffizient faktor poids ponderation facteur",
+        "lower": _AMOUNTS["lower"] + " atleast mindestens aumoins",
+        "upper": "capacity limit " + _AMOUNTS["capacity"] + " atmost hochstens hoechstens auplus",
+    },
+    ("arcs",),
+    ("lower", "upper"),
+)
+KINDS = ARCS, NODES, HYPERARCS, CONSTRAINTS
 
 # A header looks like a role if it has one of these words, or a part of a word, and names no other quantity.
 _HINTS = {
@@ -92,7 +114,10 @@ _HINTS = {
     "fee": ("fee charge charges surcharge tax frais entgelt", "gebuhr maut toll"),
     "supply": ("supply production stock output produktion bestand", "angebot"),
     "demand": ("demand consumption requirement need needs verbrauch consommation", "bedarf nachfrag"),
+    "weight": ("weight factor share ratio usage size cost fee anteil poids taille", "coef koef gewicht faktor facteur"),
 }
+_HINTS["upper"] = (_HINTS["capacity"][0] + " rhs equal equals exactly gleich genau egal", _HINTS["capacity"][1])
+_SPOKEN = {"lower": "lower bound", "upper": "upper bound"}
 _OTHER_QUANTITIES = """speed kmh mph geschwindigkeit tempo vitesse time duration dauer duree delay temps delai minutes
     minuten date datum distance km miles entfernung length lange longueur height hohe hauteur width breite largeur
     temperature temp temperatur slope gradient steigung pente age stops utilisation utilization used auslastung
@@ -105,9 +130,9 @@ def columns_of(kind: Kind, columns: Columns | None) -> dict[str, str | None]:
     own = {}
     for name, header in (columns or {}).items():
         table, _, role = name.strip().lower().rpartition(".")
-        kinds = [each for each in (ARCS, NODES, HYPERARCS) if role in each.spellings and table in ("", each.name)]
+        kinds = [each for each in KINDS if role in each.spellings and table in ("", each.name)]
         if not kinds:
-            roles = ", ".join(ARCS.spellings | NODES.spellings | HYPERARCS.spellings)
+            roles = ", ".join(dict.fromkeys(role for each in KINDS for role in each.spellings))
             raise InvalidArgumentError(f"--column: there is no role {quoted(name)}; the roles are {roles}")
         if kinds[0] is kind:
             own[role] = header
@@ -144,7 +169,7 @@ def refuse_lookalikes(table: Table, roles: Collection[str]) -> None:
                 flag = f"--column {table.prefix}{role}"
                 raise table.source.error(
                     table.header.line,
-                    f"the column {quoted(header)} may be the {'lower bound' if role == 'lower' else role}; "
+                    f"the column {quoted(header)} may be the {_SPOKEN.get(role, role)}; "
                     f'give {flag}="{header[: words.LONGEST_HEADER]}" to use it, or {flag}=none to go on without',
                 )
 
@@ -167,9 +192,9 @@ def _looks_like(header: str, role: str) -> bool:
     hints, stems = (each.split() for each in _HINTS[role])
     if role == "lower" and "max" in said and "min" not in said:
         return False
-    if role == "capacity" and "min" in said and "max" not in said:
+    if role in ("capacity", "upper") and "min" in said and "max" not in said:
         return False
-    if role not in said and (said & _PERIODS or (role != "fee" and said & {"cost", "fee"})):
+    if role not in said and (said & _PERIODS or (role not in ("fee", "weight") and said & {"cost", "fee"})):
         return False
     if said & others or words.has_foreign_unit(header) or any(word.endswith(("zeit", "dauer")) for word in found):
         return False

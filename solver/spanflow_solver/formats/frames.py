@@ -12,7 +12,7 @@ from spanflow_solver.api import columns as checks
 from spanflow_solver.api.labels import aligned, is_unlabelled
 from spanflow_solver.api.precision import balanced, short_float
 from spanflow_solver.errors import InvalidArgumentError, invalid, quoted
-from spanflow_solver.formats.flow_columns import ARCS, HYPERARCS, NODES, Kind
+from spanflow_solver.formats.flow_columns import ARCS, CONSTRAINTS, HYPERARCS, NODES, Kind
 from spanflow_solver.formats.headers import Columns
 from spanflow_solver.formats.spreadsheets import build_problem, open_table
 from spanflow_solver.formats.tables import Table
@@ -46,6 +46,7 @@ def from_tables(
     nodes: Any = None,
     hyperarcs: Any = None,
     *,
+    constraints: Any = None,
     budget: float | None = None,
     balance: Balance | str = Balance.EXACT,
     columns: Columns | None = None,
@@ -64,6 +65,7 @@ def from_tables(
         None if by_header is None else table(by_header, NODES),
         None if hyperarcs is None else table(_columns(hyperarcs, "hyperarcs"), HYPERARCS),
         budget,
+        None if constraints is None else table(_columns(constraints, "constraints"), CONSTRAINTS),
     )
     network = problem.network
     network.balance = checks.choice(balance, Balance, "balance")
@@ -135,6 +137,6 @@ def _cell(value: Any) -> str:
     if isinstance(value, float | np.floating):
         # pandas makes floats of whole numbers beside a gap, and writes the gap as NaN.
         return "" if np.isnan(value) else str(value).removesuffix(".0")
-    if isinstance(value, list | np.ndarray):  # a hyperarc's members; a tuple may be a node's name
+    if isinstance(value, list | np.ndarray):  # the arcs of a hyperarc or constraint; a tuple may be a node's name
         return ";".join(map(_cell, value))
     return str(value).replace("\r", " ")

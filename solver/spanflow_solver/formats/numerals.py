@@ -35,6 +35,12 @@ def is_infinite(cell: str) -> bool:
     return cell.strip().lower() in _INFINITE
 
 
+def is_bottomless(cell: str) -> bool:
+    """Whether a cell says that there is no lower limit, as "-inf" and "none" do."""
+    text = cell.translate(_DECORATION).strip().lower()
+    return text[1:].lstrip() in _INFINITE if text.startswith("-") else text in _UNLIMITED - _INFINITE
+
+
 def is_missing(cell: str) -> bool:
     """Whether a cell is NA, N/A, NaN, NULL or the like, as programs write an empty one."""
     return re.sub(r"[\s./<>#]", "", cell.lower()) in _MISSING or cell.strip() == "\\N"

@@ -1,8 +1,7 @@
-"""Problems as tables of arcs, nodes and hyperarcs, in CSV files or workbooks, and flows as a CSV table."""
+"""Problems as tables of arcs, nodes, hyperarcs and constraints, in CSV files or workbooks, and flows as a CSV table."""
 
 import collections
 import itertools
-import re
 from collections.abc import Collection, Sequence
 from decimal import Decimal
 
@@ -10,8 +9,10 @@ import numpy as np
 
 from spanflow_solver.errors import InvalidArgumentError, quoted
 from spanflow_solver.formats import flow_columns, node_names, totals
-from spanflow_solver.formats.flow_columns import ARCS, HYPERARCS, NODES, Kind, columns_of
+from spanflow_solver.formats.constraint_tables import holds_constraints, read_constraints
+from spanflow_solver.formats.flow_columns import ARCS, CONSTRAINTS, HYPERARCS, KINDS, NODES, Kind, columns_of
 from spanflow_solver.formats.headers import Columns, Matcher, is_none
+from spanflow_solver.formats.members import listed_names
 from spanflow_solver.formats.sheets import find_sheet, note_unused_sheets, require_sheet
 from spanflow_solver.formats.tables import Table, csv_text
 from spanflow_solver.formats.text import FileName, Text, read_text
@@ -24,6 +25,7 @@ def read_tables(
     nodes: FileName | Text | None = None,
     hyperarcs: FileName | Text | None = None,
     *,
+    constraints: FileName | Text | None = None,
     budget: float | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -34,17 +36,18 @@ def read_tables(
     `budget` is the limit on the column of fees; `decimal` is "." or ",". `columns` names headers outright, as in
     {"capacity": "Max. weight", "hyperarcs.cost": "Rate"}; with None for a header, that role has no column.
     """
-    paths = {ARCS.name: arcs, NODES.name: nodes, HYPERARCS.name: hyperarcs}
+    paths = {ARCS.name: arcs, NODES.name: nodes, HYPERARCS.name: hyperarcs, CONSTRAINTS.name: constraints}
     files = {name: read_text(path, encoding) for name, path in paths.items() if path is not None}
     texts: dict[str, Text] = {}
     tables: list[Table | None] = []
-    for kind in (ARCS, NODES, HYPERARCS):
+    for kind in KINDS:
         own = columns_of(kind, columns)
         wanted = kind.sheet_names, kind.spellings, kind.required, own
         if kind.name in files:
             text: Text | None = require_sheet(files[kind.name], *wanted, one_of=kind.one_of)
         else:
-            text = find_sheet(files[ARCS.name], *wanted, one_of=kind.one_of, taken=[*texts.values()])
+            taken = [*texts.values(), *_not_meant(files[ARCS.name].sheets, kind, columns)]
+            text = find_sheet(files[ARCS.name], *wanted, one_of=kind.one_of, taken=taken)
             if text and kind is HYPERARCS and _is_of_arcs(text):
                 text = None
         if text is not None:
@@ -53,9 +56,17 @@ def read_tables(
             raise InvalidArgumentError(f"--column names {quoted(named[0])}, but there is no table of {kind.name}")
         tables.append(None if text is None else open_table(text, kind, decimal, columns))
     note_unused_sheets(files.values(), texts.values())
-    arc_table, node_table, hyperarc_table = tables
+    arc_table, node_table, hyperarc_table, constraint_table = tables
     assert arc_table is not None
-    return build_problem(arc_table, node_table, hyperarc_table, budget)
+    return build_problem(arc_table, node_table, hyperarc_table, budget, constraint_table)
+
+
+def _not_meant(sheets: Sequence[Text], kind: Kind, columns: Columns | None) -> list[Text]:
+    """The columns of constraints fit hyperarcs and other lists too, so a sheet must say that it holds them."""
+    if kind is NODES:
+        return []
+    own = columns_of(CONSTRAINTS, columns)
+    return [sheet for sheet in sheets if holds_constraints(sheet, own) != (kind is CONSTRAINTS)]
 
 
 def _is_of_arcs(sheet: Text) -> bool:
@@ -65,7 +76,7 @@ def _is_of_arcs(sheet: Text) -> bool:
 
 def open_table(source: Text, kind: Kind, decimal: str | None = None, columns: Columns | None = None) -> Table:
     """One of the tables that `build_problem` takes. `columns` is as in `read_tables`."""
-    prefix = "hyperarcs." if kind is HYPERARCS else ""
+    prefix = f"{kind.name}." if kind in (HYPERARCS, CONSTRAINTS) else ""
     own = columns_of(kind, columns)
     if kind is NODES and "node" not in own:
         source = flow_columns.with_index_as_nodes(source)
@@ -76,7 +87,11 @@ def open_table(source: Text, kind: Kind, decimal: str | None = None, columns: Co
 
 
 def build_problem(
-    arcs: Table, nodes: Table | None = None, hyperarcs: Table | None = None, budget: float | None = None
+    arcs: Table,
+    nodes: Table | None = None,
+    hyperarcs: Table | None = None,
+    budget: float | None = None,
+    constraints: Table | None = None,
 ) -> Problem:
     """The problem that these tables describe. Rows of totals are taken out of them."""
     priced = [table for table in (arcs, hyperarcs) if table is not None]
@@ -96,11 +111,13 @@ def build_problem(
         table.settle_decimal_mark(role for role in (*ARCS.amounts, *NODES.amounts) if role != "fee" or not is_idle)
     problem = Problem(_read_network(arcs, nodes))
     hyperarc_fee = None
+    position = {} if hyperarcs is None and constraints is None else _arc_positions(arcs, problem.network)
     if hyperarcs is not None:
-        position = dict(zip(problem.network.arc_ids, itertools.count()))
-        if "id" in arcs.by_words:
-            position = dict(zip(_ids_by_ends(arcs.texts("from"), arcs.texts("to")), itertools.count())) | position
         problem.hyperarcs, hyperarc_fee = _read_hyperarcs(hyperarcs, position)
+    if constraints is not None:
+        hyperarc_ids = problem.hyperarcs.ids if problem.hyperarcs else ()
+        following = dict(zip(hyperarc_ids, itertools.count(len(arcs))))
+        problem.constraints = read_constraints(constraints, position, following)
     has_fees = any("fee" in table for table in priced)
     if budget is not None and not has_fees:
         raise arcs.source.error(None, 'a budget needs a column called fee, or --column fee="its header"')
@@ -109,6 +126,14 @@ def build_problem(
     elif has_fees:
         arcs.source.warn("the fees are not used, because there is no limit on them (--budget)")
     return problem
+
+
+def _arc_positions(arcs: Table, network: Network) -> dict[str, int]:
+    """The names by which other tables may refer to the arcs."""
+    position = dict(zip(network.arc_ids, itertools.count()))
+    if "id" in arcs.by_words:
+        return dict(zip(_ids_by_ends(arcs.texts("from"), arcs.texts("to")), itertools.count())) | position
+    return position
 
 
 def _close(table: Table, rows: Sequence[int], cost: Array, capacity: Array, lower: Array) -> None:
@@ -216,10 +241,7 @@ def _read_hyperarcs(table: Table, position: dict[str, int]) -> tuple[Hyperarcs, 
     for rows in rows_of.values():
         members.append([])
         for row in rows:
-            listed = (
-                part.strip() for part in ([cells[row]] if cells[row] in position else re.split(r"[;|+,]", cells[row]))
-            )
-            for name in itertools.chain.from_iterable([part] if part in position else part.split() for part in listed):
+            for name in listed_names(cells[row], position):
                 if name not in position:
                     raise table.error(row, f"there is no arc called {quoted(name)}")
                 members[-1].append(position[name])

@@ -9,6 +9,7 @@ import numpy as np
 from spanflow_solver.api.columns import MAGNITUDE_LIMIT
 from spanflow_solver.errors import quoted
 from spanflow_solver.formats import numerals, words
+from spanflow_solver.formats.constraint_tables import holds_constraints
 from spanflow_solver.formats.flow_columns import ARCS
 from spanflow_solver.formats.headers import DELIMITERS, HEADER_LINES, Matcher, fold
 from spanflow_solver.formats.matrices import from_matrix
@@ -54,6 +55,9 @@ def read_tableau(path: FileName | Text, *, encoding: str | None = None, decimal:
     grids = _grids(source)
     if len(grids) != 1:
         raise source.error(None, f"there must be one matrix of costs, but there are {len(grids)}")
+    for sheet in source.sheets:
+        if sheet is not grids[0].source and holds_constraints(sheet, {}):
+            raise sheet.error(None, "constraints need a table of arcs to refer to, not a matrix of costs")
     note_unused_sheets([source], [grids[0].source])
     return _Tableau(grids[0], decimal).problem()
 

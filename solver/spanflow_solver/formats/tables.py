@@ -230,7 +230,7 @@ class Table:
                 if cell not in known:
                     known[cell] = self._number(row, cell, name, mark, blank)
             values = np.fromiter(map(known.__getitem__, cells), float, len(cells))
-        huge = (values <= -MAGNITUDE_LIMIT) | ((values >= MAGNITUDE_LIMIT) & (blank != np.inf))
+        huge = ((values <= -MAGNITUDE_LIMIT) & (blank != -np.inf)) | ((values >= MAGNITUDE_LIMIT) & (blank != np.inf))
         for row in np.flatnonzero(huge).tolist():
             if not (may_be_infinite and numerals.is_infinite(cells[row])):
                 raise self.error(row, f"the {name} is {quoted(cells[row])}, but must be below 2^53")
@@ -253,13 +253,15 @@ class Table:
             if blank is None:
                 raise self.error(row, f"the {name} is empty")
             return blank
+        if blank == -np.inf and numerals.is_bottomless(cell):
+            return -np.inf
         value = numerals.parse(cell, mark)
         if value is not None and (value != np.inf or blank == np.inf):
             if not self._mark and ("," if mark == "." else ".") in cell:
                 raise self._ambiguous(row, name, cell)
             return value
         if blank is not None and (numerals.is_missing(cell) or (blank == 0 and numerals.is_dash(cell))):
-            meaning = "no limit" if blank == np.inf else "0" if blank == 0 else "empty"
+            meaning = "no limit" if np.isinf(blank) else "0" if blank == 0 else "empty"
             self.source.warn(
                 f"the {name} {quoted(cell)}, first on {self.source.place(self.lines[row])}, is read as {meaning}"
             )
@@ -267,7 +269,7 @@ class Table:
         if value is not None:
             return value
         hint = f" with the decimal mark {mark!r}" if numerals.is_number(cell) else ""
-        if blank == np.inf and not hint:
+        if blank in (np.inf, -np.inf) and not hint:
             hint = "; write 0 for nothing, or leave it empty for no limit"
         raise self.error(row, f"the {name} is {quoted(cell)}, which is not a number{hint}")
 

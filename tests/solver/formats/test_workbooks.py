@@ -151,6 +151,7 @@ def damaged_part(rng, members=unzipped(workbook(A=[*ARCS, [1, 2, "=1", datetime.
     [
         (damaged(TABLE), read_tables, 500),
         (damaged(b"node,supply,Bedarf\n1,4,\n2,,4\nSumme,4,4\n"), lambda path: read_tables(Text(str(path), TABLE.decode()), path), 300),
+        (damaged(b"constraint,arcs,weight,lower,upper\nc,a;b,,-inf,6\nd,a,1.5,0,0\nd,b,-2,,\n"), lambda path: read_tables(Text(str(path), "id,from,to,cost\na,1,2,1\nb,2,1,1\n"), constraints=path), 500),
         (damaged(b"p max 3 2\nn 3 t\nn 1 s\na 1 2 -1\na 2 3 4\n"), read_dimacs, 500),
         (damaged(b"p min 2 1\nn 1 4\nn 2 -4\na 1 2 0 5 1\n"), read_dimacs, 500),
         (damaged(gzip.compress(TABLE, mtime=0)), read_tables, 100),

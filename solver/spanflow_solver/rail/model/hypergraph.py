@@ -155,7 +155,7 @@ class Hypergraph:
 def validate_without_ids(problem: Problem) -> Instance:
     """Validate a hypergraph's problem. Its ids are unique by construction, and would take longest to check."""
     network = problem.network
-    nameless = Problem(replace(network, node_ids=(), arc_ids=()), problem.budgets, problem.hyperarcs)
+    nameless = replace(problem, network=replace(network, node_ids=(), arc_ids=()))
     return replace(validate(nameless), node_ids=list(network.node_ids), arc_ids=list(network.arc_ids))
 
 
