@@ -3,9 +3,10 @@
 isort:skip_file
 Flow problems and their answers.
 
-  minimise    Σ cost·flow                 over arcs and hyperarcs
-  subject to  outflow − inflow = supply   at each node
-              Σ fee·flow ≤ limit          for each budget
+  minimise    Σ cost·flow                     over arcs and hyperarcs
+  subject to  outflow − inflow = supply       at each node
+              Σ fee·flow ≤ limit              for each budget
+              lower ≤ Σ weight·flow ≤ upper   for each constraint
               lower ≤ flow ≤ capacity
 
 Positions count from 0. A quantity's magnitude must be below 2^53. Unknown fields are refused.
@@ -248,6 +249,7 @@ class SolveRequest(_message.Message):
     BASIS_FIELD_NUMBER: _builtins.int
     OPTIONS_FIELD_NUMBER: _builtins.int
     PREVIOUS_FIELD_NUMBER: _builtins.int
+    CONSTRAINTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def network(self) -> Global___Network:
         """Required."""
@@ -258,7 +260,7 @@ class SolveRequest(_message.Message):
 
     @_builtins.property
     def budgets(self) -> _containers.RepeatedCompositeFieldContainer[Global___Budget]:
-        """Any number of side constraints."""
+        """Limits on fees that most arcs have. For rows of few arcs, use `constraints`."""
 
     @_builtins.property
     def basis(self) -> Global___Basis:
@@ -272,6 +274,10 @@ class SolveRequest(_message.Message):
     def previous(self) -> Global___Plan:
         """With `options.integer`: an earlier plan. It seeds the search, and is kept wherever change gains nothing."""
 
+    @_builtins.property
+    def constraints(self) -> Global___Constraints:
+        """Sparse rows that tie flows together, such as capacities that several arcs share."""
+
     def __init__(
         self,
         *,
@@ -281,10 +287,11 @@ class SolveRequest(_message.Message):
         basis: Global___Basis | None = ...,
         options: Global___Options | None = ...,
         previous: Global___Plan | None = ...,
+        constraints: Global___Constraints | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["basis", b"basis", "hyperarcs", b"hyperarcs", "network", b"network", "options", b"options", "previous", b"previous"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["basis", b"basis", "constraints", b"constraints", "hyperarcs", b"hyperarcs", "network", b"network", "options", b"options", "previous", b"previous"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["basis", b"basis", "budgets", b"budgets", "hyperarcs", b"hyperarcs", "network", b"network", "options", b"options", "previous", b"previous"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["basis", b"basis", "budgets", b"budgets", "constraints", b"constraints", "hyperarcs", b"hyperarcs", "network", b"network", "options", b"options", "previous", b"previous"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -493,6 +500,64 @@ class Budget(_message.Message):
 Global___Budget: _TypeAlias = Budget  # noqa: Y015
 
 @_typing.final
+class Constraints(_message.Message):
+    """The rows lower ≤ Σ weight·flow ≤ upper, in columns. A row may be empty, repeat another, or have no side."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SIZE_FIELD_NUMBER: _builtins.int
+    COLUMNS_FIELD_NUMBER: _builtins.int
+    WEIGHT_FIELD_NUMBER: _builtins.int
+    LOWER_FIELD_NUMBER: _builtins.int
+    UPPER_FIELD_NUMBER: _builtins.int
+    IDS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def size(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """One entry a row: its number of terms, 0 or more."""
+
+    @_builtins.property
+    def columns(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The terms of each row in turn, as many as `size` adds up to. Arcs count from 0, and the hyperarcs follow them. A
+        column that is twice in a row has its weights added. A term on an arc does not count the flow of its hyperarcs.
+        """
+
+    @_builtins.property
+    def weight(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One entry a term, of either sign, or none for all 1."""
+
+    @_builtins.property
+    def lower(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One entry a row, or none for no lower sides. "-Infinity", and any magnitude from 2^53 on, means no side."""
+
+    @_builtins.property
+    def upper(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One entry a row, or none for no upper sides. "Infinity", and any magnitude from 2^53 on, means no side. It may
+        equal the lower side, but not be below it.
+        """
+
+    @_builtins.property
+    def ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """One unique name a row, or none. Messages use them, and with them a basis survives removing and reordering rows."""
+
+    def __init__(
+        self,
+        *,
+        size: _abc.Iterable[_builtins.int] | None = ...,
+        columns: _abc.Iterable[_builtins.int] | None = ...,
+        weight: _abc.Iterable[_builtins.float] | None = ...,
+        lower: _abc.Iterable[_builtins.float] | None = ...,
+        upper: _abc.Iterable[_builtins.float] | None = ...,
+        ids: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "ids", b"ids", "lower", b"lower", "size", b"size", "upper", b"upper", "weight", b"weight"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Constraints: _TypeAlias = Constraints  # noqa: Y015
+
+@_typing.final
 class Basis(_message.Message):
     """Where the simplex method stood. Send a returned basis back as it is. One that no longer fits is repaired; only
     an arc or hyperarc out of range, or listed twice, is refused. Where both the problem and the basis have ids,
@@ -525,6 +590,10 @@ class Basis(_message.Message):
     SHIPPING_FIELD_NUMBER: _builtins.int
     BUDGET_PRICES_FIELD_NUMBER: _builtins.int
     ESTIMATE_FIELD_NUMBER: _builtins.int
+    UPPER_CONSTRAINTS_FIELD_NUMBER: _builtins.int
+    LOWER_CONSTRAINTS_FIELD_NUMBER: _builtins.int
+    UPPER_CONSTRAINT_IDS_FIELD_NUMBER: _builtins.int
+    LOWER_CONSTRAINT_IDS_FIELD_NUMBER: _builtins.int
     resume: Global___Start.ValueType
     """AUTO if the basis was optimal. Otherwise, the phase in which to go on."""
     cold_work: _builtins.float
@@ -617,6 +686,24 @@ class Basis(_message.Message):
     def estimate(self) -> Global___Estimate:
         """For rotations with regular or coupled turns: what the next plan starts from. Only PlanRotations reads it."""
 
+    @_builtins.property
+    def upper_constraints(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The constraints held at their upper side. Those at neither side, new ones too, are slack. JSON leaves out this
+        list and the next three where they are empty.
+        """
+
+    @_builtins.property
+    def lower_constraints(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The constraints held at their lower side."""
+
+    @_builtins.property
+    def upper_constraint_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The ids of `upper_constraints`."""
+
+    @_builtins.property
+    def lower_constraint_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The ids of `lower_constraints`."""
+
     def __init__(
         self,
         *,
@@ -644,10 +731,14 @@ class Basis(_message.Message):
         shipping: Global___Basis | None = ...,
         budget_prices: _abc.Iterable[_builtins.float] | None = ...,
         estimate: Global___Estimate | None = ...,
+        upper_constraints: _abc.Iterable[_builtins.int] | None = ...,
+        lower_constraints: _abc.Iterable[_builtins.int] | None = ...,
+        upper_constraint_ids: _abc.Iterable[_builtins.str] | None = ...,
+        lower_constraint_ids: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate", "shipping", b"shipping"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget_prices", b"budget_prices", "cold_work", b"cold_work", "estimate", b"estimate", "extra", b"extra", "extra_ids", b"extra_ids", "full_node_ids", b"full_node_ids", "full_nodes", b"full_nodes", "hub_roots", b"hub_roots", "hyperarc_ids", b"hyperarc_ids", "hyperarcs", b"hyperarcs", "lower", b"lower", "partial_node_ids", b"partial_node_ids", "partial_nodes", b"partial_nodes", "resume", b"resume", "root_ids", b"root_ids", "roots", b"roots", "shipping", b"shipping", "slack_budgets", b"slack_budgets", "tree", b"tree", "tree_ids", b"tree_ids", "upper", b"upper", "upper_hyperarc_ids", b"upper_hyperarc_ids", "upper_hyperarcs", b"upper_hyperarcs", "upper_ids", b"upper_ids"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget_prices", b"budget_prices", "cold_work", b"cold_work", "estimate", b"estimate", "extra", b"extra", "extra_ids", b"extra_ids", "full_node_ids", b"full_node_ids", "full_nodes", b"full_nodes", "hub_roots", b"hub_roots", "hyperarc_ids", b"hyperarc_ids", "hyperarcs", b"hyperarcs", "lower", b"lower", "lower_constraint_ids", b"lower_constraint_ids", "lower_constraints", b"lower_constraints", "partial_node_ids", b"partial_node_ids", "partial_nodes", b"partial_nodes", "resume", b"resume", "root_ids", b"root_ids", "roots", b"roots", "shipping", b"shipping", "slack_budgets", b"slack_budgets", "tree", b"tree", "tree_ids", b"tree_ids", "upper", b"upper", "upper_constraint_ids", b"upper_constraint_ids", "upper_constraints", b"upper_constraints", "upper_hyperarc_ids", b"upper_hyperarc_ids", "upper_hyperarcs", b"upper_hyperarcs", "upper_ids", b"upper_ids"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -748,7 +839,7 @@ Global___Options: _TypeAlias = Options  # noqa: Y015
 @_typing.final
 class SolveResponse(_message.Message):
     """An answer, and for a linear problem its proof. The reduced cost of an arc is
-    cost − potential[tail] + potential[head] + Σ budget_price·fee.
+    cost − potential[tail] + potential[head] + Σ budget_price·fee + Σ constraint_price·weight.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -772,6 +863,8 @@ class SolveResponse(_message.Message):
     WARM_START_REASON_FIELD_NUMBER: _builtins.int
     STATS_FIELD_NUMBER: _builtins.int
     PROOF_FIELD_NUMBER: _builtins.int
+    CONSTRAINT_PRICE_FIELD_NUMBER: _builtins.int
+    CONSTRAINT_USED_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     """What the solve found."""
     limit: Global___Limit.ValueType
@@ -800,7 +893,7 @@ class SolveResponse(_message.Message):
 
     @_builtins.property
     def potential(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """One entry a node. With `budget_price`, it proves `bound`."""
+        """One entry a node. With `budget_price` and `constraint_price`, it proves `bound`."""
 
     @_builtins.property
     def budget_price(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -830,6 +923,16 @@ class SolveResponse(_message.Message):
     def stats(self) -> Global___Stats:
         """What the solve took."""
 
+    @_builtins.property
+    def constraint_price(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One entry a constraint: what raising its binding side by one unit would save. It is positive where the upper side
+        binds, and negative where the lower does. JSON leaves it out where it is empty.
+        """
+
+    @_builtins.property
+    def constraint_used(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One entry a constraint: Σ weight·flow. JSON leaves it out where it is empty."""
+
     def __init__(
         self,
         *,
@@ -852,10 +955,12 @@ class SolveResponse(_message.Message):
         warm_start_reason: _builtins.str = ...,
         stats: Global___Stats | None = ...,
         proof: Global___Proof.ValueType = ...,
+        constraint_price: _abc.Iterable[_builtins.float] | None = ...,
+        constraint_used: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "_objective_exact", b"_objective_exact", "_shipped", b"_shipped", "basis", b"basis", "bound", b"bound", "infeasibility", b"infeasibility", "objective", b"objective", "objective_exact", b"objective_exact", "ray", b"ray", "shipped", b"shipped", "shipping_proof", b"shipping_proof", "stats", b"stats"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "_objective_exact", b"_objective_exact", "_shipped", b"_shipped", "basis", b"basis", "bound", b"bound", "budget_price", b"budget_price", "budget_used", b"budget_used", "flow", b"flow", "hyperflow", b"hyperflow", "infeasibility", b"infeasibility", "limit", b"limit", "objective", b"objective", "objective_exact", b"objective_exact", "potential", b"potential", "proof", b"proof", "ray", b"ray", "shipped", b"shipped", "shipping_proof", b"shipping_proof", "stats", b"stats", "status", b"status", "warm_start", b"warm_start", "warm_start_reason", b"warm_start_reason"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "_objective_exact", b"_objective_exact", "_shipped", b"_shipped", "basis", b"basis", "bound", b"bound", "budget_price", b"budget_price", "budget_used", b"budget_used", "constraint_price", b"constraint_price", "constraint_used", b"constraint_used", "flow", b"flow", "hyperflow", b"hyperflow", "infeasibility", b"infeasibility", "limit", b"limit", "objective", b"objective", "objective_exact", b"objective_exact", "potential", b"potential", "proof", b"proof", "ray", b"ray", "shipped", b"shipped", "shipping_proof", b"shipping_proof", "stats", b"stats", "status", b"status", "warm_start", b"warm_start", "warm_start_reason", b"warm_start_reason"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
@@ -886,6 +991,7 @@ class Infeasibility(_message.Message):
     POTENTIAL_FIELD_NUMBER: _builtins.int
     BUDGET_PRICE_FIELD_NUMBER: _builtins.int
     NODES_FIELD_NUMBER: _builtins.int
+    CONSTRAINT_PRICE_FIELD_NUMBER: _builtins.int
     message: _builtins.str
     """The reason in words."""
     @_builtins.property
@@ -900,6 +1006,10 @@ class Infeasibility(_message.Message):
     def nodes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Where a cut explains it: nodes that must ship (potential 1) or receive (−1) more than their arcs carry."""
 
+    @_builtins.property
+    def constraint_price(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One multiplier a constraint, signed as its price would be. JSON leaves it out where it is empty."""
+
     def __init__(
         self,
         *,
@@ -907,10 +1017,11 @@ class Infeasibility(_message.Message):
         potential: _abc.Iterable[_builtins.float] | None = ...,
         budget_price: _abc.Iterable[_builtins.float] | None = ...,
         nodes: _abc.Iterable[_builtins.int] | None = ...,
+        constraint_price: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget_price", b"budget_price", "message", b"message", "nodes", b"nodes", "potential", b"potential"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget_price", b"budget_price", "constraint_price", b"constraint_price", "message", b"message", "nodes", b"nodes", "potential", b"potential"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -955,15 +1066,20 @@ class ShippingProof(_message.Message):
     POTENTIAL_FIELD_NUMBER: _builtins.int
     BUDGET_PRICE_FIELD_NUMBER: _builtins.int
     PRICE_FIELD_NUMBER: _builtins.int
+    CONSTRAINT_PRICE_FIELD_NUMBER: _builtins.int
     price: _builtins.float
     """The multiplier of the amount shipped in the proof of least cost: what the last unit costs."""
     @_builtins.property
     def potential(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """One entry a node. Without budgets and hyperarcs, they mark a least cut."""
+        """One entry a node. Without budgets, constraints and hyperarcs, they mark a least cut."""
 
     @_builtins.property
     def budget_price(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """One entry a budget."""
+
+    @_builtins.property
+    def constraint_price(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One entry a constraint, signed as in the answer. JSON leaves it out where it is empty."""
 
     def __init__(
         self,
@@ -971,10 +1087,11 @@ class ShippingProof(_message.Message):
         potential: _abc.Iterable[_builtins.float] | None = ...,
         budget_price: _abc.Iterable[_builtins.float] | None = ...,
         price: _builtins.float = ...,
+        constraint_price: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget_price", b"budget_price", "potential", b"potential", "price", b"price"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budget_price", b"budget_price", "constraint_price", b"constraint_price", "potential", b"potential", "price", b"price"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1012,7 +1129,9 @@ Global___Stats: _TypeAlias = Stats  # noqa: Y015
 
 @_typing.final
 class FrontierRequest(_message.Message):
-    """A network with one column of fees, whose least cost is wanted for every budget."""
+    """A network with one column of fees, whose least cost is wanted for every budget. It takes no hyperarcs and no
+    constraints.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 

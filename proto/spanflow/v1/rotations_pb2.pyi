@@ -630,6 +630,7 @@ class Problem(_message.Message):
     NETWORK_FIELD_NUMBER: _builtins.int
     HYPERARCS_FIELD_NUMBER: _builtins.int
     BUDGETS_FIELD_NUMBER: _builtins.int
+    CONSTRAINTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def network(self) -> _flow_pb2.Network:
         """The timelines, the runs, the direct turns and the junctions."""
@@ -642,16 +643,21 @@ class Problem(_message.Message):
     def budgets(self) -> _containers.RepeatedCompositeFieldContainer[_flow_pb2.Budget]:
         """The cap on vehicles, if there is one."""
 
+    @_builtins.property
+    def constraints(self) -> _flow_pb2.Constraints:
+        """As in SolveRequest."""
+
     def __init__(
         self,
         *,
         network: _flow_pb2.Network | None = ...,
         hyperarcs: _flow_pb2.Hyperarcs | None = ...,
         budgets: _abc.Iterable[_flow_pb2.Budget] | None = ...,
+        constraints: _flow_pb2.Constraints | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["hyperarcs", b"hyperarcs", "network", b"network"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "hyperarcs", b"hyperarcs", "network", b"network"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["budgets", b"budgets", "hyperarcs", b"hyperarcs", "network", b"network"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["budgets", b"budgets", "constraints", b"constraints", "hyperarcs", b"hyperarcs", "network", b"network"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

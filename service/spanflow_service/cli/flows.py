@@ -26,6 +26,7 @@ from spanflow_service.codec.schema import python_type
 from spanflow_solver import Balance, PivotRule, Plan, Start
 from spanflow_solver.errors import invalid
 from spanflow_solver.formats.charts import frontier_svg
+from spanflow_solver.formats.constraint_use import constraints_csv
 from spanflow_solver.formats.dimacs import is_dimacs, read_dimacs, solution_lines
 from spanflow_solver.formats.spreadsheets import flows_csv, read_tables
 from spanflow_solver.formats.tableaus import is_tableau, read_tableau
@@ -46,6 +47,10 @@ def solve(
     dimacs: Annotated[Path | None, typer.Option(help="Write the flows to this file, as a DIMACS solution.")] = None,
     nodes: NodeTable = None,
     hyperarcs: Annotated[str | None, typer.Option(help="A table of hyperarcs.")] = None,
+    constraints: Annotated[str | None, typer.Option(help="A table of constraints, such as shared capacities.")] = None,
+    constraint_use: Annotated[
+        Path | None, typer.Option(help="Write each constraint's use and price to this file, as CSV.")
+    ] = None,
     budget: Annotated[float | None, typer.Option(help="The limit on the fees.")] = None,
     basis: BasisFile = None,
     previous: Annotated[
@@ -70,9 +75,13 @@ def solve(
     Exit codes: 0 optimal, 1 failure, 2 bad input, 3 infeasible, 4 unbounded, 5 feasible at a limit, 6 stopped.
     """
     with reporting_errors():
-        check_outputs({"--output": output, "--flows": flows, "--dimacs": dimacs}, [file, nodes, hyperarcs])
-        request = _read_request(SOLVE, file, encoding, decimal, column, nodes=nodes, hyperarcs=hyperarcs, budget=budget)
+        tables = {"nodes": nodes, "hyperarcs": hyperarcs, "constraints": constraints}
+        outputs = {"--output": output, "--flows": flows, "--dimacs": dimacs, "--constraint-use": constraint_use}
+        check_outputs(outputs, [file, *tables.values()])
+        request = _read_request(SOLVE, file, encoding, decimal, column, **tables, budget=budget)
         problem = request.problem
+        if constraint_use and problem.constraints is None:
+            raise invalid("--constraint-use", "needs a problem with constraints; give their table with --constraints")
         problem.network.balance = balance or problem.network.balance
         request.options = running.with_flags(
             request.options,
@@ -92,6 +101,7 @@ def solve(
         solution = running.run(SOLVE, request, server, token)
         write_file(flows, lambda: flows_csv(problem, solution))
         write_file(dimacs, lambda: solution_lines(problem, solution))
+        write_file(constraint_use, lambda: constraints_csv(problem, solution))
         running.finish(SOLVE, solution, as_json, output, lambda: print_solution(problem, solution))
 
 
@@ -134,7 +144,7 @@ def _read_request(
         problem = read_tables(
             source, encoding=encoding, decimal=decimal, columns=running.named_columns(column), **tables
         )
-        return python_type(operation.request)(problem.network, problem.hyperarcs, problem.budgets)
+        return python_type(operation.request)(**vars(problem))
     if running.is_json(source):
         request = running.read_message(source, operation.request)
     else:

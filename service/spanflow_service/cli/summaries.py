@@ -5,6 +5,7 @@ import numpy as np
 from spanflow_service.cli.terminal import print_rows, print_table
 from spanflow_solver import Frontier, Limit, Problem, Proof, RotationPlan, Solution, Status, WarmStart
 from spanflow_solver.api.columns import show
+from spanflow_solver.formats.constraint_use import constraint_use
 from spanflow_solver.solution import Array, Result
 
 MOST_ROWS = 12
@@ -39,6 +40,7 @@ def print_solution(problem: Problem, solution: Solution) -> None:
         "nodes": network.supply,
         "arcs": network.tail,
         "hyperarcs": problem.hyperarcs.size if problem.hyperarcs else None,
+        "constraints": problem.constraints.size if problem.constraints else None,
     }
     rows: list[tuple[str, object]] = [
         _status_row(solution),
@@ -60,6 +62,8 @@ def print_solution(problem: Problem, solution: Solution) -> None:
         _print_flows(problem, solution.ray.flow, solution.ray.hyperflow, "Ray")
     else:
         _print_flows(problem, solution.flow, solution.hyperflow, "Flow")
+    if len(solution.constraint_used):
+        _print_binding(problem, solution)
 
 
 def print_frontier(frontier: Frontier) -> None:
@@ -105,6 +109,23 @@ def print_plan(plan: RotationPlan, compared: bool) -> None:
     ]
     if table:
         print_table(["Trip", "Day", "Went on as", "Now goes on as"], table, numeric_from=4)
+
+
+def _print_binding(problem: Problem, solution: Solution) -> None:
+    use = constraint_use(problem, solution)
+    binding = np.flatnonzero(use.binding)
+    if not len(binding):
+        print("\nNo constraint binds.")
+        return
+    dearest = binding[np.argsort(-np.abs(use.price[binding]), kind="stable")[:MOST_ROWS]]
+    amounts = use.lower, use.upper, use.used, use.price
+    rows = [
+        [str(use.id[row]), *(f"{column[row]:.10g}" if np.isfinite(column[row]) else "" for column in amounts)]
+        for row in dearest.tolist()
+    ]
+    print_table(["Binding constraint", "Lower", "Upper", "Used", "Price"], rows, numeric_from=1)
+    if len(binding) > MOST_ROWS:
+        print(f"These are the dearest {MOST_ROWS} of {len(binding):,} that bind; --constraint-use writes them all.")
 
 
 def _print_flows(problem: Problem, flow: Array, hyperflow: Array, title: str) -> None:

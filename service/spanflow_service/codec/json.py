@@ -14,6 +14,7 @@ from spanflow_service.codec.schema import (
     DURATION,
     NO_LIMITS,
     EntryLimits,
+    content_of,
     enum_member,
     is_column,
     join,
@@ -118,7 +119,8 @@ def _read_field(raw: Any, field: Any, limits: EntryLimits, path: str) -> Any:
     if not field.is_repeated:
         return _read_value(raw, field, limits, path)
     if is_column(field) and len(raw) > 2 * limits.of(field):
-        limits.check(field, int(np.count_nonzero(np.frombuffer(raw, np.uint8) == ord(","))) + 1, path)
+        commas = int(np.count_nonzero(np.frombuffer(raw, np.uint8) == ord(",")))
+        limits.check(field, commas and commas + 1, path)  # without a comma, the list may be empty
     values = None if field.message_type else _read_quickly(raw, field)
     items = _parse(_LIST, raw, path, "a list") if values is None else values
     limits.check(field, len(items), path)
@@ -177,12 +179,12 @@ def encode(value: Any, descriptor: Any) -> bytes:
 
 
 def to_builtins(value: Any, descriptor: Any) -> Any:
-    """A message as dicts and lists. Zeros and empty lists are kept; only what is None is left out."""
+    """A message as dicts and lists. Zeros and empty lists are kept; only None and `OMITTED_IF_EMPTY` are not."""
     if descriptor.full_name == DURATION:
         return f"{value:.9f}".rstrip("0").rstrip(".") + "s"
     document = {}
     for field in descriptor.fields:
-        if (content := getattr(value, field.name)) is None:
+        if (content := content_of(value, field)) is None:
             continue
         if is_column(field):
             document[field.json_name] = _column(np.asarray(content, COLUMN_TYPES[field.type]))

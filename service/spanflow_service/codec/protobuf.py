@@ -13,6 +13,7 @@ from spanflow_service.codec.schema import (
     DURATION,
     NO_LIMITS,
     EntryLimits,
+    content_of,
     enum_member,
     is_column,
     join,
@@ -115,7 +116,7 @@ def _pieces(value: Any, descriptor: Any, path: str) -> list[Any]:
         return [message.SerializeToString()]
     pieces = []
     for field in descriptor.fields:
-        content = getattr(value, field.name)
+        content = content_of(value, field)
         if content is None or (field.is_repeated and hasattr(content, "__len__") and not len(content)):
             continue
         place = join(path, field.json_name)

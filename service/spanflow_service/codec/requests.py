@@ -1,10 +1,12 @@
 """The request messages as dataclasses. Their parts are the library's own types."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
-from spanflow_solver import Basis, Budget, Hyperarcs, Network, Options, Plan, Problem, Rotation, Timetable
+import numpy as np
+
+from spanflow_solver import Basis, Budget, Constraints, Hyperarcs, Network, Options, Plan, Problem, Rotation, Timetable
 from spanflow_solver.api.arguments import as_basis, as_options, as_plan, as_problem, carried
 from spanflow_solver.errors import invalid
 from spanflow_solver.rail.schedule.arguments import as_rotations, as_timetable
@@ -17,12 +19,13 @@ class ProblemRequest:
     budgets: Sequence[Budget] = ()
     basis: Basis | None = None
     options: Options | None = None
+    constraints: Constraints | None = field(default=None, kw_only=True)
 
     @property
     def problem(self) -> Problem:
         if self.network is None:
             raise invalid("network", "is required")
-        return Problem(self.network, self.budgets, self.hyperarcs)
+        return Problem(self.network, self.budgets, self.hyperarcs, self.constraints)
 
 
 @dataclass(eq=False)
@@ -33,6 +36,13 @@ class SolveRequest(ProblemRequest):
 @dataclass(eq=False)
 class FrontierRequest(ProblemRequest):
     max_points: int = 0
+
+    def __post_init__(self) -> None:
+        """The message has no field for these, so a server or a file would get the problem without them."""
+        for name in ("hyperarcs", "constraints"):
+            part = getattr(self, name)
+            if part is not None and any(column is not None and np.size(column) for column in vars(part).values()):
+                raise invalid(name, "cannot be part of a frontier")
 
 
 @dataclass(eq=False)
@@ -74,7 +84,7 @@ def rotations_request(
 
 def _parts(given: Any) -> dict[str, Any]:
     problem = as_problem(given)
-    return {field.name: getattr(problem, field.name) for field in fields(Problem)}
+    return {part.name: getattr(problem, part.name) for part in fields(Problem)}
 
 
 def _settings(question: Any, basis: Any, options: Any) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Which Python type stands for each message and enum, and the limits on a message's size."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +15,18 @@ from spanflow_solver.errors import invalid
 
 DURATION = "google.protobuf.Duration"
 COLUMN_TYPES: dict[int, Any] = {FieldDescriptor.TYPE_DOUBLE: np.float64, FieldDescriptor.TYPE_UINT32: np.uint32}
+# JSON leaves these out where they are empty. A server or reader that is older than they are refuses unknown keys,
+# and must still take the answers and bases of problems without constraints.
+OMITTED_IF_EMPTY = frozenset(
+    {
+        "constraint_price",
+        "constraint_used",
+        "upper_constraints",
+        "lower_constraints",
+        "upper_constraint_ids",
+        "lower_constraint_ids",
+    }
+)
 
 _RENAMED = {"SolveResponse": "Solution", "FrontierResponse": "Frontier", "PlanRotationsResponse": "RotationPlan"}
 
@@ -36,13 +48,21 @@ def is_column(field: Any) -> bool:
     return bool(field.is_repeated and field.type in COLUMN_TYPES)
 
 
+def content_of(value: Any, field: Any) -> Any:
+    """A field's value, or None if it is not to be written. An old pickle may lack the newer fields."""
+    if field.name not in OMITTED_IF_EMPTY:
+        return getattr(value, field.name)
+    content = getattr(value, field.name, None)
+    return None if isinstance(content, Sized) and not len(content) else content
+
+
 def join(path: str, name: str) -> str:
     return f"{path}.{name}" if path else name
 
 
 @dataclass(frozen=True)
 class EntryLimits:
-    """The most entries that a list may have: by the field's name, or else `default`."""
+    """The most entries that a list may have: by `Message.field`, else by the field's name, or else `default`."""
 
     default: int = 2**31
     by_name: Mapping[str, int] = field(default_factory=dict)
@@ -53,7 +73,8 @@ class EntryLimits:
             raise invalid(path, f"is nested more than {self.depth} deep")
 
     def of(self, field: Any) -> int:
-        return self.by_name.get(field.name, self.default)
+        general = self.by_name.get(field.name, self.default)
+        return self.by_name.get(f"{field.containing_type.name}.{field.name}", general)
 
     def check(self, field: Any, entries: int, path: str) -> None:
         if entries > self.of(field):

@@ -32,6 +32,8 @@ class Settings:
     max_nodes: int = _setting(20_000_000, "Nodes in one request.", min=1)
     max_arcs: int = _setting(20_000_000, "Arcs in one request; likewise hyperarcs.", min=1)
     max_budgets: int = _setting(1000, "Budgets in one request.", min=0)
+    max_constraints: int = _setting(20_000_000, "Constraints in one request.", min=0)
+    max_constraint_terms: int = _setting(80_000_000, "Terms of all the constraints in one request.", min=0)
     max_depth: int = _setting(4, "Levels of messages nested in one request.", min=1, max=64)
     worker_memory_bytes: int = _setting(
         None, "Memory at which a worker is ended and replaced. Default: 8 GiB, or what fits.", min=1
@@ -61,6 +63,8 @@ class Settings:
     def entry_limits(self) -> EntryLimits:
         by_name = {"supply": self.max_nodes, "node_ids": self.max_nodes, "budgets": self.max_budgets}
         by_name |= dict.fromkeys(("tail", "head", "cost", "capacity", "arc_ids", "size", "fee"), self.max_arcs)
+        by_name |= {f"Constraints.{name}": self.max_constraints for name in ("size", "lower", "upper", "ids")}
+        by_name |= {f"Constraints.{name}": self.max_constraint_terms for name in ("columns", "weight")}
         return EntryLimits(max(self.max_nodes, 4 * self.max_arcs), by_name, self.max_depth)
 
 

@@ -20,7 +20,7 @@ from testkit.documents import CASES, cases, check_case, document, public_file, w
 from testkit.oracle import verify
 from testkit.servers import to_message
 
-AREAS = ("network", "balance", "warm", "budget", "hyper", "integer", "whole")
+AREAS = ("network", "balance", "warm", "budget", "hyper", "integer", "whole", "constraints")
 PUBLIC_OPTIMA = {
     "gte_bad.20": 534457927080,
     "gte_bad.1160": 384186964357,
@@ -33,6 +33,17 @@ PUBLIC_OPTIMA = {
     "graph_100m_8j_100t_10p.in": 547488,
     "sample.min": 213,
 }
+
+
+def comparable(response):
+    """Without its time, and without the empty lists that REST leaves out."""
+
+    def kept(value):
+        if not isinstance(value, dict):
+            return value
+        return {key: kept(entry) for key, entry in value.items() if entry != [] or "constraint" not in key.lower()}
+
+    return kept(without_time(response))
 
 
 @pytest.mark.parametrize("case", cases(*AREAS))
@@ -48,13 +59,13 @@ def test_cases_on_both_transports(server, case):
         if "error" in rest:
             assert remote["error"]["message"] == rest["error"]["message"]
         else:
-            assert without_time(remote) == without_time(rest)
+            assert comparable(remote) == without_time(rest)
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_transports_agree(server, seed):
     request = generators.network(np.random.default_rng(seed))
-    assert without_time(server.rest(request)) == without_time(server.grpc(request))
+    assert without_time(server.rest(request)) == comparable(server.grpc(request))
 
 
 @pytest.mark.parametrize(("name", "optimum"), PUBLIC_OPTIMA.items())

@@ -11,7 +11,7 @@ from google.protobuf import descriptor_pb2
 
 from spanflow_service.codec.json import DURATION_PATTERN, NUMBER_PATTERN
 from spanflow_service.codec.operations import OPERATIONS, SERVICE, Operation
-from spanflow_service.codec.schema import DURATION
+from spanflow_service.codec.schema import DURATION, OMITTED_IF_EMPTY
 from spanflow_service.errors import DOMAIN, REASONS
 
 Schema = dict[str, Any]
@@ -131,7 +131,7 @@ def _message(message: Any, is_input: bool) -> Schema:
         schema = _value(field, is_input)
         description = _comments()[f"{message.name}.{field.name}"] + "\n" + schema.pop("description", "")
         schema = {"type": "array", "items": schema} if field.is_repeated else schema
-        if field.name in _REQUIRED if is_input else not field.has_presence:
+        if field.name in _REQUIRED if is_input else not (field.has_presence or field.name in OMITTED_IF_EMPTY):
             required.append(field.json_name)
         elif is_input and "type" in schema:
             schema["type"] = [schema["type"], "null"]
