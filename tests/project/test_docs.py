@@ -17,6 +17,7 @@ README = (ROOT / "README.md").read_text()
 PRINTED = {
     "min_cost_flow": "OPTIMAL 25/2 [3. 3. 1.]\n",
     "budget": "OPTIMAL 70/3 one more tonne would save 1.67\n[(5.0, 35.0), (20.0, 10.0)]\n",
+    "commodities": "OPTIMAL 26\nbridge carries 6; one more tonne would save 3\nUSED 20\n",
     "hyperflow": "OPTIMAL 7.5 [0.5 0.5 0.5]\nOPTIMAL 9.0 ",
     "from_networkx": "{'mill': {'yard': 3, 'port': 1}, 'port': {}, 'yard': {'port': 3}}\n",
     "rotations": "OPTIMAL 1 0\nOPTIMAL 1 5 5\n",
@@ -49,6 +50,12 @@ def test_the_readme_request_gets_the_answer_shown(server):
 
 def test_the_readme_script():
     assert subprocess.run([sys.executable, "-c", blocks("python")[0]]).returncode == 0
+
+
+def test_the_page_on_constraints_runs():
+    (script,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "constraints.md").read_text(), re.DOTALL)
+    exec(script, names := {})
+    assert names["solution"].objective == pytest.approx(26)
 
 
 def test_the_tutorial_prints_what_it_shows(tmp_path):
