@@ -86,7 +86,7 @@ def test_rows_are_found_again_by_their_ids():
 
 def test_a_limit_leaves_a_true_bound_and_a_basis_to_go_on_from():
     for seed in range(60):
-        request, basis = random_request(seed, "EXACT"), {}
+        request, basis = random_request(seed, "EXACT", "whole"), {}
         for _ in range(300):
             response = answer(request, basis=basis, options={"pivotLimit": 2})
             if response["status"] not in ("STOPPED", "FEASIBLE"):
@@ -146,11 +146,13 @@ def test_a_frontier_refuses_constraints():
 
 
 def shared_capacities(log_nodes, rows):
-    """A network whose optimum is cut by rows of ten arcs each."""
+    """Rows of ten arcs each, which the optimum for other costs keeps to."""
     request, rng = instances.netgen(log_nodes, 8), np.random.default_rng(0)
-    flow = np.array(answer(request)["flow"])
+    cost = request["network"]["cost"]
+    other = request["network"] | {"cost": cost + rng.integers(0, cost.max(), len(cost))}
+    flow = np.array(answer(request, network=other)["flow"])
     columns = rng.integers(0, len(flow), (rows, 10))
-    upper = np.ceil(0.9 * flow[columns].sum(axis=1)) + 20
+    upper = flow[columns].sum(axis=1) + 20
     return request | {"constraints": {"size": np.full(rows, 10), "columns": columns.ravel(), "upper": upper}}
 
 
