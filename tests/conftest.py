@@ -8,6 +8,11 @@ from testkit.servers import Server
 providers._get_local_constants = providers.Constants
 
 
+def pytest_collection_modifyitems(items):
+    """The run under bounds checks takes longest, so it starts first and the other tests run beside it."""
+    items.sort(key=lambda item: item.path.name != "test_compiler.py")
+
+
 @pytest.fixture(scope="session")
 def server():
     with Server("--workers", 2) as running:

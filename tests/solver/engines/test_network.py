@@ -188,7 +188,7 @@ def test_the_callers_arrays_are_left_alone():
         ({"cost": [True]}, InvalidArgumentError, "network.cost[0]"),
         ({"cost": ["1"]}, InvalidArgumentError, "network.cost[0]"),
         ({"cost": [[1]]}, InvalidArgumentError, "network.cost[0]"),
-        ({"cost": 1}, InvalidArgumentError, "network.cost"),
+        ({"cost": "1"}, InvalidArgumentError, "network.cost"),
         ({"cost": [10**400]}, OutOfRangeError, "network.cost[0]"),
         ({"supply": [np.inf, 0]}, OutOfRangeError, "network.supply[0]"),
         ({"capacity": [-1]}, InvalidArgumentError, "network.capacity[0]"),

@@ -48,7 +48,7 @@ def test_trips_of_one_name_are_one_train_only_if_they_turn_alike(minutes, trains
         ([Station("b", 5)], r"stations\[0\].id is 'b', but no trip"),
         ([Station()], r"stations\[0\].id is required"),
         ([Station("B", -1)], r"stations\[0\].turnMinutes"),
-        (["B"], "must be a list such as"),
+        (["B"], "has the type str, not Station"),
     ],
 )
 def test_wrong_stations_are_named(stations, text):
