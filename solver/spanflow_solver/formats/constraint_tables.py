@@ -47,6 +47,8 @@ def read_constraints(table: Table, arcs: Mapping[str, int], hyperarcs: Mapping[s
         table.source.warn("there are no rows below the header, so there are no constraints")
     table.settle_decimal_mark(CONSTRAINTS.amounts)
     cells = table.texts("arcs", required="id" not in table)
+    if cells and not any(cells):
+        raise table.error(0, "no row lists an arc")
     rows_of = collections.defaultdict(list)
     for row, name in enumerate(table.texts("id", required=True) if "id" in table else _ids_by_arcs(cells)):
         rows_of[name].append(row)

@@ -58,6 +58,11 @@ def test_rows_without_ids_stand_alone():
     assert (constraints.size, constraints.ids) == ([2, 2], ["a;b", "a;b#2"])
 
 
+def test_names_match_across_encodings_of_accents_and_spaces():
+    problem = read("id,arcs,upper\nx,c\xa0d;Bru\u0308cke,4\n", HYPERARCS.replace("h,", "Brücke,"))
+    assert problem.constraints.columns == [2, 3]
+
+
 def test_frames():
     arcs = {"id": ["a", "b", "c d"], "from": ["p", "p", "r"], "to": ["q", "q", "s"], "cost": 1}
     rows = [
@@ -78,7 +83,9 @@ def test_frames():
         ("id,arc,upper\nx,a,6\n,b,\n", "line 3: the id is empty"),
         ("id,arc,lower,upper\nx,a,7,\nx,b,,6\n", "line 2: the upper bound of 'x' is below"),
         ("id,arc,lower\nx,a,inf\n", "line 2: the lower is 'inf'"),
-        ("id,arc,weight,upper\nx,,2,6\n", "line 2: there is a weight, but no arc"),
+        ("id,arc,upper\nx,a;old road,6\n", "called 'old road'"),
+        ("id,arc,upper\nx,,6\n", "no row lists an arc"),
+        ("id,arc,weight,upper\nx,,2,6\nx,a,,\n", "line 2: there is a weight, but no arc"),
         ("id,arc\nx,a\n", "lacks a column: lower or upper"),
         ("id,arc,sense,limit\nx,a,>=,6\n", "'sense' says how rows bind"),
         ("id,arc,lower,Max. seats\nx,a,1,6\n", '--column constraints.upper="Max. seats"'),
@@ -105,7 +112,7 @@ def test_named_columns():
 
 
 @pytest.mark.parametrize(
-    ("row", "note"), [("x,a,", "has neither"), ("x,,6", "has no arcs"), ("x,a,1\nX,b,1", "different")]
+    ("row", "note"), [("x,a,", "has neither"), ("x,,6\ny,a,1", "has no arcs"), ("x,a,1\nX,b,1", "different")]
 )
 def test_likely_slips_get_a_note(row, note):
     with pytest.warns(InputWarning, match=note):
