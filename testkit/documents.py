@@ -36,7 +36,10 @@ def answer(request, operation="Solve", cancelled=None, **changes):
 def document(problem):
     """A library problem as a request."""
     return json.loads(
-        json_codec.encode(SolveRequest(problem.network, problem.hyperarcs, problem.budgets), SOLVE.request)
+        json_codec.encode(
+            SolveRequest(problem.network, problem.hyperarcs, problem.budgets, constraints=problem.constraints),
+            SOLVE.request,
+        )
     )
 
 

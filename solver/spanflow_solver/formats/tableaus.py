@@ -106,14 +106,15 @@ def _lists_arcs(header: list[str]) -> bool:
 
 
 def _is_matrix(rows: list[list[str]]) -> bool:
-    """All numbers; or a blank corner, or one that speaks of both axes; or amounts at both edges."""
+    """All numbers; or a blank corner, or one that speaks of both axes; or amounts at both edges; or named rows."""
     header, *body = rows
     if all(map(_is_entry, header)) and header[0]:
         return all(_is_entry(row[0]) for row in body if row)
     corner = words.meanings(words.split(header[0]))
     has_corner = not header[0] or corner <= {"from", "to", "cost", "transport"} or bool({*"/\\"} & {*header[0]})
     has_edges = any(map(_side, header[1:])) and any(_side(row[0]) for row in body if row)
-    return bool(body) and (has_corner or has_edges) and all(map(_is_entry, body[0][1:]))
+    has_names = len(header) > 2 and not any(_is_entry(row[0]) for row in body if row)
+    return bool(body) and (has_corner or has_edges or has_names) and all(map(_is_entry, body[0][1:]))
 
 
 def _is_entry(cell: str) -> bool:

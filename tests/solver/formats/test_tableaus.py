@@ -44,6 +44,7 @@ def test_assignments_with_and_without_labels(tmp_path):
     best = cost[linear_sum_assignment(cost)].sum()
     frame = pd.DataFrame(cost)
     assert optimum(frame.to_csv()) == optimum(frame.to_csv(header=False, index=False)) == best
+    assert optimum("Worker,cut,sew\nAnn,4,1\nBo,2,7\n") == 3
     book = openpyxl.Workbook()
     for row in [[None, *"abcdef"], *([f"r{at}", *row] for at, row in enumerate(cost.tolist()))]:
         book.active.append(row)
