@@ -9,6 +9,7 @@ import numpy as np
 from spanflow_solver.api.columns import MAGNITUDE_LIMIT
 from spanflow_solver.errors import quoted
 from spanflow_solver.formats import numerals, words
+from spanflow_solver.formats.constraint_tables import holds_constraints
 from spanflow_solver.formats.flow_columns import ARCS
 from spanflow_solver.formats.headers import DELIMITERS, HEADER_LINES, Matcher, fold
 from spanflow_solver.formats.matrices import from_matrix
@@ -54,6 +55,9 @@ def read_tableau(path: FileName | Text, *, encoding: str | None = None, decimal:
     grids = _grids(source)
     if len(grids) != 1:
         raise source.error(None, f"there must be one matrix of costs, but there are {len(grids)}")
+    for sheet in source.sheets:
+        if sheet is not grids[0].source and holds_constraints(sheet, {}):
+            raise sheet.error(None, "constraints need a table of arcs to refer to, not a matrix of costs")
     note_unused_sheets([source], [grids[0].source])
     return _Tableau(grids[0], decimal).problem()
 
@@ -102,14 +106,15 @@ def _lists_arcs(header: list[str]) -> bool:
 
 
 def _is_matrix(rows: list[list[str]]) -> bool:
-    """All numbers; or a blank corner, or one that speaks of both axes; or amounts at both edges."""
+    """All numbers; or a blank corner, or one that speaks of both axes; or amounts at both edges; or named rows."""
     header, *body = rows
     if all(map(_is_entry, header)) and header[0]:
         return all(_is_entry(row[0]) for row in body if row)
     corner = words.meanings(words.split(header[0]))
     has_corner = not header[0] or corner <= {"from", "to", "cost", "transport"} or bool({*"/\\"} & {*header[0]})
     has_edges = any(map(_side, header[1:])) and any(_side(row[0]) for row in body if row)
-    return bool(body) and (has_corner or has_edges) and all(map(_is_entry, body[0][1:]))
+    has_names = len(header) > 2 and not any(_is_entry(row[0]) for row in body if row)
+    return bool(body) and (has_corner or has_edges or has_names) and all(map(_is_entry, body[0][1:]))
 
 
 def _is_entry(cell: str) -> bool:
