@@ -12,6 +12,7 @@ SECTIONS = [
     "rules",
     "budget",
     "hyper",
+    "constraints",
     "integer",
     "rail",
     "truth",
@@ -29,6 +30,7 @@ parser.add_argument("--ortools", default=".venv-ortools/bin/python", help="a Pyt
 parser.add_argument("--chart", type=Path, help="where to draw `network` as an SVG")
 parser.add_argument("--road", type=Path, help="a DIMACS road network to add to `warm`")
 parser.add_argument("--feeds", type=Path, help="a folder with caltrain-2018.zip and db-fernverkehr-2019.zip")
+parser.add_argument("--depots", type=Path, help="a folder of multi-depot instances, *.inp.gz, for `constraints`")
 parser.add_argument("--quick", action="store_true", help="leave out the instances that take minutes")
 
 if __name__ == "__main__":

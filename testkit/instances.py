@@ -6,16 +6,18 @@ python -m testkit.instances rotation feed.zip 20190506 > request.json
 
 import csv
 import datetime as dt
+import gzip
 import io
 import json
 import re
 import sys
 import zipfile
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 
-from spanflow_solver import Budget, Constraints, Hyperarcs, Network, Problem
+from spanflow_solver import Budget, Constraints, Hyperarcs, Network, Problem, solve
 
 DAY, WEEK = 1440, 10080
 
@@ -278,6 +280,111 @@ def _rotation(trains, place, choices, coupled_percent, turn, seed):
     return problem
 
 
+def depots(file, form="constraints"):
+    """Multi-depot vehicle scheduling, from a file of Huisman's: a copy of the network for each depot.
+
+    The file has the counts of depots and trips, each depot's vehicles, and the costs between all of them, depots
+    first; -1 is no connection. One depot must run each trip. That is said by `constraints`, or by `hyperarcs`
+    that pair each copy of a trip with an arc which has to carry one unit.
+    """
+    data = file if isinstance(file, bytes) else Path(file).read_bytes()
+    numbers = np.array((gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data).split(), np.int64)
+    k, n = numbers[:2]
+    vehicles, price = numbers[2 : 2 + k], numbers[2 + k :].reshape(k + n, k + n)
+    a, b = np.nonzero(price[k:, k:] >= 0)
+    trip, size = np.arange(n), 2 * n + 2  # nodes: the trips' starts, their ends, leaving the depot, returning
+    tail = np.r_[trip, 2 * n + 1, np.full(n, 2 * n), n + trip, n + a]
+    head = np.r_[n + trip, 2 * n, trip, np.full(n, 2 * n + 1), b]
+    cost = np.array([np.r_[0 * trip, 0, price[d, k:], price[k:, d], price[k + a, k + b]] for d in range(k)])
+    capacity = np.where(cost < 0, 0, np.inf)
+    capacity[:, n], shift = vehicles, size * np.arange(k)[:, None]
+    copies = (trip[:, None] + len(tail) * np.arange(k)).ravel()
+    columns = (tail + shift).ravel(), (head + shift).ravel(), capacity.ravel(), cost.ravel()
+    if form == "constraints":
+        problem = request(np.zeros(k * size, int), *columns)
+        problem["constraints"] = {"size": np.full(n, k), "columns": copies, "lower": np.ones(n), "upper": np.ones(n)}
+        return problem
+    columns[2][copies] = 0
+    covers = k * size + trip, k * size + n + trip, 0 * trip, 0 * trip
+    supply = np.r_[np.zeros(k * size, int), np.repeat([1, -1], n)]
+    problem = request(supply, *map(np.concatenate, zip(columns, covers, strict=True)))
+    members = np.c_[copies, cost.size + trip.repeat(k)].ravel()
+    problem["hyperarcs"] = {"size": np.full(n * k, 2), "arcs": members, "cost": np.zeros(n * k)}
+    return problem
+
+
+def commodities(log_nodes, count, seed=1):
+    """Several goods on one network, each with four sources and four sinks, sharing its capacities.
+
+    What does not fit goes by a dear direct arc. The constraints follow the shared arcs one for one.
+    """
+    rng = np.random.default_rng(seed)
+    n, m = 2**log_nodes, 6 * 2**log_nodes
+    tail = np.r_[np.arange(n), rng.integers(0, n, m - n)]
+    head = (tail + np.r_[np.ones(n, int), rng.integers(1, n, m - n)]) % n
+    base, parts = rng.integers(1, 100, m), []
+    for good in range(count):
+        ends, amount, supply = rng.permutation(n)[:8], rng.integers(20, 100, 4), np.zeros(n, int)
+        supply[ends] = np.r_[amount, -amount]
+        cost = np.r_[base + rng.integers(0, 10, m), np.full(4, 2000)]
+        parts.append((supply, np.r_[tail, ends[:4]] + good * n, np.r_[head, ends[4:]] + good * n, cost))
+    supply, tail, head, cost = map(np.concatenate, zip(*parts, strict=True))
+    problem, shared = request(supply, tail, head, None, cost), np.arange(m)[:, None] + (m + 4) * np.arange(count)
+    problem["constraints"] = {"size": np.full(m, count), "columns": shared.ravel(), "upper": rng.integers(5, 60, m)}
+    return problem
+
+
+def budgets(log_nodes, count, share=1.0, seed=1):
+    """netgen with fees of 1 to 100 on a share of the arcs in each budget.
+
+    Each limit is 90% of what the plain optimum spends, but no less than halfway from there to what a flow spends that
+    minds only the fees. So all can be met at once.
+    """
+    problem, rng = netgen(log_nodes, 8, seed), np.random.default_rng(seed + 1)
+    arcs = len(problem["network"]["tail"])
+    fees = rng.integers(1, 101, (count, arcs)) * (rng.random((count, arcs)) < share)
+    cheapest = solve(problem_of(problem)).flow
+    thrifty = solve(problem_of({"network": problem["network"] | {"cost": fees.sum(axis=0)}})).flow
+    limits = np.ceil(np.maximum(0.9 * (fees @ cheapest), fees @ (0.5 * cheapest + 0.5 * thrifty)))
+    problem["budgets"] = [{"fee": fee, "limit": limit} for fee, limit in zip(fees, limits, strict=True)]
+    return problem
+
+
+def _disjoint_groups(rng, tail, head, count, size):
+    """Up to `count` random groups of `size` arcs, none of which has a node twice."""
+    groups = rng.integers(0, len(tail), (count, size))
+    ends = np.sort(np.c_[tail[groups], head[groups]])
+    return groups[(np.diff(ends) > 0).all(axis=1)]
+
+
+def bundles(log_nodes, seed=1):
+    """netgen with two random bundles of three arcs for each node, at 60% of their members' cost."""
+    problem, rng = netgen(log_nodes, 8, seed), np.random.default_rng(seed + 1)
+    network = problem["network"]
+    groups = _disjoint_groups(rng, network["tail"], network["head"], 2 * 2**log_nodes, 3)
+    problem["hyperarcs"] = {
+        "size": np.full(len(groups), 3),
+        "arcs": groups.ravel(),
+        "cost": 6 * network["cost"][groups].sum(axis=1) // 10,
+        "capacity": network["capacity"][groups].min(axis=1),
+    }
+    return problem
+
+
+def hyperassignment(side, seed=1):
+    """An assignment between parts of two nodes each. Two parts that are matched as wholes get a discount."""
+    rng, parts, choices = np.random.default_rng(seed), side // 2, 10
+    left = np.repeat(np.arange(parts), choices)
+    right = (left + np.c_[np.zeros(parts, int), rng.integers(1, parts, (parts, choices - 1))].ravel()) % parts
+    tail = (2 * left[:, None] + [0, 1, 0, 1]).ravel()
+    head = (2 * (parts + right[:, None]) + [0, 1, 1, 0]).ravel()
+    cost = rng.integers(100, 1000, len(tail))
+    problem = request(np.repeat([1, -1], 2 * parts), tail, head, None, cost)
+    pairs = cost.reshape(-1, 2).sum(axis=1)
+    problem["hyperarcs"] = {"size": np.full(len(pairs), 2), "arcs": np.arange(len(tail)), "cost": 8 * pairs // 10}
+    return problem
+
+
 def to_json(problem):
     text = json.dumps(problem, default=lambda value: value.tolist(), separators=(",", ":"))
     return re.sub(r"(?<=[\[,:])(-?Infinity)(?=[\],}])", r'"\1"', text)
@@ -285,7 +392,7 @@ def to_json(problem):
 
 FAMILIES = {
     f.__name__: f for f in (netgen, grid, torus, transport, assignment, zadeh, budget, rotation, generated_rotation)
-}
+} | {f.__name__: f for f in (depots, commodities, bundles, hyperassignment)}
 
 if __name__ == "__main__":
     if len(sys.argv) < 3 or sys.argv[1] not in FAMILIES:

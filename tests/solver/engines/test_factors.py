@@ -61,7 +61,10 @@ def test_both_systems_through_many_updates(seed):
     request = generators.problem(rng, int(rng.integers(6, 70)), "whole", budgets=seed % 3, hyperarcs=True)
     program, _ = build_program(validate(json_codec.decode(to_json(request).encode(), SOLVE.request).problem).model)
     state = (rng.random(program.columns) < program.rows / program.columns).astype(np.int8)
-    found = factorise(program, state, np.arange(program.columns - program.rows, program.columns), np.empty(0))
+    logical = np.arange(program.columns - program.rows, program.columns)
+    found = factorise(program, state, logical, np.empty(0))
+    again = factorise(program, state, logical, rng.random(program.columns))
+    assert (again.dropped, again.added) == (0, 0), "another forest of the same basis is no basis"
     inverse, basic = fresh_inverse(found.forest, found.roots, empty_updates(program.rows)), found.forest.column.copy()
     assert sorted(basic) == np.flatnonzero(state).tolist()
     matrix = dense(program.matrix, program.rows, program.columns)[found.forest.row]

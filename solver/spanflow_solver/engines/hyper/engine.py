@@ -15,6 +15,7 @@ from spanflow_solver.core.counters import Outcome
 from spanflow_solver.core.lagrangian import dual_value
 from spanflow_solver.core.model import BASIC, LOWER, UPPER, Answer, Guess, Model, Partition, StartReport
 from spanflow_solver.core.program import ReducedCosts, build_program, states_of
+from spanflow_solver.core.scaling import typical
 from spanflow_solver.engines.hyper.answers import AnswerReader
 from spanflow_solver.engines.hyper.gradient import PrimalDualGradient
 from spanflow_solver.engines.hyper.sifting import Sifting
@@ -159,7 +160,7 @@ class HyperSolve:
         work_of_steps = 0
         for attempt in range(1, ATTEMPTS + 1):
             work_before_steps = context.work
-            gradient.run(ACCURACY / ACCURACY_DIVISOR ** (attempt - 1))
+            gradient.run(ACCURACY / ACCURACY_DIVISOR ** (attempt - 1), typical(self._model.cost))
             work_of_steps += context.work - work_before_steps
             if context.expired():
                 break
@@ -184,7 +185,7 @@ class HyperSolve:
         return answer
 
     def _crash_basis(self, gradient: PrimalDualGradient) -> Sifting:
-        """A basis of the columns that are well between their bounds, with artificial arcs for the rest."""
+        """A basis of the columns that are well between their bounds, completed by those of least reduced cost."""
         program = self._program
         flow = gradient.flow
         depth = np.minimum(flow - program.lower, program.upper - flow)
@@ -194,6 +195,7 @@ class HyperSolve:
         state[depth > CRASH_SHARE * typical_depth] = BASIC
         sifting = Sifting(program, self._model.cost, gradient.reduced.copy(), state, self._context)
         sifting.load_near(flow, priority=depth)
+        sifting.complete_basis()
         return sifting
 
     def _finish(self, sifting: Sifting, until: float) -> Outcome:

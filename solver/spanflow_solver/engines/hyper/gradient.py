@@ -23,7 +23,7 @@ TWO = np.float32(2)  # a plain 2 would make the arithmetic double
 # Steps in the first round, and their growth by round: restarts pay less as the optimum comes near.
 FIRST_STEPS = 200.0
 GROWTH = 1.07
-ROUNDS = 24  # in one run; the simplex can finish from any point
+ROUNDS = 30  # in one run; the simplex can finish from any point
 ACTIVE = 0.6  # columns for each row, beyond those that carry flow or have the wrong reduced cost
 # Errors in the duals cost primal pivots, which are dearer than the dual ones that errors in the flow cost.
 DUAL_BIAS = 1.3
@@ -86,8 +86,9 @@ def _subtract_duals(incidence: Incidence, dual: Array, gradient: Array) -> None:
     prices = dual[len(dual) - (len(rows.first) - 1) :]
     for row in range(len(prices)):
         price = prices[row]
-        for slot in entries_of(rows.first, row):
-            gradient[rows.at[slot]] -= price * rows.value[slot]
+        if price != 0:
+            for slot in entries_of(rows.first, row):
+                gradient[rows.at[slot]] -= price * rows.value[slot]
 
 
 @step
@@ -105,10 +106,10 @@ def _add_flows(incidence: Incidence, flow: Array, gradient: Array) -> None:
     rows = incidence.side_rows
     imbalances = gradient[len(gradient) - (len(rows.first) - 1) :]
     for row in range(len(imbalances)):
-        total = np.float32(0)
-        for slot in entries_of(rows.first, row):
-            total += flow[rows.at[slot]] * rows.value[slot]
-        imbalances[row] += total
+        total = other = np.float32(0)
+        for slot in entries_of(rows.first, row):  # two sums take turns, so that no addition waits for the last
+            total, other = other, total + flow[rows.at[slot]] * rows.value[slot]
+        imbalances[row] += total + other
 
 
 @kernel
@@ -190,19 +191,29 @@ class PrimalDualGradient:
         self._is_watched = np.arange(program.rows) >= program.nodes
         self._is_watched[self._one_sided] = False
 
-    def run(self, accuracy: float) -> None:
-        """Go on until all rows together are off by this share of one typical flow, or the rounds are used up.
+    def run(self, accuracy: float, typical_cost: float) -> None:
+        """Go on until the rounds are used up, or the errors are small.
 
-        Side rows that bind make every pivot dense, and so dear. The more there are, the closer the steps go.
+        That is, all rows together are off by `accuracy` typical flows. Side rows that bind make every pivot dense,
+        and so dear. The more there are, the closer the steps go, and then in the reduced costs too.
         """
         program = self._program
         for _ in range(ROUNDS):
             self.advance(int(self._steps))
             self._steps *= GROWTH
             binding = np.count_nonzero(self.reduced.duals(program.rows)[program.nodes :])
-            allowed = accuracy * typical((self.flow - program.lower)[: self._first_logical]) / math.sqrt(binding or 1)
-            if self._context.expired() or np.abs(program.residual(self.flow)).sum() <= allowed:
+            share = accuracy / math.sqrt(binding or 1)
+            typical_flow = typical((self.flow - program.lower)[: self._first_logical])
+            is_balanced = np.abs(program.residual(self.flow)).sum() <= share * typical_flow
+            is_close = is_balanced and (not binding or self._dual_error() <= share * typical_cost)
+            if self._context.expired() or is_close:
                 break
+
+    def _dual_error(self) -> float:
+        """The sum of what each column would save by moving a unit, where its bounds let it."""
+        reduced = self.reduced.value
+        can_gain = np.where(reduced < 0, self.flow < self._program.upper, self.flow > self._program.lower)
+        return float(np.abs(reduced[can_gain]).sum())
 
     def _fill_slacks(self) -> None:
         """Give each one-sided row without a price the slack that the flow leaves it, and the others none."""

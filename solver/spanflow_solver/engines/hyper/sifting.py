@@ -80,6 +80,23 @@ class Sifting:
             simplex.absorb(left_over, flow[self._kept[left_over]])
             self._read_flow()
 
+    def complete_basis(self) -> None:
+        """Replace artificial arcs by the columns whose reduced costs are nearest to 0, which then fix the duals.
+
+        Duals from gradient steps give many reduced costs that should be 0 a slightly wrong sign. While artificial arcs
+        hold those duals, each such column costs a primal pivot that moves no flow.
+        """
+        self._widen()
+        if np.count_nonzero(self._working) > len(self._kept):
+            self.load()
+        self._simplex.replace_fixed(self._working_costs(), self._tolerances)
+        self._read_flow()
+
+    def _widen(self) -> None:
+        """Add the eligible columns, and those nearest to it, to the working set."""
+        nonbasic_flow = np.where(self.state == BASIC, np.nan, self.flow)
+        self._working |= self.reduced.cheapest(self.program, nonbasic_flow, WORKING_SET)
+
     def update_duals(self) -> None:
         """Make the basic columns' reduced costs 0: once, and again for what rounding left."""
         self._has_duals = True
@@ -151,8 +168,7 @@ class Sifting:
             if self.is_feasible and self._has_duals and not self.eligible().any():
                 return Outcome.DONE
             if not self._working.all() and (not number or (self.eligible() & ~self._working).any()):
-                nonbasic_flow = np.where(self.state == BASIC, np.nan, self.flow)
-                self._working |= self.reduced.cheapest(self.program, nonbasic_flow, WORKING_SET)
+                self._widen()
             if np.count_nonzero(self._working) > len(self._kept):
                 self.load()
             elif self.is_feasible and number:

@@ -179,6 +179,13 @@ class HyperSimplex:
                 return outcome
             self.refactor()
 
+    def replace_fixed(self, reduced: Array, tolerances: Tolerances) -> None:
+        """Dual pushes from these reduced costs, of which those with the wrong sign count as 0."""
+        tableau = self.tableau
+        tableau.settings[DUAL_TOLERANCE] = tolerances.dual
+        tableau.reduced[:] = tableau.direction * np.maximum(tableau.direction * reduced, 0)
+        self._push_duals(math.inf)
+
     def _push_duals(self, until: float) -> None:
         """Replace basic columns that are fixed, many to a factorisation, for as long as that pays."""
         tableau = self.tableau
