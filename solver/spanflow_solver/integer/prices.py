@@ -63,15 +63,18 @@ def whole_rows(model: Model) -> list[WholeRow]:
     budgets = ((np.flatnonzero(fees), fees[fees != 0]) for fees in model.fees)
     lower, upper = (sides.tolist() for sides in model.sides())
     rows = []
+    known: dict[bytes, Prices] = {}  # most rows have the same few weights, such as all 1
     for number, (columns, weights) in enumerate(itertools.chain(budgets, model.rows.by_row())):
         for sign, side in ((1, upper[number]), (-1, lower[number])):
             if math.isfinite(side):
-                rows.append(_whole_row(model, number, columns, sign * weights, sign * side))
+                signed = sign * weights
+                prices = known.get(signed.tobytes()) or known.setdefault(signed.tobytes(), Prices(signed))
+                rows.append(_whole_row(model, number, columns, signed, prices, sign * side))
     return rows
 
 
-def _whole_row(model: Model, number: int, columns: Array, weights: Array, limit: float) -> WholeRow:
-    prices = Prices(weights)
+def _whole_row(model: Model, number: int, columns: Array, weights: Array, prices: Prices, limit: float) -> WholeRow:
+    """`prices` has the weights in units."""
     if prices.is_decimal and (limit.is_integer() or decimal_scale(np.array([limit]))):
         return WholeRow(columns, prices, math.floor(as_typed(limit) / prices.unit), number, True)
     forgiven = Fraction(ROUNDING * abs(limit))
