@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from spanflow_solver.errors import InternalError, InvalidArgumentError, OutOfRangeError, SpanflowError
-from spanflow_solver.formats.reprs import add_displays
+from spanflow_solver.formats.display.reprs import add_displays
 from spanflow_solver.problem import (
     Balance,
     Basis,

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from spanflow_solver import Costs, Timetable
 from spanflow_solver.errors import quoted
-from spanflow_solver.formats.blocks import Blocks
+from spanflow_solver.formats.feed.blocks import Blocks
 from spanflow_solver.formats.text import InputWarning
 
 # A vehicle outweighs a week's empty runs.

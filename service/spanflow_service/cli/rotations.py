@@ -30,11 +30,11 @@ from spanflow_service.codec.operations import ROTATIONS
 from spanflow_service.codec.requests import PlanRotationsRequest
 from spanflow_solver import Costs
 from spanflow_solver.errors import invalid
-from spanflow_solver.formats.clock_times import TimeFormat
-from spanflow_solver.formats.dates import DateOrder
 from spanflow_solver.formats.diagram import rotations_html
 from spanflow_solver.formats.gtfs import FleetBy, estimate_empty_runs, read_gtfs
 from spanflow_solver.formats.text import ARCHIVE_ERRORS, read_text
+from spanflow_solver.formats.trip_tables.clock_times import TimeFormat
+from spanflow_solver.formats.trip_tables.dates import DateOrder
 from spanflow_solver.formats.trips import legs_csv, read_trips
 
 DEFAULT_SECONDS = 60

@@ -8,7 +8,7 @@ import numpy as np
 
 from spanflow_solver.api import columns
 from spanflow_solver.api.arguments import as_problem
-from spanflow_solver.formats.tables import csv_text
+from spanflow_solver.formats.tabular.tables import csv_text
 from spanflow_solver.problem import Constraints, Problem
 from spanflow_solver.solution import Array, Solution
 

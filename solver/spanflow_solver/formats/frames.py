@@ -12,10 +12,10 @@ from spanflow_solver.api import columns as checks
 from spanflow_solver.api.labels import aligned, is_unlabelled
 from spanflow_solver.api.precision import balanced, short_float
 from spanflow_solver.errors import InvalidArgumentError, invalid, quoted
-from spanflow_solver.formats.flow_columns import ARCS, CONSTRAINTS, HYPERARCS, NODES, Kind
-from spanflow_solver.formats.headers import Columns
+from spanflow_solver.formats.flow_tables.flow_columns import ARCS, CONSTRAINTS, HYPERARCS, NODES, Kind
 from spanflow_solver.formats.spreadsheets import build_problem, open_table
-from spanflow_solver.formats.tables import Table
+from spanflow_solver.formats.tabular.headers import Columns
+from spanflow_solver.formats.tabular.tables import Table
 from spanflow_solver.formats.text import Text
 from spanflow_solver.problem import Balance, Problem
 

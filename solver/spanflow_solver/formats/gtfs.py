@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from spanflow_solver.errors import InvalidArgumentError, quoted
-from spanflow_solver.formats.blocks import Blocks
-from spanflow_solver.formats.calendars import Calendar
-from spanflow_solver.formats.feed_trips import Call, FeedTrips, FleetBy, read_routes
-from spanflow_solver.formats.feeds import Feed
-from spanflow_solver.formats.linked_trips import link_trips
-from spanflow_solver.formats.stations import Station, Stops, distance_km, estimate_empty_runs
+from spanflow_solver.formats.feed.blocks import Blocks
+from spanflow_solver.formats.feed.calendars import Calendar
+from spanflow_solver.formats.feed.feed_trips import Call, FeedTrips, FleetBy, read_routes
+from spanflow_solver.formats.feed.feeds import Feed
+from spanflow_solver.formats.feed.linked_trips import link_trips
+from spanflow_solver.formats.feed.stations import Station, Stops, distance_km, estimate_empty_runs
+from spanflow_solver.formats.feed.typical_weeks import typical_week
 from spanflow_solver.formats.text import FileName
-from spanflow_solver.formats.typical_weeks import typical_week
 from spanflow_solver.rail.timetable import Timetable, Trip, clock_text
 
 __all__ = ["FleetBy", "Station", "Week", "distance_km", "estimate_empty_runs", "read_gtfs"]

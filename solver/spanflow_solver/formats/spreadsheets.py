@@ -8,13 +8,22 @@ from decimal import Decimal
 import numpy as np
 
 from spanflow_solver.errors import InvalidArgumentError, quoted
-from spanflow_solver.formats import flow_columns, node_names, totals
-from spanflow_solver.formats.constraint_tables import holds_constraints, read_constraints
-from spanflow_solver.formats.flow_columns import ARCS, CONSTRAINTS, HYPERARCS, KINDS, NODES, Kind, columns_of
-from spanflow_solver.formats.headers import Columns, Matcher, is_none
-from spanflow_solver.formats.members import listed_names
-from spanflow_solver.formats.sheets import find_sheet, note_unused_sheets, require_sheet
-from spanflow_solver.formats.tables import Table, csv_text
+from spanflow_solver.formats.flow_tables import flow_columns, node_names
+from spanflow_solver.formats.flow_tables.constraint_tables import holds_constraints, read_constraints
+from spanflow_solver.formats.flow_tables.flow_columns import (
+    ARCS,
+    CONSTRAINTS,
+    HYPERARCS,
+    KINDS,
+    NODES,
+    Kind,
+    columns_of,
+)
+from spanflow_solver.formats.flow_tables.members import listed_names
+from spanflow_solver.formats.tabular import totals
+from spanflow_solver.formats.tabular.headers import Columns, Matcher, is_none
+from spanflow_solver.formats.tabular.sheets import find_sheet, note_unused_sheets, require_sheet
+from spanflow_solver.formats.tabular.tables import Table, csv_text
 from spanflow_solver.formats.text import FileName, Text, read_text
 from spanflow_solver.problem import Budget, Hyperarcs, Network, Problem
 from spanflow_solver.solution import Array, Solution
@@ -97,6 +106,7 @@ def build_problem(
     priced = [table for table in (arcs, hyperarcs) if table is not None]
     for table in priced:
         flow_columns.refuse_lookalikes(table, ["capacity", "lower"] + ["fee"] * (budget is not None))
+        flow_columns.refuse_second_cost(table)
     totals.drop_from_arcs(arcs)
     if nodes is None:
         arcs.source.warn("there is no table of nodes (--nodes), so every supply is 0")

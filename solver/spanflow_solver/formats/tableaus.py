@@ -8,12 +8,12 @@ import numpy as np
 
 from spanflow_solver.api.columns import MAGNITUDE_LIMIT
 from spanflow_solver.errors import quoted
-from spanflow_solver.formats import numerals, words
-from spanflow_solver.formats.constraint_tables import holds_constraints
-from spanflow_solver.formats.flow_columns import ARCS
-from spanflow_solver.formats.headers import DELIMITERS, HEADER_LINES, Matcher, fold
+from spanflow_solver.formats.flow_tables.constraint_tables import holds_constraints
+from spanflow_solver.formats.flow_tables.flow_columns import ARCS
 from spanflow_solver.formats.matrices import from_matrix
-from spanflow_solver.formats.sheets import note_unused_sheets
+from spanflow_solver.formats.tabular import numerals, words
+from spanflow_solver.formats.tabular.headers import DELIMITERS, HEADER_LINES, Matcher, fold
+from spanflow_solver.formats.tabular.sheets import note_unused_sheets
 from spanflow_solver.formats.text import FileName, Text, read_text
 from spanflow_solver.problem import Problem
 from spanflow_solver.solution import Array

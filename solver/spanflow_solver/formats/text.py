@@ -80,7 +80,7 @@ def read_text(path: FileName | Text, encoding: str | None = None) -> Text:
         raise InvalidArgumentError(f"{name}: this is an old .xls workbook or has a password; save it as plain .xlsx")
     if not data.startswith(b"PK\x03\x04"):
         return decode(name, data, encoding)
-    from spanflow_solver.formats.workbooks import read_workbook  # slow to import
+    from spanflow_solver.formats.tabular.workbooks import read_workbook  # slow to import
 
     return read_workbook(name, data)
 

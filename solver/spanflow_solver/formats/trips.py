@@ -8,15 +8,15 @@ from datetime import date
 import numpy as np
 
 from spanflow_solver.errors import invalid, quoted
-from spanflow_solver.formats.clock_times import TimeFormat, read_times
-from spanflow_solver.formats.dates import DateOrder, DateReader, days_of_cycle, is_date
-from spanflow_solver.formats.headers import Columns
-from spanflow_solver.formats.legs import legs_csv
-from spanflow_solver.formats.sheets import find_sheet, note_unused_sheets, require_sheet
-from spanflow_solver.formats.tables import Table, fold
+from spanflow_solver.formats.tabular.headers import Columns
+from spanflow_solver.formats.tabular.sheets import find_sheet, note_unused_sheets, require_sheet
+from spanflow_solver.formats.tabular.tables import Table, fold
+from spanflow_solver.formats.tabular.totals import is_label
 from spanflow_solver.formats.text import FileName, Text, read_text
-from spanflow_solver.formats.totals import is_label
-from spanflow_solver.formats.weekdays import looks_like_days, read_days
+from spanflow_solver.formats.trip_tables.clock_times import TimeFormat, read_times
+from spanflow_solver.formats.trip_tables.dates import DateOrder, DateReader, days_of_cycle, is_date
+from spanflow_solver.formats.trip_tables.legs import legs_csv
+from spanflow_solver.formats.trip_tables.weekdays import looks_like_days, read_days
 from spanflow_solver.rail.timetable import DAY, EmptyRun, Station, Timetable, Trip, clock_text, seconds_of
 
 __all__ = ["legs_csv", "read_trips"]

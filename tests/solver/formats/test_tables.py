@@ -177,3 +177,10 @@ def test_rows_of_units_and_totals(arcs, nodes):
 )
 def test_a_broken_row_is_no_total(row):
     assert "line 5" in refusal(HEADER + ROWS + row + "\n")
+
+
+def test_a_weight_beside_a_cost_is_not_taken_for_it():
+    tables = "from,to,Weight,Transport cost\na,b,900,4\n", "node,supply\na,0\n"
+    with pytest.raises(InvalidArgumentError, match="could each be the cost"):
+        read(*tables)
+    assert read(*tables, columns={"cost": "Transport cost"}).network.cost.tolist() == [4]

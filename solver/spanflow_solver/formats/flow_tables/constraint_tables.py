@@ -7,11 +7,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from spanflow_solver.errors import quoted
-from spanflow_solver.formats import flow_columns, numerals, totals, words
-from spanflow_solver.formats.flow_columns import CONSTRAINT_WORDS, CONSTRAINTS, GROUP_WORDS, HYPERARCS
-from spanflow_solver.formats.headers import Columns, Matcher, fold
-from spanflow_solver.formats.members import listed_names
-from spanflow_solver.formats.tables import Table
+from spanflow_solver.formats.flow_tables import flow_columns
+from spanflow_solver.formats.flow_tables.flow_columns import CONSTRAINT_WORDS, CONSTRAINTS, GROUP_WORDS, HYPERARCS
+from spanflow_solver.formats.flow_tables.members import listed_names
+from spanflow_solver.formats.tabular import numerals, totals, words
+from spanflow_solver.formats.tabular.headers import Columns, Matcher, fold
+from spanflow_solver.formats.tabular.tables import Table
 from spanflow_solver.formats.text import Text
 from spanflow_solver.problem import Constraints
 from spanflow_solver.solution import Array

@@ -4,7 +4,7 @@ import re
 from typing import Literal
 
 from spanflow_solver.errors import quoted
-from spanflow_solver.formats.tables import Table, fold
+from spanflow_solver.formats.tabular.tables import Table, fold
 from spanflow_solver.rail.timetable import DAY, seconds_of
 
 # What a plain number means: 7.30 or 730 on the clock, a fraction of a day as in spreadsheets, or hours.

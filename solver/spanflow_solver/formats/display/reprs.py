@@ -24,7 +24,7 @@ def add_displays(kinds: Iterable[Any]) -> None:
 
 
 def _html(thing: Any) -> str:
-    from spanflow_solver.formats.notebooks import summary_html
+    from spanflow_solver.formats.display.notebooks import summary_html
 
     return summary_html(thing)
 

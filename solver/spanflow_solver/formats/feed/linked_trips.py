@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.errors import InvalidArgumentError, quoted
-from spanflow_solver.formats.feeds import Feed, Place
+from spanflow_solver.formats.feed.feeds import Feed, Place
 from spanflow_solver.rail.timetable import DAY, Timetable, Trip, TurnRule, seconds_of
 
 LINKING_TYPES = 4, 5  # passengers stay on board, or must alight

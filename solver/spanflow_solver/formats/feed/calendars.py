@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from spanflow_solver.errors import InvalidArgumentError, quoted
-from spanflow_solver.formats.feeds import Feed, Place
+from spanflow_solver.formats.feed.feeds import Feed, Place
 
 WEEKDAYS = "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"
 

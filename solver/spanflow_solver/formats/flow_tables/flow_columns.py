@@ -7,9 +7,9 @@ import re
 from collections.abc import Collection
 
 from spanflow_solver.errors import InvalidArgumentError, quoted
-from spanflow_solver.formats import numerals, words
-from spanflow_solver.formats.headers import Columns, Matcher
-from spanflow_solver.formats.tables import Table
+from spanflow_solver.formats.tabular import numerals, words
+from spanflow_solver.formats.tabular.headers import Columns, Matcher
+from spanflow_solver.formats.tabular.tables import Table
 from spanflow_solver.formats.text import Text
 
 
@@ -172,6 +172,17 @@ def refuse_lookalikes(table: Table, roles: Collection[str]) -> None:
                     f"the column {quoted(header)} may be the {_SPOKEN.get(role, role)}; "
                     f'give {flag}="{header[: words.LONGEST_HEADER]}" to use it, or {flag}=none to go on without',
                 )
+
+
+def refuse_second_cost(table: Table) -> None:
+    """NetworkX calls a cost a weight. Beside a column that says cost, a weight is more likely a mass."""
+    if "cost" in table.named or "weight" not in words.split(table.heading("cost")):
+        return
+    for header, cells in table.unused():
+        if "cost" in words.meanings(words.split(header)) and _may_be_amounts(table, cells):
+            both = f"{quoted(table.heading('cost'))} and {quoted(header)}"
+            fix = f'give --column {table.prefix}cost="its header"'
+            raise table.source.error(table.header.line, f"the columns {both} could each be the cost; {fix}")
 
 
 def _may_be_amounts(table: Table, cells: list[str]) -> bool:

@@ -5,7 +5,7 @@ from datetime import date
 from typing import Literal
 
 from spanflow_solver.errors import quoted
-from spanflow_solver.formats.tables import Table
+from spanflow_solver.formats.tabular.tables import Table
 
 DateOrder = Literal["dmy", "mdy"]
 

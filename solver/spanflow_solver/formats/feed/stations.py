@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from spanflow_solver.errors import InvalidArgumentError, quoted
-from spanflow_solver.formats.feeds import Feed, Place
-from spanflow_solver.formats.headers import fold
+from spanflow_solver.formats.feed.feeds import Feed, Place
+from spanflow_solver.formats.tabular.headers import fold
 from spanflow_solver.rail.timetable import EmptyRun
 
 SAME_STATION_KM = 0.5

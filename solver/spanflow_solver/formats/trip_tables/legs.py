@@ -1,6 +1,6 @@
 """Rotations as a CSV table of legs."""
 
-from spanflow_solver.formats.tables import csv_text
+from spanflow_solver.formats.tabular.tables import csv_text
 from spanflow_solver.rail.timetable import Leg, RotationPlan, Timetable, Trip, clock_text
 
 _HEADER = "rotation fleet vehicle day kind trip origin destination departure arrival turn"

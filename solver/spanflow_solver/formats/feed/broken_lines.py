@@ -2,7 +2,7 @@
 
 import csv
 
-from spanflow_solver.formats.headers import DELIMITERS, HEADER_LINES
+from spanflow_solver.formats.tabular.headers import DELIMITERS, HEADER_LINES
 
 MOST_LINES_IN_CELL = 20
 LONGEST_LINE = 100_000  # below what the csv module takes for one cell

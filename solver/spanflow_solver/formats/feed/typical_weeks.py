@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanflow_solver.formats.calendars import Calendar, Service
+from spanflow_solver.formats.feed.calendars import Calendar, Service
 from spanflow_solver.solution import Array
 
 QUIET_DAYS = 731  # so long without a service that begins or ends is no part of the period that a feed is about

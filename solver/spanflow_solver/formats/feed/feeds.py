@@ -13,8 +13,8 @@ from datetime import date
 from pathlib import Path, PurePosixPath
 
 from spanflow_solver.errors import InvalidArgumentError, quoted
-from spanflow_solver.formats.broken_lines import mend_lines
-from spanflow_solver.formats.tables import Table
+from spanflow_solver.formats.feed.broken_lines import mend_lines
+from spanflow_solver.formats.tabular.tables import Table
 from spanflow_solver.formats.text import (
     ARCHIVE_ERRORS,
     FileName,

@@ -10,9 +10,9 @@ import numpy as np
 
 from spanflow_solver.api.columns import MAGNITUDE_LIMIT
 from spanflow_solver.errors import InvalidArgumentError, quoted
-from spanflow_solver.formats import numerals, words
-from spanflow_solver.formats.headers import Columns, Matcher
-from spanflow_solver.formats.headers import fold as fold
+from spanflow_solver.formats.tabular import numerals, words
+from spanflow_solver.formats.tabular.headers import Columns, Matcher
+from spanflow_solver.formats.tabular.headers import fold as fold
 from spanflow_solver.formats.text import Text
 from spanflow_solver.solution import Array
 
@@ -85,6 +85,10 @@ class Table:
             for place, (name, cells) in enumerate(zip(self.header.cells, self._columns, strict=True))
             if place not in self._place.values() and any(cells) and not _is_index(place, name, cells)
         ]
+
+    def heading(self, name: str) -> str:
+        """The header of a role's column, as the file has it."""
+        return self.header.cells[self._place[name]].strip()
 
     def raw(self, name: str) -> list[str]:
         """A column's cells as they stand, unchecked; all empty if there is no such column."""

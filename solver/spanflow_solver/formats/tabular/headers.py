@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from spanflow_solver.errors import quoted
-from spanflow_solver.formats import words
+from spanflow_solver.formats.tabular import words
 from spanflow_solver.formats.text import Text
 
 DELIMITERS = ",;\t|"

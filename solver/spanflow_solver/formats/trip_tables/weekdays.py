@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from spanflow_solver.errors import quoted
-from spanflow_solver.formats.tables import Table, fold
+from spanflow_solver.formats.tabular.tables import Table, fold
 
 _NAMES = {
     "English": "mondays tuesdays wednesdays thursdays fridays saturdays sundays",

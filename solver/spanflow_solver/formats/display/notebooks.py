@@ -6,7 +6,7 @@ from html import escape
 from typing import Any
 
 from spanflow_solver.formats.charts import frontier_svg
-from spanflow_solver.formats.reprs import brief, shown_fields
+from spanflow_solver.formats.display.reprs import brief, shown_fields
 from spanflow_solver.problem import Network, Problem
 from spanflow_solver.rail.timetable import Leg, RotationPlan, clock_text
 from spanflow_solver.solution import Frontier

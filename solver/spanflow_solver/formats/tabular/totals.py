@@ -5,8 +5,8 @@ import math
 import re
 from collections.abc import Collection
 
-from spanflow_solver.formats import numerals, words
-from spanflow_solver.formats.tables import Table, fold
+from spanflow_solver.formats.tabular import numerals, words
+from spanflow_solver.formats.tabular.tables import Table, fold
 
 _LABEL = re.compile(
     r"(grand |sub ?|sous )?(totals?|totaux)( .*)?|.* total|sum|somme|σ|overall"

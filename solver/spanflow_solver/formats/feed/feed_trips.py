@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from spanflow_solver.errors import InvalidArgumentError, quoted
-from spanflow_solver.formats.calendars import Calendar
-from spanflow_solver.formats.feeds import Feed, Place, plain_digits
-from spanflow_solver.formats.headers import fold
-from spanflow_solver.formats.route_types import basic_type
+from spanflow_solver.formats.feed.calendars import Calendar
+from spanflow_solver.formats.feed.feeds import Feed, Place, plain_digits
+from spanflow_solver.formats.feed.route_types import basic_type
+from spanflow_solver.formats.tabular.headers import fold
 
 FleetBy = Literal["type", "route", "none"]
 

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 
 from spanflow_solver.errors import InvalidArgumentError, quoted
-from spanflow_solver.formats import words
-from spanflow_solver.formats.headers import Columns, Matcher
+from spanflow_solver.formats.tabular import words
+from spanflow_solver.formats.tabular.headers import Columns, Matcher
 from spanflow_solver.formats.text import Text
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 
 from spanflow_solver.errors import quoted
-from spanflow_solver.formats.tables import fold
+from spanflow_solver.formats.tabular.tables import fold
 from spanflow_solver.formats.text import Text
 
 _DECIMAL = re.compile(r"(-?\d+)[.,](\d+)")

@@ -1,0 +1,1 @@
+"""How problems and answers show in a terminal and in a notebook."""

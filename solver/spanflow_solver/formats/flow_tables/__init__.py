@@ -1,0 +1,1 @@
+"""The columns and rows of the tables that describe a flow problem."""
