@@ -65,11 +65,9 @@ def read_tableau(path: FileName | Text, *, encoding: str | None = None, decimal:
 def _grids(source: Text) -> list[_Grid]:
     found = []
     for sheet in source.sheets or [source]:
-        readings = (
-            _grid(sheet, delimiter) for delimiter in ("," if sheet.sheet else sorted(DELIMITERS, key=",".count))
-        )
-        if grid := next(filter(None, readings), None):
-            found.append(grid)
+        readings = [grid for mark in ("," if sheet.sheet else DELIMITERS) if (grid := _grid(sheet, mark))]
+        if readings:  # a label or a decimal comma can make a wrong delimiter seem to fit, but with fewer numbers
+            found.append(max(readings, key=lambda grid: sum(numerals.is_number(cell) for cell in grid.rows[-1])))
     return found
 
 
@@ -114,7 +112,8 @@ def _is_matrix(rows: list[list[str]]) -> bool:
     has_corner = not header[0] or corner <= {"from", "to", "cost", "transport"} or bool({*"/\\"} & {*header[0]})
     has_edges = any(map(_side, header[1:])) and any(_side(row[0]) for row in body if row)
     has_names = len(header) > 2 and not any(_is_entry(row[0]) for row in body if row)
-    return bool(body) and (has_corner or has_edges or has_names) and all(map(_is_entry, body[0][1:]))
+    has_numbers = bool(body) and len(body[0]) > 1 and all(map(_is_entry, body[0][1:]))
+    return has_edges or (has_numbers and (has_corner or has_names))
 
 
 def _is_entry(cell: str) -> bool:
