@@ -31,6 +31,7 @@ ACCURACY_DIVISOR = 10
 ATTEMPTS = 3  # of gradient steps, whose last is pivoted to the end; and of stricter tolerances
 # Pivots may cost this many times the gradient steps before those are taken further.
 PIVOT_SHARE = 4
+TRIAL_SHARE = 0.5  # the same, before a crash basis gives up its artificial arcs
 WARM_SHARE = 0.45  # of a cold solve's work; a warm start that needs more is given up, which bounds the loss
 LEAST_ALLOWANCE = 50_000_000  # work so small that giving up sooner gains little
 # A flow nearer to a bound than this share of the median distance is taken as the gradient steps' error.
@@ -165,12 +166,27 @@ class HyperSolve:
             if context.expired():
                 break
             self._reader.duals.append(gradient.reduced.duals(self._program.rows))
-            sifting = self._crash_basis(gradient)
             allowance = max(PIVOT_SHARE * work_of_steps, LEAST_ALLOWANCE) if attempt < ATTEMPTS else math.inf
-            outcome = self._finish(sifting, context.work + allowance)
+            trial = max(TRIAL_SHARE * work_of_steps, LEAST_ALLOWANCE)
+            sifting, outcome = self._cross_over(gradient, trial, allowance)
             if outcome is not Outcome.PAUSED:
                 return self._reader.read(sifting, outcome, context.work - work_before)
         return self._unfinished(partition, gradient.reduced)
+
+    def _cross_over(self, gradient: PrimalDualGradient, trial: float, allowance: float) -> tuple[Sifting, Outcome]:
+        """Pivot from a crash basis, for a work of `allowance`.
+
+        Artificial arcs keep idle nodes out of every pivot, which is best if few pivots are left. That gets a `trial`.
+        Where many columns tie, they only let degenerate pivots go on, and are replaced first.
+        """
+        sifting = self._crash_basis(gradient)
+        if sifting.is_nearly_optimal():
+            outcome = self._finish(sifting, self._context.work + trial)
+            if outcome is not Outcome.PAUSED:
+                return sifting, outcome
+            sifting = self._crash_basis(gradient)
+        sifting.complete_basis()
+        return sifting, self._finish(sifting, self._context.work + allowance)
 
     def _unfinished(self, partition: Partition, reduced: ReducedCosts) -> Answer:
         """The answer when a limit comes before the pivots have a basis of their own."""
@@ -185,7 +201,7 @@ class HyperSolve:
         return answer
 
     def _crash_basis(self, gradient: PrimalDualGradient) -> Sifting:
-        """A basis of the columns that are well between their bounds, completed by those of least reduced cost."""
+        """A basis of the columns that are well between their bounds, with artificial arcs for the rest."""
         program = self._program
         flow = gradient.flow
         depth = np.minimum(flow - program.lower, program.upper - flow)
@@ -195,7 +211,6 @@ class HyperSolve:
         state[depth > CRASH_SHARE * typical_depth] = BASIC
         sifting = Sifting(program, self._model.cost, gradient.reduced.copy(), state, self._context)
         sifting.load_near(flow, priority=depth)
-        sifting.complete_basis()
         return sifting
 
     def _finish(self, sifting: Sifting, until: float) -> Outcome:
