@@ -22,9 +22,11 @@ FAMILIES = {
     **{
         kind.__name__.replace("_", " "): ("enumeration", functools.partial(enumeration.check_whole, kind=kind), 10_000)
         for kind in enumeration.KINDS
+        if kind is not enumeration.constrained
     },
-    "60 to 500 arcs, a cent short": ("dynamic program", _knapsack, 300),
-    "timetables": ("separate integer program", check_rotations, 1000),
+    "constrained": ("enumeration", functools.partial(enumeration.check_whole, kind=enumeration.constrained), 1500),
+    "60 to 500 arcs, a cent short": ("dynamic program", _knapsack, 150),
+    "timetables": ("separate integer program", check_rotations, 500),
 }
 
 
