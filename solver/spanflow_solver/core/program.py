@@ -37,6 +37,11 @@ class Program:
     def columns(self) -> int:
         return len(self.lower)
 
+    @property
+    def first_logical(self) -> int:
+        """The logicals are the last columns, one for each row."""
+        return self.columns - self.rows
+
     def at_bounds(self, state: Array) -> Array:
         """The nonbasic columns' values, and 0 for the basic ones."""
         return np.where(state == LOWER, self.lower, np.where(state == UPPER, self.upper, 0))

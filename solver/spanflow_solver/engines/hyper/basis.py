@@ -143,9 +143,9 @@ def _build_forest(program: Program, basic: Array, logical: Array) -> tuple[Fores
     nodes = program.nodes
     builder = empty_forest(program.nodes)
     in_forest = _choose_tree_arcs(program.tail, program.head, logical, basic, builder, np.zeros(len(basic), bool))
-    is_slack = basic >= program.columns - rows + nodes
+    is_slack = basic >= program.first_logical + nodes
     in_forest |= is_slack
-    grounded = np.r_[np.flatnonzero(builder.is_root), basic[is_slack] - (program.columns - rows)]
+    grounded = np.r_[np.flatnonzero(builder.is_root), basic[is_slack] - program.first_logical]
     place, row, parent, size = np.tile(np.arange(rows, dtype=np.uint32), (4, 1))
     size[nodes:] = 1
     arc = np.full(rows, ARTIFICIAL, np.uint32)

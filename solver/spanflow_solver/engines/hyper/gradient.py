@@ -186,8 +186,8 @@ class PrimalDualGradient:
         self._pairs = np.diff(in_nodes[program.matrix.first[: program.columns + 1]]) // 2
         self.weight = weight
         self._steps = FIRST_STEPS
-        self._first_logical = program.columns - program.rows
-        self._one_sided = np.flatnonzero(program.upper[self._first_logical :] == np.inf)
+        self._one_sided = np.flatnonzero(program.upper[program.first_logical :] == np.inf)
+        self._slacks = program.first_logical + self._one_sided
         self._is_watched = np.arange(program.rows) >= program.nodes
         self._is_watched[self._one_sided] = False
 
@@ -203,7 +203,7 @@ class PrimalDualGradient:
             self._steps *= GROWTH
             binding = np.count_nonzero(self.reduced.duals(program.rows)[program.nodes :])
             share = accuracy / math.sqrt(binding or 1)
-            typical_flow = typical((self.flow - program.lower)[: self._first_logical])
+            typical_flow = typical((self.flow - program.lower)[: program.first_logical])
             is_balanced = np.abs(program.residual(self.flow)).sum() <= share * typical_flow
             is_close = is_balanced and (not binding or self._dual_error() <= share * typical_cost)
             if self._context.expired() or is_close:
@@ -218,7 +218,7 @@ class PrimalDualGradient:
     def _fill_slacks(self) -> None:
         """Give each one-sided row without a price the slack that the flow leaves it, and the others none."""
         if len(self._one_sided):
-            slacks = self._first_logical + self._one_sided
+            slacks = self._slacks
             self.flow[slacks] = 0
             room = self._program.residual(self.flow)[self._one_sided]
             price = self.reduced.value[slacks]
@@ -227,7 +227,7 @@ class PrimalDualGradient:
     def advance(self, steps: int) -> None:
         """One round of so many steps and a last plain one, on the columns and rows that matter now. Adapts `weight`."""
         program = self._program
-        slacks = self._first_logical + self._one_sided
+        slacks = self._slacks
         is_kept = self.reduced.cheapest(program, self.flow, ACTIVE)
         is_kept[slacks] = False
         kept = np.flatnonzero(is_kept)

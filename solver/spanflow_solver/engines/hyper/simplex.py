@@ -58,7 +58,7 @@ class HyperSimplex:
         self._context = context
         rows = program.rows
         columns = program.columns
-        self._logical = np.arange(columns - rows, columns)
+        self._logical = np.arange(program.first_logical, columns)
         self._updates = empty_updates(rows)
         lower, upper, direction, value, reduced = np.zeros((5, columns))
         lower[:] = program.lower
