@@ -42,6 +42,11 @@ class Program:
         """The logicals are the last columns, one for each row."""
         return self.columns - self.rows
 
+    @property
+    def is_equation(self) -> Array:
+        """By row: whether its logical is fixed, as a node's is."""
+        return np.asarray(self.upper[self.first_logical :] == 0)
+
     def at_bounds(self, state: Array) -> Array:
         """The nonbasic columns' values, and 0 for the basic ones."""
         return np.where(state == LOWER, self.lower, np.where(state == UPPER, self.upper, 0))
@@ -198,13 +203,6 @@ class ReducedCosts:
         self._low[:] = 0
         for part in duals:
             self.move(part)
-
-    def cheapest(self, program: Program, flow: Array, share: float) -> Array:
-        """Mark the columns that are between their bounds or eligible, and the next `share` of a column a row."""
-        slack = np.where(flow <= program.lower, self.value, np.where(flow >= program.upper, -self.value, -np.inf))
-        slack[program.lower == program.upper] = np.inf
-        count = min(int(np.count_nonzero(slack < 0)) + int(share * program.rows), len(slack) - 1)
-        return np.asarray((slack <= np.partition(slack, count)[count]) & (slack < np.inf))
 
     def duals(self, rows: int) -> Array:
         """A logical costs nothing, so its reduced cost is minus its row's dual."""

@@ -1,7 +1,8 @@
 """Min-cost hyperflow, from a model to an answer.
 
 A cold solve starts from the optimum of the plain network. On a large model, gradient steps come near the optimum
-first, and a crash basis is built from their flow. A warm solve repairs the given basis and pivots from it.
+first, and a crash basis is built from their flow. A warm solve repairs the given basis and pivots from it. If that
+takes long, and only bounds or sides have changed, gradient steps go on from where the pivots are.
 """
 
 import math
@@ -31,9 +32,10 @@ ACCURACY_DIVISOR = 10
 ATTEMPTS = 3  # of gradient steps, whose last is pivoted to the end; and of stricter tolerances
 # Pivots may cost this many times the gradient steps before those are taken further.
 PIVOT_SHARE = 4
-TRIAL_SHARE = 0.5  # the same, before a crash basis gives up its artificial arcs
+TRIAL_SHARE = 1  # the same, before a crash basis gives up its artificial arcs
 WARM_SHARE = 0.45  # of a cold solve's work; a warm start that needs more is given up, which bounds the loss
 LEAST_ALLOWANCE = 50_000_000  # work so small that giving up sooner gains little
+DENSE_PIVOTS_DIVISOR = 5  # of both, under constraints: pivots are dense there, and gradient steps can take over
 # A flow nearer to a bound than this share of the median distance is taken as the gradient steps' error.
 CRASH_SHARE = 1e-3
 
@@ -69,10 +71,16 @@ class HyperSolve:
         sifting = self._from_basis(start, self.report)
         # Under a pivot limit, giving up could undo all that earlier calls have done.
         may_give_up = start.cold_work and context.options.pivot_limit is None and model.nodes >= LARGE
+        has_good_duals = sifting.is_nearly_optimal()
         allowance = max(WARM_SHARE * start.cold_work, LEAST_ALLOWANCE) if may_give_up else math.inf
+        if has_good_duals and model.constraints:
+            allowance /= DENSE_PIVOTS_DIVISOR
         outcome = self._finish(sifting, context.work + allowance)
         if outcome is not Outcome.PAUSED:
             return self._reader.read(sifting, outcome, start.cold_work)
+        if has_good_duals:
+            flow = np.clip(sifting.flow, self._program.lower, self._program.upper)
+            return self._from_point(start, PrimalDualGradient(self._program, sifting.reduced, flow, context))
         self.report.note_discard("starting from it would have cost more than a cold solve")
         return self._cold(None)
 
@@ -150,8 +158,11 @@ class HyperSolve:
                 return self._reader.read(sifting, outcome, start.cold_work)
         reduced = ReducedCosts(program, self._model.cost)
         reduced.move(guess.duals)
-        gradient = PrimalDualGradient(program, reduced, guess.flow.copy(), context, guess.weight)
-        answer = self._from_gradient_steps(gradient, replace(start, guess=None), context.work)
+        return self._from_point(start, PrimalDualGradient(program, reduced, guess.flow.copy(), context, guess.weight))
+
+    def _from_point(self, start: Partition, gradient: PrimalDualGradient) -> Answer:
+        """Take gradient steps from near the optimum. The answer keeps what a cold solve costs."""
+        answer = self._from_gradient_steps(gradient, replace(start, guess=None), self._context.work)
         answer.partition.cold_work = max(answer.partition.cold_work, start.cold_work)
         return answer
 
@@ -216,8 +227,7 @@ class HyperSolve:
     def _finish(self, sifting: Sifting, until: float) -> Outcome:
         """Pivot to a verdict or a total work of `until`. An optimum then loses its spare artificial arcs."""
         outcome = sifting.run(until)
-        model = self._model
-        artificial = sifting.state[model.columns : model.columns + model.nodes]
+        artificial = sifting.state[self._model.columns :][self._program.is_equation]
         if outcome is Outcome.DONE and np.count_nonzero(artificial == BASIC) > self._pieces:
             outcome = sifting.clear_artificial_arcs(math.inf)
         # Where most costs are penalties, the first tolerance is too coarse for the cents beside them.

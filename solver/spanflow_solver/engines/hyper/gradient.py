@@ -14,6 +14,7 @@ from spanflow_solver.core.context import Context
 from spanflow_solver.core.counters import WORK, Outcome, has_work
 from spanflow_solver.core.program import Program, ReducedCosts
 from spanflow_solver.core.scaling import ROUNDING, typical
+from spanflow_solver.engines.hyper.promising import Margins
 from spanflow_solver.kernels.compiler import kernel, step
 from spanflow_solver.kernels.graphs import entries_of
 from spanflow_solver.kernels.sparse import Matrix, take_lines, transposed
@@ -24,12 +25,16 @@ TWO = np.float32(2)  # a plain 2 would make the arithmetic double
 FIRST_STEPS = 200.0
 GROWTH = 1.07
 ROUNDS = 30  # in one run; the simplex can finish from any point
-ACTIVE = 0.6  # columns for each row, beyond those that carry flow or have the wrong reduced cost
+MANY_ROWS = 10_000  # beyond these, the dual error may grow with the size: it sums the noise of every column
+# A round works on the columns that carry flow, and on so many for each row that are eligible, and nearly so.
+MOST_ELIGIBLE = 1
+ACTIVE = 0.6
+FAR_OFF = 0.1  # eligible columns for each row, from which the duals cannot be trusted to choose
+AT_EACH_NODE = 3  # columns in, and as many out, that are then added
+MEMORY = 2  # rounds for which a column then stays after it has lost its flow
 # Errors in the duals cost primal pivots, which are dearer than the dual ones that errors in the flow cost.
 DUAL_BIAS = 1.3
 STEP_SHARE = 0.99  # of the longest steps under which the method converges
-# Reduced costs count for at most so many medians in the first weight, so that penalties do not set it.
-OUTLIER_MEDIANS = 100
 MAX_WEIGHT_RATIO = 100  # the most by which one round's estimate may exceed the weight
 # Side rows together weigh at most this in the average column that they touch, as much as an arc's two nodes do.
 SIDE_WEIGHT = 2.0
@@ -190,12 +195,16 @@ class PrimalDualGradient:
         self._slacks = program.first_logical + self._one_sided
         self._is_watched = np.arange(program.rows) >= program.nodes
         self._is_watched[self._one_sided] = False
+        self._margins = Margins(program, reduced.value, flow)
+        self._carrying: list[Array] = []  # the columns between their bounds, in each of the last rounds
+        self._active = np.empty(0, np.int64)
+        self._imbalance = math.inf
 
     def run(self, accuracy: float, typical_cost: float) -> None:
         """Go on until the rounds are used up, or the errors are small.
 
-        That is, all rows together are off by `accuracy` typical flows. Side rows that bind make every pivot dense,
-        and so dear. The more there are, the closer the steps go, and then in the reduced costs too.
+        That is, all rows together are off by `accuracy` typical flows, and all reduced costs by as many typical costs.
+        Side rows that bind make every pivot dense, and so dear. The more there are, the closer the steps go.
         """
         program = self._program
         for _ in range(ROUNDS):
@@ -203,43 +212,53 @@ class PrimalDualGradient:
             self._steps *= GROWTH
             binding = np.count_nonzero(self.reduced.duals(program.rows)[program.nodes :])
             share = accuracy / math.sqrt(binding or 1)
-            typical_flow = typical((self.flow - program.lower)[: program.first_logical])
-            is_balanced = np.abs(program.residual(self.flow)).sum() <= share * typical_flow
-            is_close = is_balanced and (not binding or self._dual_error() <= share * typical_cost)
-            if self._context.expired() or is_close:
+            used = self._active[self._active < program.first_logical]
+            is_balanced = self._imbalance <= share * typical(self.flow[used] - program.lower[used])
+            is_priced = self._margins.dual_error <= share * typical_cost * max(program.rows / MANY_ROWS, 1)
+            if self._context.expired() or (is_balanced and is_priced):
                 break
-
-    def _dual_error(self) -> float:
-        """The sum of what each column would save by moving a unit, where its bounds let it."""
-        reduced = self.reduced.value
-        can_gain = np.where(reduced < 0, self.flow < self._program.upper, self.flow > self._program.lower)
-        return float(np.abs(reduced[can_gain]).sum())
-
-    def _fill_slacks(self) -> None:
-        """Give each one-sided row without a price the slack that the flow leaves it, and the others none."""
-        if len(self._one_sided):
-            slacks = self._slacks
-            self.flow[slacks] = 0
-            room = self._program.residual(self.flow)[self._one_sided]
-            price = self.reduced.value[slacks]
-            self.flow[slacks] = np.where(price > ROUNDING * np.abs(price).max(), 0, np.maximum(room, 0))
 
     def advance(self, steps: int) -> None:
         """One round of so many steps and a last plain one, on the columns and rows that matter now. Adapts `weight`."""
         program = self._program
         slacks = self._slacks
-        is_kept = self.reduced.cheapest(program, self.flow, ACTIVE)
-        is_kept[slacks] = False
-        kept = np.flatnonzero(is_kept)
-        kept = kept[np.argsort(-self._pairs[kept], kind="stable")]
+        self._choose_active()
         self.flow[slacks] = 0
         residual = program.residual(self.flow)
         highest = np.full(program.rows, np.inf)  # change of each dual
         highest[self._one_sided] = self.reduced.value[slacks]
         self._is_watched |= (highest < np.inf) & ((residual <= 0) | (highest != 0))
-        if len(kept):
-            self._round(steps, kept, residual, highest)
+        if len(self._active):
+            self._round(steps, self._active, residual, highest)
         self._fill_slacks()
+        self._margins = Margins(program, self.reduced.value, self.flow)
+
+    def _choose_active(self) -> None:
+        """The columns that carry flow or lately did, and the most promising others; long ones first.
+
+        While the duals are far off, a few nodes have all the promising columns. The rest could then not be balanced,
+        and their duals would run away. So where there is much to choose from, each node also gets its own best.
+        """
+        margins = self._margins
+        rows = self._program.rows
+        self._carrying = [*self._carrying[-MEMORY:], np.flatnonzero(margins.value == -np.inf)]
+        is_active = margins.least(min(margins.eligible, MOST_ELIGIBLE * rows) + int(ACTIVE * rows))
+        if not self.weight or margins.eligible > FAR_OFF * rows:
+            is_active[margins.least_at_each_node(AT_EACH_NODE)] = True
+            is_active[np.concatenate(self._carrying)] = True
+        is_active[self._slacks] = False
+        active = np.flatnonzero(is_active)
+        self._active = active[np.argsort(-self._pairs[active], kind="stable")]
+
+    def _fill_slacks(self) -> None:
+        """Give each one-sided row without a price the slack that the flow leaves it. Note what the rows still lack."""
+        residual = self._program.residual(self.flow)
+        if len(self._one_sided):
+            price = self.reduced.value[self._slacks]
+            room = np.where(price > ROUNDING * np.abs(price).max(), 0, np.maximum(residual[self._one_sided], 0))
+            self.flow[self._slacks] = room
+            residual[self._one_sided] -= room
+        self._imbalance = float(np.abs(residual).sum())
 
     def _round(self, steps: int, kept: Array, residual: Array, highest: Array) -> None:
         """Move the kept columns and the watched rows' duals, which may rise by `highest` at most."""
@@ -254,7 +273,7 @@ class PrimalDualGradient:
         highest = highest[rows]
         if not self.weight:
             flow_size = math.sqrt(flow**2 @ column_sum + residual**2 @ (1 / row_sum))
-            self.weight = _cost_size(reduced, column_sum) / (flow_size or 1)
+            self.weight = typical(self.reduced.value) * math.sqrt((1 / column_sum).sum()) / (flow_size or 1)
         primal = _side(reduced, STEP_SHARE / (self.weight * column_sum), lower - flow, upper - flow)
         dual = _side(-residual, STEP_SHARE * self.weight / row_sum, np.full(len(rows), -np.inf), highest)
         self._context.run(_iterate, incidence, primal, dual, np.array([0, steps]))
@@ -281,13 +300,6 @@ class PrimalDualGradient:
         if flow_moved > 0 and dual_moved > 0:
             estimate = min(DUAL_BIAS * dual_moved / flow_moved, MAX_WEIGHT_RATIO * self.weight)
             self.weight = math.sqrt(self.weight * estimate)
-
-
-def _cost_size(reduced: Array, column_sum: Array) -> float:
-    """The norm of the reduced costs with outliers cut down, or 1 if that is 0."""
-    magnitude = np.abs(reduced)
-    cap = OUTLIER_MEDIANS * np.median(magnitude) or np.inf
-    return _norm(np.minimum(magnitude, cap), 1 / column_sum) or 1
 
 
 def _norm(values: Array, weights: Array) -> float:

@@ -9,6 +9,7 @@ from spanflow_solver.core.counters import Outcome
 from spanflow_solver.core.model import BASIC, NO_ANCHOR
 from spanflow_solver.core.program import Program, ReducedCosts
 from spanflow_solver.core.scaling import typical
+from spanflow_solver.engines.hyper.promising import Margins
 from spanflow_solver.engines.hyper.simplex import NOISE, HyperSimplex
 from spanflow_solver.engines.hyper.tableau import PIVOT_TOLERANCE, Tolerances
 from spanflow_solver.errors import OutOfRangeError
@@ -28,7 +29,7 @@ DUAL_SHARE = 1e-11
 STRICTER = 1000  # the divisor of the dual tolerance, for an optimum that does not price out
 NEGLIGIBLE = 10  # a dual, or an error in one, that is this many times below the tolerance does not matter
 PROOF_NOISE = 1e-12  # multipliers below this share of the largest are rounding
-ROWS_PER_ELIGIBLE = 50  # with more rows than this for each eligible column, few pivots are likely to be left
+ROWS_PER_ELIGIBLE = 20  # with more rows than this for each eligible column, few pivots are likely to be left
 # Work for each entry of the matrix, beyond which a round is taken to go in circles.
 WORK_PER_ENTRY = 10**6
 SPARE_ENTRIES = 1000  # added to the entries, so that a tiny program gets enough
@@ -38,7 +39,7 @@ class Sifting:
     """Sifting: solve on a working set of columns, price all, add the promising ones, and repeat.
 
     The set only grows, and the columns outside it stay at their bounds. `state` and `reduced` are changed in place.
-    Artificial arcs keep whatever duals `reduced` gives them.
+    The logicals of equations are artificial columns: they keep whatever duals `reduced` gives them.
     """
 
     def __init__(self, program: Program, cost: Array, reduced: ReducedCosts, state: Array, context: Context) -> None:
@@ -95,7 +96,9 @@ class Sifting:
     def _widen(self) -> None:
         """Add the eligible columns, and those nearest to it, to the working set."""
         nonbasic_flow = np.where(self.state == BASIC, np.nan, self.flow)
-        self._working |= self.reduced.cheapest(self.program, nonbasic_flow, WORKING_SET)
+        margins = Margins(self.program, self.reduced.value, nonbasic_flow)
+        self._working |= margins.least(margins.eligible + int(WORKING_SET * self.program.rows))
+        self._working |= margins.value < 0
 
     def update_duals(self) -> None:
         """Make the basic columns' reduced costs 0: once, and again for what rounding left."""
@@ -116,10 +119,9 @@ class Sifting:
         return np.where(np.abs(duals) < self._tolerances.dual / NEGLIGIBLE, 0, duals)
 
     def _working_costs(self) -> Array:
-        """The working set's reduced costs, with 0 for artificial arcs, as the costs of the simplex."""
+        """The working set's reduced costs, with 0 for artificial columns, as the costs of the simplex."""
         cost = self.reduced.value[self._kept]
-        program = self.program
-        cost[len(cost) - program.rows :][: program.nodes] = 0
+        cost[len(cost) - self.program.rows :][self.program.is_equation] = 0
         return np.asarray(cost)
 
     def _read_flow(self) -> None:
