@@ -313,6 +313,23 @@ def depots(file, form="constraints"):
     return problem
 
 
+def depot_file(depots, trips, seed=1):
+    """A file for `depots`: short trips between random places, and vehicles that cost as much as days of driving."""
+    rng = np.random.default_rng(seed)
+    place = rng.uniform(0, 60, (depots + trips // 3, 2))
+    drive = np.linalg.norm(place[:, None] - place[None], axis=2)
+    origin, end = (np.r_[np.arange(depots), rng.integers(depots, len(place), trips)] for _ in range(2))
+    leave = rng.integers(420, 1080, depots + trips)
+    reach = leave + drive[origin, end] + rng.integers(5, 40, depots + trips)
+    empty = drive[end][:, origin]
+    wait = leave - reach[:, None] - empty
+    cost = np.where(wait >= 0, 10 * empty + 2 * wait, -1)
+    cost[:depots], cost[:, :depots] = 5000 + 10 * empty[:depots], 5000 + 10 * empty[:, :depots]
+    cost[:depots, :depots] = -1
+    lines = [[depots, trips, *[3 + trips // (3 * depots)] * depots], *cost.astype(int).tolist()]
+    return "".join("\t".join(map(str, line)) + "\n" for line in lines).encode()
+
+
 def commodities(log_nodes, count, seed=1):
     """Several goods on one network, each with four sources and four sinks, sharing its capacities.
 

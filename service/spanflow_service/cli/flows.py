@@ -1,11 +1,13 @@
 """The commands that solve flow problems."""
 
+import functools
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from spanflow_service.cli import running
+from spanflow_service.cli.assumptions import note
 from spanflow_service.cli.outputs import check_outputs
 from spanflow_service.cli.running import (
     AsJson,
@@ -16,6 +18,7 @@ from spanflow_service.cli.running import (
     Gap,
     Output,
     Server,
+    ShowProgress,
     TimeLimit,
     Token,
 )
@@ -23,18 +26,19 @@ from spanflow_service.cli.summaries import print_frontier, print_solution
 from spanflow_service.cli.terminal import reporting_errors, write_file
 from spanflow_service.codec.operations import FRONTIER, SOLVE, Operation
 from spanflow_service.codec.schema import python_type
-from spanflow_solver import Balance, PivotRule, Plan, Start
+from spanflow_solver import Balance, Options, PivotRule, Plan, Start
 from spanflow_solver.errors import invalid
 from spanflow_solver.formats.charts import frontier_svg
 from spanflow_solver.formats.constraint_use import constraints_csv
+from spanflow_solver.formats.depots import MultiDepot, is_multi_depot, read_multi_depot
 from spanflow_solver.formats.dimacs import is_dimacs, read_dimacs, solution_lines
 from spanflow_solver.formats.spreadsheets import flows_csv, read_tables
 from spanflow_solver.formats.tableaus import is_tableau, read_tableau
-from spanflow_solver.formats.text import read_text
+from spanflow_solver.formats.text import Text, read_text
 
 ProblemFile = Annotated[
     str,
-    typer.Argument(help="A JSON request, a DIMACS file, a table of arcs or a matrix of costs; - for standard input."),
+    typer.Argument(help="A JSON request, a DIMACS or multi-depot file, a table of arcs or a cost matrix; - for stdin."),
 ]
 NodeTable = Annotated[str | None, typer.Option(help="The table of nodes that goes with a table of arcs.")]
 
@@ -56,7 +60,7 @@ def solve(
     previous: Annotated[
         str | None, typer.Option(help="An earlier response whose flows to keep where possible.")
     ] = None,
-    integer: Annotated[bool | None, typer.Option("--integer", help="Ask for whole numbers.")] = None,
+    integer: Annotated[bool | None, typer.Option("--integer/--linear", help="Ask for whole numbers.")] = None,
     gap: Gap = None,
     balance: Annotated[Balance | None, typer.Option(case_sensitive=False, help="How supplies bind.")] = None,
     time_limit: TimeLimit = None,
@@ -69,6 +73,7 @@ def solve(
     server: Server = None,
     token: Token = None,
     column: ColumnFlags = None,
+    progress: ShowProgress = None,
 ) -> None:
     """Find the cheapest flow.
 
@@ -78,7 +83,14 @@ def solve(
         tables = {"nodes": nodes, "hyperarcs": hyperarcs, "constraints": constraints}
         outputs = {"--output": output, "--flows": flows, "--dimacs": dimacs, "--constraint-use": constraint_use}
         check_outputs(outputs, [file, *tables.values()])
-        request = _read_request(SOLVE, file, encoding, decimal, column, **tables, budget=budget)
+        source = read_text(file, encoding)
+        depots = read_multi_depot(source) if is_multi_depot(source) else None
+        if depots:
+            _refuse_tables(source, tables | {"column": column, "budget": budget is not None})
+            request = _depot_request(depots, integer, time_limit)
+            progress = progress is not False
+        else:
+            request = _read_request(SOLVE, source, encoding, decimal, column, **tables, budget=budget)
         problem = request.problem
         if constraint_use and problem.constraints is None:
             raise invalid("--constraint-use", "needs a problem with constraints; give their table with --constraints")
@@ -98,11 +110,12 @@ def solve(
         if previous:
             earlier = running.read_message(read_text(previous), SOLVE.response)
             request.previous = Plan(earlier.flow, earlier.hyperflow)
-        solution = running.run(SOLVE, request, server, token)
+        solution = running.run(SOLVE, request, server, token, progress)
         write_file(flows, lambda: flows_csv(problem, solution))
         write_file(dimacs, lambda: solution_lines(problem, solution))
         write_file(constraint_use, lambda: constraints_csv(problem, solution))
-        running.finish(SOLVE, solution, as_json, output, lambda: print_solution(problem, solution))
+        summary = functools.partial(print_solution, problem, solution, depots if request.options.integer else None)
+        running.finish(SOLVE, solution, as_json, output, summary)
 
 
 def frontier(
@@ -122,7 +135,7 @@ def frontier(
     """Find the least cost for every budget, of a problem with one column of fees."""
     with reporting_errors():
         check_outputs({"--output": output, "--svg": svg}, [file, nodes])
-        request = _read_request(FRONTIER, file, encoding, decimal, column, nodes=nodes)
+        request = _read_request(FRONTIER, read_text(file, encoding), encoding, decimal, column, nodes=nodes)
         request.max_points = max_points or request.max_points
         request.options = running.with_flags(request.options, time_limit=time_limit)
         result = running.run(FRONTIER, request, server, token)
@@ -131,10 +144,14 @@ def frontier(
 
 
 def _read_request(
-    operation: Operation, file: str, encoding: str | None, decimal: str | None, column: list[str] | None, **tables: Any
+    operation: Operation,
+    source: Text,
+    encoding: str | None,
+    decimal: str | None,
+    column: list[str] | None,
+    **tables: Any,
 ) -> Any:
     """Read JSON, DIMACS or tables, whichever the file turns out to be."""
-    source = read_text(file, encoding)
     if not running.is_json(source) and not is_dimacs(source):
         names_more = column or any(value is not None for value in tables.values())
         if operation is SOLVE and not names_more and is_tableau(source):
@@ -153,6 +170,20 @@ def _read_request(
         if len(request.budgets) != 1:
             raise invalid("--budget", f"needs exactly one column of fees, but {source.name} has {len(request.budgets)}")
         request.budgets[0].limit = limit
-    for name in (name for name, path in (tables | {"column": column}).items() if path):
+    _refuse_tables(source, tables | {"column": column})
+    return request
+
+
+def _refuse_tables(source: Text, flags: dict[str, Any]) -> None:
+    for name in (name for name, value in flags.items() if value):
         raise invalid(f"--{name}", f"goes with a CSV table of arcs, which {source.name} is not")
+
+
+def _depot_request(depots: MultiDepot, integer: bool | None, time_limit: float | None) -> Any:
+    """Vehicles are whole, unless the flags say otherwise."""
+    request = python_type(SOLVE.request)(**vars(depots.problem()))
+    request.options = Options(integer=True)
+    if integer is not False and time_limit is None:
+        note(f"by default, the search stops after {running.DEFAULT_SECONDS} seconds; --time-limit changes that")
+        request.options.time_limit = running.DEFAULT_SECONDS
     return request

@@ -19,6 +19,7 @@ from spanflow_service.cli.running import (
     Gap,
     Output,
     Server,
+    ShowProgress,
     TimeLimit,
     Token,
     given,
@@ -36,8 +37,6 @@ from spanflow_solver.formats.text import ARCHIVE_ERRORS, read_text
 from spanflow_solver.formats.trip_tables.clock_times import TimeFormat
 from spanflow_solver.formats.trip_tables.dates import DateOrder
 from spanflow_solver.formats.trips import legs_csv, read_trips
-
-DEFAULT_SECONDS = 60
 
 
 def _amount(description: str) -> Any:
@@ -80,6 +79,7 @@ def rotations(
     decimal: DecimalMark = None,
     server: Server = None,
     token: Token = None,
+    progress: ShowProgress = None,
 ) -> None:
     """Plan vehicle rotations for a timetable. It stops after 60 seconds unless told otherwise."""
     with reporting_errors():
@@ -102,13 +102,13 @@ def rotations(
             running.with_flags(request.options, time_limit=time_limit, relative_gap=gap),
         )
         if request.options.time_limit is None:
-            request.options.time_limit = DEFAULT_SECONDS
+            request.options.time_limit = running.DEFAULT_SECONDS
         if previous:
             request.basis, earlier = running.read_earlier(previous, ROTATIONS)
             request.previous = earlier.rotations if earlier else ()
         keeps_model = request.export_model
         request.export_model = request.export_model or export is not None
-        plan = running.run(ROTATIONS, request, server, token)
+        plan = running.run(ROTATIONS, request, server, token, progress)
         write_file(export, lambda: json.encode(plan.model, ROTATIONS.response.fields_by_name["model"].message_type))
         plan.model = plan.model if keeps_model else None
         write_file(

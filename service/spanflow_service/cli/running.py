@@ -16,6 +16,8 @@ from spanflow_solver import InvalidArgumentError, Options
 from spanflow_solver.errors import invalid, quoted
 from spanflow_solver.formats.text import Text, read_text
 
+DEFAULT_SECONDS = 60  # for the files whose search would rarely end by itself
+
 AsJson = Annotated[bool, typer.Option("--json", help="Print the response as JSON, and nothing else.")]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write the response to this file, as JSON.")]
 BasisFile = Annotated[str | None, typer.Option("--basis", help="Start from this earlier response, or its basis.")]
@@ -28,6 +30,9 @@ ColumnFlags = Annotated[
     typer.Option(
         "--column", metavar="ROLE=HEADER", help='Name a column, as in capacity="Max. weight"; capacity=none for none.'
     ),
+]
+ShowProgress = Annotated[
+    bool | None, typer.Option("--progress/--no-progress", help="Show the plan and the bound as they move.")
 ]
 Server = Annotated[str | None, typer.Option(envvar="SPANFLOW_SERVER", help="Solve on HOST:PORT, or grpcs://HOST:PORT.")]
 Token = Annotated[str | None, typer.Option(envvar="SPANFLOW_TOKEN", help="The server's bearer token.")]
@@ -78,8 +83,8 @@ def with_flags(options: Options | None, **flags: Any) -> Options:
     return dataclasses.replace(options or Options(), **given(flags))
 
 
-def run(operation: Operation, request: Any, server: str | None, token: str | None) -> Any:
-    with watching() as hooks:
+def run(operation: Operation, request: Any, server: str | None, token: str | None, progress: bool | None = None) -> Any:
+    with watching(progress) as hooks:
         if not server:
             return operation.run(request, **hooks)
         from spanflow_service.client import Client

@@ -6,6 +6,7 @@ from spanflow_service.cli.terminal import print_rows, print_table
 from spanflow_solver import Frontier, Limit, Problem, Proof, RotationPlan, Solution, Status, WarmStart
 from spanflow_solver.api.columns import show
 from spanflow_solver.formats.constraint_use import constraint_use
+from spanflow_solver.formats.depots import MultiDepot
 from spanflow_solver.solution import Array, Result
 
 MOST_ROWS = 12
@@ -30,7 +31,8 @@ def _effort_rows(response: Result) -> list[tuple[str, object]]:
     ]
 
 
-def print_solution(problem: Problem, solution: Solution) -> None:
+def print_solution(problem: Problem, solution: Solution, depots: MultiDepot | None = None) -> None:
+    """The answer to a multi-depot file, if it is in whole numbers, is shown in vehicles and trips."""
     network = problem.network
     exact = solution.objective_exact or ""
     objective = None if solution.objective is None else show(solution.objective)
@@ -58,6 +60,9 @@ def print_solution(problem: Problem, solution: Solution) -> None:
         rows.append((f"Budget {index}", f"{show(used)} of {show(budget.limit)}{price}"))
     size = ", ".join(f"{np.size(column):,} {what}" for what, column in counts.items() if column is not None)
     print_rows([*rows, ("Size", size), *_effort_rows(solution)])
+    if depots and len(solution.flow):
+        _print_schedules(depots, depots.schedules(network, solution.flow))
+        return
     if solution.status is Status.UNBOUNDED and solution.ray:
         _print_flows(problem, solution.ray.flow, solution.ray.hyperflow, "Ray")
     else:
@@ -109,6 +114,18 @@ def print_plan(plan: RotationPlan, compared: bool) -> None:
     ]
     if table:
         print_table(["Trip", "Day", "Went on as", "Now goes on as"], table, numeric_from=4)
+
+
+def _print_schedules(depots: MultiDepot, schedules: list[list[list[int]]]) -> None:
+    totals = [
+        [str(depot), str(len(vehicles)), show(most), str(sum(map(len, vehicles)))]
+        for depot, (vehicles, most) in enumerate(zip(schedules, depots.vehicles, strict=True), 1)
+    ]
+    print_table(["Depot", "Vehicles", "Of", "Trips"], totals, numeric_from=1)
+    rows = [[str(depot), " ".join(map(str, trips))] for depot, each in enumerate(schedules, 1) for trips in each]
+    print_table(["Depot", "Trips of a vehicle"], rows[:MOST_ROWS], numeric_from=2)
+    if len(rows) > MOST_ROWS:
+        print(f"These are the first {MOST_ROWS} of {len(rows):,} vehicles; --flows writes all their connections.")
 
 
 def _print_binding(problem: Problem, solution: Solution) -> None:

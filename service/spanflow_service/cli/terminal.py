@@ -35,33 +35,54 @@ def reporting_errors() -> Iterator[None]:
             raise typer.Exit(EXIT_BAD_INPUT if isinstance(error, InvalidArgumentError) else EXIT_FAILURE) from None
 
 
+class _ProgressDisplay:
+    """On standard error: one line that is rewritten on a terminal, and else a line for each new plan or bound."""
+
+    def __init__(self, is_wanted: bool | None) -> None:
+        self._is_wanted = sys.stderr.isatty() if is_wanted is None else is_wanted
+        self._shown: Progress | None = None
+
+    def show(self, report: Progress) -> None:
+        if not self._is_wanted:
+            return
+        last = self._shown or Progress(0, 0)
+        if sys.stderr.isatty():
+            print(f"\r\x1b[KSolving: {_progress_text(report)}", end="", file=sys.stderr, flush=True)
+        elif (report.objective, report.bound) != (last.objective, last.bound):
+            print(_progress_text(report), file=sys.stderr, flush=True)
+        self._shown = report
+
+    def close(self) -> None:
+        if self._shown and sys.stderr.isatty():
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def _progress_text(report: Progress) -> str:
+    parts = [f"{report.seconds:.1f} s", f"{report.pivots:,} pivots"]
+    values = {"objective": report.objective, "bound": report.bound}
+    parts += [f"{name} {value:,.10g}" for name, value in values.items() if value is not None]
+    if report.objective and report.bound is not None:
+        parts.append(f"gap {(report.objective - report.bound) / abs(report.objective):.3%}")
+    return ", ".join(parts)
+
+
 @contextlib.contextmanager
-def watching() -> Iterator[dict[str, Callable[..., Any]]]:
-    """Hooks for a solve: progress if there is a terminal, and a first Ctrl-C that asks for the best so far."""
-    interrupted = shown = False
+def watching(progress: bool | None = None) -> Iterator[dict[str, Callable[..., Any]]]:
+    """Hooks for a solve: progress, by default if there is a terminal, and a first Ctrl-C for the best so far."""
+    interrupted = False
+    display = _ProgressDisplay(progress)
 
     def interrupt(*_: object) -> None:
         nonlocal interrupted
         interrupted = True
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    def progress(report: Progress) -> None:
-        nonlocal shown
-        parts = [f"{report.seconds:.1f} s", f"{report.pivots:,} pivots"]
-        parts += [
-            f"{name} {value:,.10g}" for name in ("objective", "bound") if (value := getattr(report, name)) is not None
-        ]
-        if sys.stderr.isatty():
-            shown = True
-            print(f"\r\x1b[KSolving: {', '.join(parts)}", end="", file=sys.stderr, flush=True)
-
     before = signal.signal(signal.SIGINT, interrupt)
     try:
-        yield {"cancelled": lambda: interrupted, "progress": progress}
+        yield {"cancelled": lambda: interrupted, "progress": display.show}
     finally:
         signal.signal(signal.SIGINT, before)
-        if shown:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+        display.close()
 
 
 def write_file(path: Path | None, content: Callable[[], bytes | Iterable[str]], encoding: str = "utf-8") -> None:
