@@ -30,7 +30,8 @@ parser.add_argument("--ortools", default=".venv-ortools/bin/python", help="a Pyt
 parser.add_argument("--chart", type=Path, help="where to draw `network` as an SVG")
 parser.add_argument("--road", type=Path, help="a DIMACS road network to add to `warm`")
 parser.add_argument("--feeds", type=Path, help="a folder with caltrain-2018.zip and db-fernverkehr-2019.zip")
-parser.add_argument("--depots", type=Path, help="a folder of multi-depot instances, *.inp.gz, for `constraints`")
+parser.add_argument("--depots", type=Path, help="a folder of multi-depot instances, *.inp.gz")
+parser.add_argument("--only", default="", help="in `integer`, a regular expression for the instances' names")
 parser.add_argument("--quick", action="store_true", help="leave out the instances that take minutes")
 
 if __name__ == "__main__":

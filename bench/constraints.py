@@ -12,7 +12,7 @@ from testkit import instances
 from testkit.instances import problem_of
 from testkit.oracle import highs
 
-PATIENCE = 15  # times our time, after which each of HiGHS's methods is stopped
+PATIENCE = 10  # times our time, after which each of HiGHS's methods is stopped
 CHANGED_SHARE = 0.01  # of the rows, before a re-solve
 
 
@@ -67,7 +67,7 @@ def _resolve(size):
     request = instances.commodities(*size)
     basis = solve(problem_of(request)).basis
     timings = []
-    for seed in range(3):
+    for seed in range(5):
         rng, edited = np.random.default_rng(seed), copy.deepcopy(request)
         upper = edited["constraints"]["upper"]
         chosen = rng.choice(len(upper), round(CHANGED_SHARE * len(upper)), replace=False)

@@ -143,7 +143,8 @@ def highs(request, basis=None, **options):
     return solve_lp(as_lp(request), basis, **options)
 
 
-def solve_lp(lp, basis=None, **options):
+def solve_lp(lp, basis=None, prepare=None, **options):
+    """`prepare` is called with the solver just before it runs."""
     model, solver = highspy.HighsLp(), highspy.Highs()
     solver.silent()
     for name, value in {"mip_rel_gap": 0.0, **options}.items():
@@ -158,6 +159,8 @@ def solve_lp(lp, basis=None, **options):
     solver.passModel(model)
     if basis is not None:
         solver.setBasis(basis)
+    if prepare:
+        prepare(solver)
     start = time.perf_counter()
     solver.run()
     seconds = time.perf_counter() - start

@@ -91,6 +91,19 @@ class Model(NamedTuple):
         return self._replace(fees=self.fees[:0], limits=self.limits[:0], rows=NO_ROWS).without_hyperarcs()
 
 
+class Point(NamedTuple):
+    """A flow, and multipliers that go with it."""
+
+    flow: Array
+    potential: Array
+    price: Array
+
+    def duals(self, row_scale: Array) -> Array:
+        """By row of a `Program`, whose side rows have these scales."""
+        is_scaled = row_scale != 0
+        return np.concatenate((self.potential, -self.price * is_scaled / np.where(is_scaled, row_scale, 1)))
+
+
 class Guess(NamedTuple):
     """A point near the optimum of a hyperflow, in the terms of its `Program`."""
 

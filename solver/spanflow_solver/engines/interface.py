@@ -11,8 +11,11 @@ from spanflow_solver.core.model import Answer, Guess, Model, Partition
 from spanflow_solver.core.program import ReducedCosts, build_program
 from spanflow_solver.engines.choice import FailedProofError, solve_checked
 from spanflow_solver.engines.hyper.gradient import PrimalDualGradient
+from spanflow_solver.engines.hyper.reoptimising import Reoptimiser, Snapshot
 from spanflow_solver.errors import OutOfRangeError
 from spanflow_solver.solution import Array, Status
+
+__all__ = ["Approximation", "LinearSolver", "Reoptimiser", "Snapshot"]
 
 
 class LinearSolver:

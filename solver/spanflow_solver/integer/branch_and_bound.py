@@ -17,7 +17,7 @@ from spanflow_solver.core.model import Answer, Model, Partition
 from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.integer.core_problem import Core
 from spanflow_solver.integer.incumbent import Incumbent
-from spanflow_solver.integer.rounding import WHOLE
+from spanflow_solver.integer.ranking import WHOLE
 from spanflow_solver.solution import Array, Proof, Status
 
 # What setting up and checking one solve takes, in units of work: once, and for each column.
@@ -41,7 +41,7 @@ class _Node:
 class BranchAndBound:
     """Takes the open node of least bound, and dives from it. Branches by pseudocosts."""
 
-    def __init__(self, core: Core, best: Incumbent, context: Context) -> None:
+    def __init__(self, core: Core, best: Incumbent, context: Context, start: Partition | None = None) -> None:
         self._core = core
         self._best = best
         self._context = context
@@ -50,12 +50,15 @@ class BranchAndBound:
         self._unsettled: Fraction | float = math.inf  # the least bound of the nodes that no engine could solve
         # By direction and column: the rises of the bound for each unit moved, and their count.
         self._rises, self._trials = np.zeros((2, 2, core.model.columns))
+        self._add(_Node(-math.inf, start=start))
 
-    def run(self, until: float) -> None:
-        """Offer plans and raise the bound, until they meet or the total work reaches `until`."""
+    def run(self, until: float, dives: bool = True) -> None:
+        """Offer plans and raise the bound, until they meet or the total work reaches `until`. It can then go on.
+
+        Without `dives`, all work goes to the bound.
+        """
         best = self._best
         context = self._context
-        self._add(_Node(-math.inf))
         while self._open and not best.is_settled and context.work < until and not context.expired():
             node: _Node | None = heapq.heappop(self._open)[2]
             while node and not best.is_closed_by(node.bound):
@@ -63,6 +66,9 @@ class BranchAndBound:
                     self._add(node)
                     break
                 node = self._visit(node)
+                if node and not dives:
+                    self._add(node)
+                    break
             least = self._open[0][0] if self._open else math.inf
             best.raise_bound(min(least, self._unsettled), Proof.BRANCH_AND_BOUND)
 

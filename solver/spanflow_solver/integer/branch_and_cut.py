@@ -126,17 +126,18 @@ def _as_problem(core: Core) -> dict[str, Any]:
     model = core.model
     program, scale = build_program(model)
     matrix = take_lines(program.matrix, np.arange(model.columns))
-    fees = np.array([min(largest(row.weights), LARGEST_FEE + 1) for row in core.rows], float)
+    fees = np.abs(model.fees).max(axis=1, initial=0) if model.budgets else np.zeros(model.constraints)
+    np.maximum.at(fees[model.budgets :], model.rows.row, np.abs(model.rows.weight))
     # Small fees go as the whole numbers that they are.
-    factor = np.r_[np.ones(model.nodes), np.where(fees <= LARGEST_FEE, 1 / scale, 1)]
-    right_side = program.right_side * factor
+    factor = np.r_[np.ones(model.nodes), np.where(fees <= LARGEST_FEE, 1, np.abs(scale)) / np.where(scale, scale, 1)]
+    lower, upper = (side * np.where(fees <= LARGEST_FEE, 1, np.abs(scale)) for side in model.sides())
     far = LARGEST_SUM / max(1000, fees[fees <= LARGEST_FEE].max(initial=0))
     return {
         "first": matrix.first[: model.columns + 1],
         "index": matrix.at,
         "value": matrix.value * factor[matrix.at],
-        "row_lower": np.r_[model.supply, np.full(model.side_rows, -np.inf)],
-        "row_upper": np.where(right_side > LARGEST_SUM, np.inf, right_side),
+        "row_lower": np.r_[model.supply, np.where(lower < -LARGEST_SUM, -np.inf, lower)],
+        "row_upper": np.r_[model.supply, np.where(upper > LARGEST_SUM, np.inf, upper)],
         "lower": np.where(model.lower < -far, -np.inf, model.lower),
         "upper": np.where(model.capacity > far, np.inf, model.capacity),
     }

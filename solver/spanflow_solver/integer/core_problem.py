@@ -12,13 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.core.constraints import SparseRows
-from spanflow_solver.core.model import Model
+from spanflow_solver.core.model import BASIC, LOWER, UPPER, Answer, Model, Partition
 from spanflow_solver.core.usage import usage
+from spanflow_solver.integer.parts import Box, free_part
 from spanflow_solver.integer.prices import Prices, WholeRow, as_integers, common_factor
-from spanflow_solver.kernels.graphs import spread
 from spanflow_solver.solution import Array
-
-Box = tuple[Array, Array]  # the least and the most flow, by column
 
 EXACT_DOUBLES = 2**53  # whole numbers below this are exact as doubles
 
@@ -29,6 +27,7 @@ class CoreRow(NamedTuple):
     columns: Array
     weights: Array
     limit: int
+    side_row: int  # the model's, that it is a side of
 
 
 class Core:
@@ -55,7 +54,7 @@ class Core:
             lower=lower - self.origin,
             capacity=upper - self.origin,
         )
-        self.columns, nodes, part = _free_part(shifted)
+        self.columns, self._nodes, part = free_part(shifted)
         is_free = part.lower < part.capacity
 
         place = np.full(model.columns, -1)  # of each free column in the core
@@ -67,7 +66,7 @@ class Core:
         self.unit, self._offset = costs.unit, costs.total(self.origin)
         self._divide_costs()
         if len(potential):
-            self._reduce_costs(part, potential[nodes])
+            self._reduce_costs(part, potential[self._nodes])
         self.cost_scale = _scale_of(self.cost)
         self.model = self._in_doubles(part)
 
@@ -105,12 +104,24 @@ class Core:
             return part._replace(fees=fees, limits=limits)
         if not self.rows:
             return part
-        numbers = np.repeat(np.arange(len(self.rows)), [len(each) for each in weights])
-        columns = np.concatenate([row.columns for row in self.rows])
-        none = np.full(len(limits), -np.inf)
-        return part._replace(
-            rows=SparseRows.of_terms(numbers, columns, np.concatenate(weights), part.columns, none, limits)
-        )
+        kept, rows = _as_constraints([row.columns for row in self.rows], weights, limits, part.columns)
+        self._side_rows = [self.rows[row].side_row for row in kept]
+        return part._replace(rows=rows)
+
+    def basis(self, relaxed: Answer) -> Partition | None:
+        """What fits the core of the linear problem's optimal basis. None if the core has a budget, or is a network."""
+        model = self.model
+        if not (model.constraints or model.hyperarcs) or model.budgets:
+            return None
+        basis = relaxed.partition
+        partition = Partition(basis.state[self.columns], np.flatnonzero(np.isin(self._nodes, basis.roots)))
+        if model.constraints:
+            budgets = np.where(np.isin(np.arange(len(basis.prices)), basis.slack_budgets), BASIC, UPPER)
+            is_held = np.r_[budgets, basis.row_state][self._side_rows] != BASIC
+            used = usage(model, self.step(relaxed.flow)).net[model.nodes :]
+            side = np.where(model.rows.upper - used <= used - model.rows.lower, UPPER, LOWER)
+            partition.row_state = np.where(is_held, side, BASIC).astype(np.int8)
+        return partition
 
     @property
     def free_columns(self) -> int:
@@ -138,7 +149,27 @@ def _restricted(row: WholeRow, place: Array, origin: Array) -> CoreRow:
     weights = row.weights.units[is_kept]
     divisor = common_factor(weights)
     left = row.limit - row.weights.count(origin[row.columns])
-    return CoreRow(place[row.columns[is_kept]], weights // divisor, left // divisor)
+    return CoreRow(place[row.columns[is_kept]], weights // divisor, left // divisor, row.side_row)
+
+
+def _as_constraints(
+    columns: list[Array], weights: list[Array], limits: Array, width: int
+) -> tuple[list[int], SparseRows]:
+    """Rows with an upper limit each. One that is the negative of the row before becomes that row's lower side.
+
+    Also returns the rows that are left.
+    """
+    kept: list[int] = []
+    lower = np.full(len(limits), -np.inf)
+    for row in range(len(limits)):
+        follows = kept and kept[-1] == row - 1 and -limits[row] <= limits[row - 1]
+        if follows and np.array_equal(columns[row], columns[row - 1]) and (weights[row] == -weights[row - 1]).all():
+            lower[row - 1] = -limits[row]
+        else:
+            kept.append(row)
+    numbers = np.repeat(np.arange(len(kept)), [len(columns[row]) for row in kept])
+    terms = (np.concatenate([each[row] for row in kept]) for each in (columns, weights))
+    return kept, SparseRows.of_terms(numbers, next(terms), next(terms), width, lower[kept], limits[kept])
 
 
 def largest(integers: Array) -> int:
@@ -148,31 +179,3 @@ def largest(integers: Array) -> int:
 def _scale_of(integers: Array) -> int:
     """1 if doubles hold them exactly, else a power of two that brings the largest to about a million."""
     return 1 if largest(integers) < EXACT_DOUBLES else 1 << (largest(integers).bit_length() - 20)
-
-
-def _free_part(model: Model) -> tuple[Array, Array, Model]:
-    """Of a model whose fixed columns are at 0: the columns and nodes that still matter, and the model on those.
-
-    An arc that is fixed stays if a free hyperarc has it as a member.
-    """
-    is_free = model.lower < model.capacity
-    hyperarcs = np.flatnonzero(is_free[model.arcs :])
-    size = np.diff(model.first_member)[hyperarcs]
-    owner, rank = spread(size)
-    members = model.members[model.first_member[hyperarcs[owner]] + rank]
-    arcs = np.union1d(np.flatnonzero(is_free[: model.arcs]), members)
-    nodes = np.unique(np.r_[model.tail[arcs], model.head[arcs], np.flatnonzero(model.supply)])
-    columns = np.r_[arcs, model.arcs + hyperarcs]
-    part = Model(
-        supply=model.supply[nodes],
-        tail=np.searchsorted(nodes, model.tail[arcs]).astype(np.uint32),
-        head=np.searchsorted(nodes, model.head[arcs]).astype(np.uint32),
-        cost=model.cost[columns],
-        lower=model.lower[columns],
-        capacity=model.capacity[columns],
-        first_member=np.r_[0, np.cumsum(size)],
-        members=np.searchsorted(arcs, members).astype(np.uint32),
-        fees=np.empty((0, len(columns))),
-        limits=np.empty(0),
-    )
-    return columns, nodes, part

@@ -11,8 +11,9 @@ from spanflow_solver.core.model import Model, Partition
 from spanflow_solver.core.usage import usage
 from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.integer.branch_and_cut import branch
-from spanflow_solver.integer.core_problem import Box, Core
+from spanflow_solver.integer.core_problem import Core
 from spanflow_solver.integer.incumbent import Incumbent
+from spanflow_solver.integer.parts import Box
 from spanflow_solver.integer.prices import Prices, WholeRow
 from spanflow_solver.kernels.graphs import connected_pieces
 from spanflow_solver.solution import Array, Status, no_numbers

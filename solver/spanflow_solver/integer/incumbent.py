@@ -11,7 +11,8 @@ from spanflow_solver.core.lagrangian import NOISE, TOLERANCE, ordinary_cost, saf
 from spanflow_solver.core.model import Answer, Model
 from spanflow_solver.core.scaling import ROUNDING
 from spanflow_solver.core.usage import usage
-from spanflow_solver.integer.core_problem import EXACT_DOUBLES, Box, Core
+from spanflow_solver.integer.core_problem import EXACT_DOUBLES, Core
+from spanflow_solver.integer.parts import Box
 from spanflow_solver.integer.prices import Prices, whole_rows
 from spanflow_solver.solution import Array, Proof, Status, no_numbers
 

@@ -13,6 +13,7 @@ from spanflow_solver.kernels.sparse import Matrix, column_products, transposed
 from spanflow_solver.solution import Array
 
 UNIT = 1000
+LONGEST_ROW = 50  # a side row with more terms, as a budget has, does not make its columns neighbours
 USED = 0.3  # the length of a column that the plan uses, where one of no reduced cost has 1
 
 
@@ -33,14 +34,16 @@ class Neighbourhoods:
         self._columns = columns
         self._random = np.random.default_rng(seed)
         self._rows = transposed(program.matrix, columns, program.rows)
+        terms = np.diff(self._rows.first[: program.rows + 1])
+        self._is_long = (terms > LONGEST_ROW) & (np.arange(program.rows) >= program.nodes)
         self._pattern = program.matrix._replace(value=1.0 * (program.matrix.at < program.nodes))
         self._size = column_products(self._pattern, np.ones(program.rows), columns)
         self._visits = np.zeros(program.rows)
 
-    def choose(self, flow: Array, regret: Array, dearness: Array, nodes: int) -> Array:
-        """Mark the columns among some nodes that cheap and used columns tie together.
+    def choose(self, flow: Array, regret: Array, dearness: Array, rows: int) -> Array:
+        """Mark the columns among so many rows that cheap and used columns tie together.
 
-        `regret` is each column's share of the gap, and `dearness` its reduced cost against a typical one.
+        `regret` is each column's share of the gap, and `dearness` its detour against a typical one.
         """
         program = self._program
         random = self._random
@@ -51,7 +54,7 @@ class Neighbourhoods:
         length = np.where(flow != 0, USED, 1 + dearness) * random.uniform(0.5, 1.5, self._columns) * UNIT
         distance = np.full(program.rows, UNLIMITED)
         inside = np.zeros(program.rows)
-        distance[program.nodes :] = 0
+        distance[self._is_long] = 0
         flood = _Flood(
             program.matrix,
             self._rows,
@@ -60,17 +63,17 @@ class Neighbourhoods:
             inside,
             empty_heap(program.rows),
         )
-        _flood(flood, int(random.choice(program.nodes, p=chance / chance.sum())), nodes)
+        _flood(flood, int(random.choice(program.nodes, p=chance / chance.sum())), rows)
         self._visits += inside
         return np.asarray(column_products(self._pattern, inside, self._columns) == self._size)
 
 
 @kernel
 def _flood(flood: _Flood, start: int, count: int) -> None:
-    """Dijkstra's method from a node, along columns, until `count` nodes are settled.
+    """Dijkstra's method from a node, along columns, until `count` rows are settled.
 
-    Marks those in `flood.inside`. `flood.distance` must start as UNLIMITED for the nodes, and as 0 for the side rows,
-    which are then never entered.
+    Marks those in `flood.inside`. `flood.distance` must start as UNLIMITED, or as 0 for a row that is never to be
+    entered.
     """
     size = enqueue(flood.heap, 0, start, 0)
     flood.distance[start] = 0

@@ -10,9 +10,10 @@ from spanflow_solver.core.context import Context
 from spanflow_solver.core.model import Answer, Model
 from spanflow_solver.integer.branch_and_bound import BranchAndBound
 from spanflow_solver.integer.branch_and_cut import branch, is_within_tolerances
-from spanflow_solver.integer.core_problem import Box, Core
+from spanflow_solver.integer.core_problem import Core
 from spanflow_solver.integer.exact import search_exactly
 from spanflow_solver.integer.incumbent import Incumbent
+from spanflow_solver.integer.parts import Box
 from spanflow_solver.solution import Proof
 
 SMALL = 40  # free columns: such a problem is searched whole, so that nothing rests on the linear solve's precision

@@ -1,21 +1,19 @@
-"""From fractional flows to plans. Once the hyperflows are whole, the rest is a network, whose optimum is whole."""
+"""Quick plans for hyperflows and budgets: round the hyperflows, and let the arcs make up for it."""
 
 import numpy as np
 
 from spanflow_solver.core.context import Context
-from spanflow_solver.core.model import Answer, Model
+from spanflow_solver.core.model import Model
 from spanflow_solver.core.program import Program
 from spanflow_solver.core.usage import usage
 from spanflow_solver.engines.interface import LinearSolver
+from spanflow_solver.integer.ranking import WHOLE
 from spanflow_solver.kernels.compiler import kernel
 from spanflow_solver.kernels.graphs import entries_of
 from spanflow_solver.kernels.sparse import Matrix, take_lines
 from spanflow_solver.solution import Array, Status
 
-WHOLE = 1e-6
 UNPRICED_SHARE = 1e-3
-DIVE_SHARE = 0.25
-DIVE_ROUNDS = 30
 
 
 def complete(model: Model, hyperflow: Array, arcs: LinearSolver, context: Context) -> Array | None:
@@ -82,21 +80,14 @@ class Rounder:
         )
         self._is_end = (sends != takes) & (np.arange(program.rows) < model.nodes)
 
-    def round_up(self, floor: Array, wanted: Array, least: float, most: int | None = None) -> Array:
-        """Raise `floor`, which is by column, by 1 on at most `most` hyperarcs for which `wanted` is `least` higher."""
+    def round_up(self, floor: Array, wanted: Array, least: float) -> Array:
+        """Raise `floor`, which is by column, by 1 on the hyperarcs for which `wanted` is `least` higher."""
         model = self._model
         floor = floor.copy()
         fraction = wanted[model.arcs : model.columns] - floor[model.arcs : model.columns]
         order = np.argsort(-fraction, kind="stable")[: np.count_nonzero(fraction >= least)] + model.arcs
         order = order[floor[order] < self._program.upper[order]]
-        _raise(
-            self._program.matrix,
-            self._is_end,
-            order,
-            len(order) if most is None else most,
-            self._program.residual(floor),
-            floor,
-        )
+        _raise(self._program.matrix, self._is_end, order, self._program.residual(floor), floor)
         return floor
 
     def floor(self, flow: Array) -> Array:
@@ -117,18 +108,17 @@ class Rounder:
 
 
 @kernel
-def _raise(matrix: Matrix, is_end: Array, order: Array, most: int, left: Array, floor: Array) -> None:
-    """Raise `floor` by 1 on at most `most` columns, in this `order`, wherever the pure sources and sinks have room.
+def _raise(matrix: Matrix, is_end: Array, order: Array, left: Array, floor: Array) -> None:
+    """Raise `floor` by 1 on some columns, in this `order`, wherever the pure sources and sinks have room.
 
     `is_end` marks those rows. `left` is each row's right side less what `floor` takes, and is kept so.
     """
     for column in order:
-        fits = most > 0
+        fits = True
         for slot in entries_of(matrix.first, column):
             fits &= not is_end[matrix.at[slot]] or left[matrix.at[slot]] * matrix.value[slot] >= 1
         if fits:
             floor[column] = floor[column] + 1
-            most -= 1
             for slot in entries_of(matrix.first, column):
                 left[matrix.at[slot]] -= matrix.value[slot]
 
@@ -147,32 +137,3 @@ def _make_room(matrix: Matrix, is_end: Array, columns: Array, lower: Array, left
         floor[column] -= excess
         for slot in entries_of(matrix.first, column):
             left[matrix.at[slot]] += excess * matrix.value[slot]
-
-
-def dive(model: Model, rounder: Rounder, relaxed: Answer, context: Context, until: float) -> Array:
-    """Round up the most nearly whole hyperflows, and re-solve from the last basis, until none is left or work is.
-
-    Where that leaves no valid flow, round the first of them down instead. Returns the last flow.
-    """
-    hyperarcs = slice(model.arcs, model.columns)
-    solver = LinearSolver(model, relaxed.partition, persist=True)
-    for _ in range(DIVE_ROUNDS):
-        lower, capacity = solver.model.lower, solver.model.capacity
-        with_logicals = rounder.floor(relaxed.flow)
-        floor = with_logicals[: model.columns]
-        fraction = (relaxed.flow - floor)[hyperarcs]
-        if context.work > until or not (fraction > WHOLE).any():
-            break
-        first = model.arcs + int(fraction.argmax())
-        count = max(1, int(DIVE_SHARE * np.count_nonzero(fraction > WHOLE)))
-        raised = rounder.round_up(with_logicals, relaxed.flow, WHOLE, count)[: model.columns]
-        up = np.where(raised > floor, np.minimum(raised, capacity), lower), capacity
-        down = lower, np.where(np.arange(model.columns) == first, floor, capacity)
-        for bounds in (up, down):
-            solver.set_bounds(*bounds)
-            if (answer := solver.attempt(context)).status is Status.OPTIMAL:
-                break
-        else:
-            break
-        relaxed = answer
-    return relaxed.flow

@@ -1,38 +1,38 @@
 """The search for the best plan, from the linear optimum. Every choice goes by counts, so it is repeatable."""
 
-import math
+import functools
 
 import numpy as np
 
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.lagrangian import NOISE
-from spanflow_solver.core.model import Answer, Model
+from spanflow_solver.core.model import Answer, Model, Point
 from spanflow_solver.core.program import build_program
-from spanflow_solver.core.scaling import typical
 from spanflow_solver.engines.interface import LinearSolver
-from spanflow_solver.integer.branch_and_cut import branch
-from spanflow_solver.integer.core_problem import Box
+from spanflow_solver.integer.branch_and_bound import BranchAndBound
+from spanflow_solver.integer.first_plan import FirstPlan
+from spanflow_solver.integer.improving import Improver
 from spanflow_solver.integer.incumbent import Incumbent
-from spanflow_solver.integer.neighbourhoods import Neighbourhoods
+from spanflow_solver.integer.parts import Box
+from spanflow_solver.integer.portfolio import Portfolio
 from spanflow_solver.integer.proving import is_small, prove
-from spanflow_solver.integer.rounding import WHOLE, Rounder, complete, dive, worth_keeping
+from spanflow_solver.integer.ranking import Ranking, is_fractional
+from spanflow_solver.integer.rounding import Rounder, complete, worth_keeping
 from spanflow_solver.solution import Array
 
 SMALL_CORE = 1500  # free columns that branch-and-cut takes on at once
-FIRST_NODES = 500  # of a neighbourhood
-GROWTH = 1.6  # of neighbourhoods, after a sweep that closed less than `LITTLE_GAIN` of the gap
-LITTLE_GAIN = 0.03
-NODE_LIMIT = 30  # of branch-and-cut within a neighbourhood
-DEAREST = 8  # the most that a column which is freed may cost, against a typical share of the gap
 BOLD_ROUNDS = 2
 BOLD_FRACTION = 0.1  # from which those rounds round a hyperflow up
 CAUTIOUS_FRACTIONS = (0.4, 0.7)  # the same for the plain roundings after them
-DIVE_WORK = 100_000_000
-FIRST_PLAN_WORK = 30 * DIVE_WORK  # for a dive that has no plan to fall back on
+LEAST_WORK = 10_000_000  # that a linear solve counts as
+# Improving ends when it has gained nothing for as long as it had run before, and for so many linear solves' work.
+PATIENCE = 10
+BOUND_SHARE = 0.1  # of the work on improving goes to the bound as well
+BOUND_DELAY = 4  # linear solves' work before that starts: a better plan fixes more columns
 
 
 class Search:
-    """Rounds, dives, improves and then proves. All plans and bounds go to `best`.
+    """Finds a plan, improves it and the bound, and then proves. All plans and bounds go to `best`.
 
     `relaxed` is the optimum of the linear problem. Each step is skipped once `best` is good enough.
     """
@@ -50,6 +50,8 @@ class Search:
         self._reduced = np.zeros(model.columns)
         self._dual_bound = best.dual_bound(model, relaxed, self._reduced)
         best.bound_by(model, relaxed)
+        self._ranking = Ranking(model, Point(relaxed.flow, relaxed.potential, relaxed.price), self._reduced, context)
+        self._linear_work = max(relaxed.partition.cold_work, LEAST_WORK)
 
     @property
     def _is_over(self) -> bool:
@@ -60,17 +62,17 @@ class Search:
         best = self._best
         linear = self._relaxed.flow
         best.offer(previous)
-        if np.abs(np.rint(linear) - linear).max(initial=0) <= WHOLE:
+        if not is_fractional(linear).any():
             best.offer(np.rint(linear) + 0.0)
         if previous is not None and not self._is_over:
             kept = self._rounder.floor(previous)
             self._complete(self._rounder.round_up(kept, linear, 0.5))
             self._complete(kept)
-        self._round(linear)
-        if best.flow is None:
-            self._complete(self._program.lower)
+        if not self._model.constraints or is_small(self._model):
+            self._round(linear)
         if not is_small(self._model):
-            self._dive()
+            if best.flow is None and not self._is_over:
+                FirstPlan(self._ranking, self._program, best, self._context).find(self._linear_work)
             self._improve()
         if not self._is_over:
             prove(self._model, self._relaxed, best, self.box, self._context)
@@ -78,17 +80,20 @@ class Search:
     def _complete(self, flow: Array) -> None:
         """Offer the best plan with these hyperflows."""
         if not self._is_over:
-            hyperflow = flow[self._model.arcs : self._model.columns]
-            self._best.offer(complete(self._model, hyperflow, self.arcs_alone, self._context))
+            self._best.offer(self._completed(flow))
+
+    def _completed(self, flow: Array) -> Array | None:
+        return complete(self._model, flow[self._model.arcs : self._model.columns], self.arcs_alone, self._context)
 
     def _round(self, flow: Array) -> None:
-        """Offer several roundings of a flow's hyperflows, from the boldest to rounding all down."""
+        """Offer several roundings of a flow's hyperflows, if the arcs can make up for rounding all down."""
         floor = self._rounder.floor(flow)
-        if self._model.hyperarcs:
+        modest = None if self._is_over else self._completed(floor)
+        if self._model.hyperarcs and (modest is not None or is_small(self._model)):
             self._round_boldly(floor, flow)
             for least in CAUTIOUS_FRACTIONS:
                 self._complete(self._rounder.round_up(floor, flow, least))
-        self._complete(floor)
+        self._best.offer(modest)
 
     def _round_boldly(self, floor: Array, flow: Array) -> None:
         """Round nearly all up, and give up those that cost more than they save. Others then get their room."""
@@ -106,14 +111,6 @@ class Search:
             if not len(given_up):
                 return
             wanted[given_up] = kept[given_up]
-
-    def _dive(self) -> None:
-        """With a plan at hand, a dive is worth it only where linear solves are cheap."""
-        has_plan = self._best.flow is not None
-        is_worth_it = not has_plan or self._relaxed.partition.cold_work < DIVE_WORK
-        if self._model.hyperarcs and is_worth_it and not self._is_over:
-            until = self._context.work + (DIVE_WORK if has_plan else FIRST_PLAN_WORK)
-            self._round(dive(self._model, self._rounder, self._relaxed, self._context, until))
 
     def box(self) -> Box:
         """Reduced-cost fixing: the bounds within which every plan lies that is at least as good as the best.
@@ -137,31 +134,30 @@ class Search:
         return bool(np.count_nonzero(lower < upper) <= SMALL_CORE)
 
     def _improve(self) -> None:
-        """Large neighbourhood search, in sweeps. It ends when the core is small, or a neighbourhood would be half."""
-        if self._is_over:
-            return
-        model = self._model
+        """Search neighbourhoods, and branch for the bound meanwhile. Ends when that stops paying or a proof is near."""
+        context = self._context
         best = self._best
-        neighbourhoods = Neighbourhoods(self._program, model.columns, self._context.options.seed)
-        nodes = FIRST_NODES
-        while best.flow is not None and nodes < model.nodes / 2 and not (self._is_over or self._has_small_core()):
-            before = best.objective
-            for _ in range(math.ceil(model.nodes / nodes)):
-                if self._is_over:
-                    return
-                self._solve_neighbourhood(neighbourhoods, nodes, best.flow)
-            self._complete(best.flow)
-            if before - best.objective < LITTLE_GAIN * best.gap:
-                nodes = int(nodes * GROWTH)
-
-    def _solve_neighbourhood(self, neighbourhoods: Neighbourhoods, nodes: int, plan: Array) -> None:
-        """Free the cheap and the used columns among so many nodes, and let branch-and-cut better the plan there."""
-        best = self._best
-        regret = np.abs(self._reduced * (plan - self._relaxed.flow))
-        dearness = np.abs(self._reduced) / typical(regret)
-        is_free = neighbourhoods.choose(plan, regret, dearness, nodes) & ((dearness < DEAREST) | (plan != 0))
-        lower, upper = (np.where(is_free, side, plan) for side in self.box())
-        core = best.core((lower, upper), plan, self._relaxed.potential)
-        for found in branch(core, best.resolution(plan), plan, self._context, mip_max_nodes=NODE_LIMIT):
-            if isinstance(found, np.ndarray) and best.offer(found) and best.is_good_enough:
+        started = gained = context.work
+        on_bound = 0
+        improver = None
+        is_new_plan = True
+        while best.flow is not None and not self._is_over and not (is_new_plan and self._has_small_core()):
+            if context.work - gained > max(gained - started, PATIENCE * self._linear_work):
                 return
+            if improver is None or improver.is_behind:
+                improver = Improver(self._ranking, best, context)
+                portfolio = Portfolio(improver.methods(), context)
+            before = best.objective
+            portfolio.run_next()
+            if is_new_plan := best.objective < before:
+                gained = context.work
+            owed = BOUND_SHARE * (context.work - started) - on_bound
+            if context.work - started > BOUND_DELAY * self._linear_work and owed > 0 and not self._is_over:
+                on_bound -= context.work
+                self._branching.run(context.work + owed, dives=False)
+                on_bound += context.work
+
+    @functools.cached_property
+    def _branching(self) -> BranchAndBound:
+        core = self._best.core(self.box(), self._relaxed.flow, self._relaxed.potential)
+        return BranchAndBound(core, self._best, self._context, core.basis(self._relaxed))

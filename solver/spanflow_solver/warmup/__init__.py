@@ -11,7 +11,9 @@ from spanflow_solver.core.program import build_program
 from spanflow_solver.engines.network.numbers.costs import count_costs
 from spanflow_solver.engines.network.numbers.units import candidate_units
 from spanflow_solver.engines.network.starts.cold import by_cost_scaling
+from spanflow_solver.integer.detours import detours
 from spanflow_solver.integer.neighbourhoods import Neighbourhoods
+from spanflow_solver.integer.propagation import Propagator
 from spanflow_solver.problem import Basis, Budget, Hyperarcs, Network, Options, Problem
 from spanflow_solver.rail.planning import plan_rotations
 from spanflow_solver.rail.timetable import Costs, Timetable, Trip
@@ -31,7 +33,10 @@ def _round_a_triangle() -> None:
     problem = Problem(Network([1, 1, 1, -1, -1, -1], [0, 1, 2], [3, 4, 5], [3, 3, 3]), hyperarcs=pairs)
     solve(problem, options=Options(integer=True, relative_gap=1))
     model = validate(problem).model
-    Neighbourhoods(build_program(model)[0], model.columns, 0).choose(model.cost, model.cost, model.cost, 2)
+    program = build_program(model)[0]
+    Neighbourhoods(program, model.columns, 0).choose(model.cost, model.cost, model.cost, 2)
+    Propagator(program, Context.starting_now(Options())).tighten((model.lower, model.capacity))
+    detours(model, model.cost, model.cost)
 
 
 def _scale_costs() -> None:

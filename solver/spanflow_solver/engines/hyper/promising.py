@@ -26,7 +26,7 @@ class Margins:
         """Mark about so many columns of least margin, beyond those between their bounds, and all that tie with them."""
         stride = max(count // LEAST_SAMPLE, 1) | 1
         sample = self.value[::stride]
-        place = min(np.count_nonzero(sample == -np.inf) + count // stride, len(sample) - 1)
+        place = min(int(np.count_nonzero(sample == -np.inf)) + count // stride, len(sample) - 1)
         return np.asarray(self.value <= min(np.partition(sample, place)[place], np.finfo(float).max))
 
     def least_at_each_node(self, count: int) -> Array:
@@ -80,6 +80,6 @@ def _choose_at_nodes(matrix: Matrix, margin: Array, least: Array, chosen: Array)
         if margin[column] == -np.inf or matrix.first[column + 1] < entry + 2:
             continue
         for end in range(2):
-            row = 2 * np.int64(matrix.at[entry + end]) + end
+            row = 2 * int(np.int64(matrix.at[entry + end])) + end
             if row < len(least) and margin[column] < least[row, least.shape[1] - 1]:
                 _insert(least, chosen, row, column, margin[column])

@@ -113,6 +113,17 @@ class HyperSimplex:
         tableau.direction[:] = (1 - state) * (tableau.lower < tableau.upper)
         self._correct_flow()
 
+    def set_bounds(self, lower: Array, upper: Array, state: Array | None = None) -> None:
+        """Give the first columns new bounds, and compute the flow: of the present basis, or of that in `state`."""
+        tableau = self.tableau
+        tableau.lower[: len(lower)] = lower
+        tableau.upper[: len(upper)] = upper
+        if state is None:
+            self._compute_flow()
+        else:
+            tableau.state[:] = state
+            self.refactor()
+
     def _correct_flow(self) -> None:
         """Change the basic columns' values by what the rows still lack."""
         tableau = self.tableau
