@@ -89,7 +89,18 @@ class Rules:
         return train_of
 
 
-def replay(timetable, plan):
+def previous_turns(timetable, previous):
+    """The turns that a unit made of the fleet which runs their first trip today."""
+    fleet = {trip["id"]: trip.get("fleet", "") for trip in timetable["trips"]}
+    turns = set()
+    for rotation in previous or []:
+        runs = [(leg["trip"], leg["day"]) for leg in rotation["legs"] if "trip" in leg]
+        made = zip(runs, runs[1:] + runs[:1], strict=True)
+        turns |= {turn for turn in made if fleet.get(turn[0][0]) == rotation.get("fleet", "")}
+    return turns
+
+
+def replay(timetable, plan, previous=None):
     """Assert that every run is covered, every turn can be made, and the vehicles and costs are as stated."""
     rules, covered, turns, vehicles, empty_cost = Rules(timetable), Counter(), Counter(), 0, 0
     for rotation in plan["rotations"]:
@@ -124,8 +135,11 @@ def replay(timetable, plan):
     prices = {"vehicle": 1, "irregularTurn": 0, "coupling": 0} | timetable.get("costs", {})
     costs = {"vehicles": vehicles * prices["vehicle"], "emptyRuns": empty_cost}
     costs |= {"irregularTurns": irregular * prices["irregularTurn"], "coupling": split * prices["coupling"]}
+    kept = previous_turns(timetable, previous)
+    changed = sum(units for turn, units in turns.items() if turn not in kept) if previous else 0
+    costs["changedTurns"] = changed * prices.get("changedTurn", 0)
     assert plan["vehicleBound"] <= plan["vehicles"] == vehicles <= timetable.get("maxVehicles", vehicles)
-    assert plan["costs"] == pytest.approx(costs)
+    assert plan["costs"] == pytest.approx(dict.fromkeys(plan["costs"], 0) | costs)
     assert plan["bound"] <= plan["objective"] == pytest.approx(sum(costs.values()))
     assert plan["regularShare"] == pytest.approx(1 - irregular / max(turns.total(), 1))
     return turns

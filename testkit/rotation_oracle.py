@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 
 from spanflow_solver.errors import SpanflowError
 from spanflow_solver.rail.model import savings
-from testkit.replay import DAY, Rules, replay
+from testkit.replay import DAY, Rules, previous_turns, replay
 from testkit.timetables import clock, plan
 
 SLACK = 1e-6  # all costs are whole cents
@@ -53,8 +53,9 @@ class Program:
 class Reference(Rules):
     """Money is counted in cents."""
 
-    def __init__(self, timetable):
+    def __init__(self, timetable, previous=None):
         super().__init__(timetable)
+        self.kept = previous_turns(timetable, previous) if previous else None
         prices = {"vehicle": 1, "irregularTurn": 0, "coupling": 0} | timetable.get("costs", {})
         self.price = {kind: round(100 * price) for kind, price in prices.items()}
         self.train_of = self.trains()
@@ -116,6 +117,17 @@ class Reference(Rules):
         needed = sum(self.units(name) for name, _ in self.runs if self.units(name) > 1)
         return (cents + self.price["coupling"] * needed) / 100
 
+    def is_changed(self, run, other):
+        return self.kept is not None and (run, other) not in self.kept
+
+    def fewest_changes(self):
+        """The least cost without regularity and coupling, and the fewest changed turns at that cost."""
+        program, units, _ = self._plans()
+        cents = program.minimum(program.costs)
+        program.require(0, list(enumerate(program.costs)), cents)
+        changed = {variable for turn, terms in units.items() for variable, _ in terms if self.is_changed(*turn)}
+        return cents / 100, program.minimum([int(variable in changed) for variable in range(len(program.costs))])
+
     def least_fleet(self):
         """The fewest vehicles of any plan, whatever `maxVehicles` is; or None."""
         program, _, vehicles = self._plans()
@@ -130,6 +142,7 @@ class Reference(Rules):
                 irregular = self.price["irregularTurn"] * (len(self.train_of[run[0]]) > 1)
                 for count, cents in self.ways(run, other).items():
                     cost = count * self.price["vehicle"] + cents + irregular
+                    cost += self.price.get("changedTurn", 0) * self.is_changed(run, other)
                     variable = program.variable(cost, self.most_units(run[0]))
                     units[run, other].append((variable, 1))
                     vehicles.append((variable, count))
@@ -321,7 +334,7 @@ def small_timetable(rng):
     return timetable
 
 
-def _edited(rng, timetable):
+def edited_timetable(rng, timetable):
     """One trip is retimed, or gets other units. If that would break a rule, nothing changes."""
     edited = copy.deepcopy(timetable)
     departure, units = 30 * int(rng.integers(48)), _pick(rng, 1, 2, 3)
@@ -344,8 +357,8 @@ def _random_limit(rng):
 class Truth:
     """What every answer for one timetable is held to."""
 
-    def __init__(self, timetable):
-        self.timetable, self._reference = timetable, Reference(timetable)
+    def __init__(self, timetable, previous=None):
+        self.timetable, self._previous, self._reference = timetable, previous, Reference(timetable, previous)
         self.fleet, self.optimum = self._reference.least_fleet(), self._reference.optimum()
         self._covered = {"all plans": self.optimum}
 
@@ -361,7 +374,7 @@ class Truth:
             self._check_plan(response, gap)
 
     def _check_plan(self, response, gap):
-        replay(self.timetable, response)
+        replay(self.timetable, response, self._previous)
         objective, bound, covers = response["objective"], response["bound"], response["boundCovers"]
         assert self.optimum is not None, "a plan for a timetable that has none"
         assert objective >= self.optimum - SLACK, f"{objective} is below the optimum, {self.optimum}"
@@ -400,7 +413,7 @@ def _check_solves(rng, timetable, is_large):
     if cold["boundCovers"] == "all plans":
         assert not again["changedTurns"], "an optimal plan was changed"
 
-    truth, gap = Truth(_edited(rng, timetable)), _pick(rng, 0, 0, 0.001, 0.2)
+    truth, gap = Truth(edited_timetable(rng, timetable)), _pick(rng, 0, 0, 0.001, 0.2)
     warm = _pick(rng, warm, warm, {"basis": cold["basis"]}, {"previous": cold["rotations"]})
     truth.check(plan(truth.timetable, options={"relativeGap": gap}, **warm), gap)
     truth.check(plan(truth.timetable, **warm, **_random_limit(rng)), is_limited=True)

@@ -1,12 +1,43 @@
 """Small timetables, as documents."""
 
+import json
+
 import numpy as np
 
-from testkit.documents import answer
+from testkit.documents import ROOT, answer
 
 
 def plan(timetable, **more):
     return answer({"timetable": timetable}, "PlanRotations", **more)
+
+
+def cases(area):
+    """Small requests with their right answers."""
+    lines = (ROOT / "testkit" / "rotation-cases.jsonl").read_text().splitlines()
+    return [case for case in map(json.loads, lines) if case["area"] == area]
+
+
+def city(lines, seed=0):
+    """Lines between a few termini, with one service on weekdays and another for each day of the weekend."""
+    rng, trips = np.random.default_rng(seed), []
+    place = rng.uniform(0, 15, (lines // 2 + 2, 2))
+    km = np.ceil(np.linalg.norm(place[:, None] - place[None], axis=2)).astype(int).tolist()
+    for line in range(lines):
+        ends = rng.choice(len(place), 2, replace=False).tolist()
+        for days, headway in (([0, 1, 2, 3, 4], 60), ([5], 120), ([6], 180)):
+            for a, b in (ends, ends[::-1]):
+                for leave in range(int(rng.integers(300, 360)), int(rng.integers(1200, 1500)), headway):
+                    times = {"departure": clock(leave), "arrival": clock(leave + 10 + 3 * km[a][b]), "days": days}
+                    trips.append(
+                        {"id": f"t{len(trips)}", "name": f"L{line}", "origin": f"S{a}", "destination": f"S{b}"} | times
+                    )
+    empty = [
+        {"origin": f"S{a}", "destination": f"S{b}", "minutes": 2 * far, "cost": far}
+        for a, row in enumerate(km)
+        for b, far in enumerate(row)
+        if a != b
+    ]
+    return {"trips": trips, "turnMinutes": 5, "emptyRuns": empty, "costs": {"vehicle": 100_000}}
 
 
 def clock(minutes):

@@ -46,7 +46,7 @@ class PlanRotationsRequest(_message.Message):
 
     @_builtins.property
     def previous(self) -> _containers.RepeatedCompositeFieldContainer[Global___Rotation]:
-        """The rotations of an earlier answer. Their turns are kept wherever change gains nothing."""
+        """The rotations of an earlier answer. Their turns are kept wherever change gains nothing, or less than `changed_turn`."""
 
     def __init__(
         self,
@@ -294,6 +294,7 @@ class Costs(_message.Message):
     VEHICLE_FIELD_NUMBER: _builtins.int
     IRREGULAR_TURN_FIELD_NUMBER: _builtins.int
     COUPLING_FIELD_NUMBER: _builtins.int
+    CHANGED_TURN_FIELD_NUMBER: _builtins.int
     vehicle: _builtins.float
     """For each vehicle. Left out: 1."""
     irregular_turn: _builtins.float
@@ -302,16 +303,21 @@ class Costs(_message.Message):
     """For each needed unit of a run that needs several, unless that many of its units turn, on one of the turn's days,
     to one run that needs as many or more. They may ride on as its spare ones.
     """
+    changed_turn: _builtins.float
+    """For each unit's turn that no unit of its fleet made in the request's `previous`, those to and from new runs too.
+    Without `previous` it is not paid.
+    """
     def __init__(
         self,
         *,
         vehicle: _builtins.float | None = ...,
         irregular_turn: _builtins.float = ...,
         coupling: _builtins.float = ...,
+        changed_turn: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_vehicle", b"_vehicle", "vehicle", b"vehicle"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_vehicle", b"_vehicle", "coupling", b"coupling", "irregular_turn", b"irregular_turn", "vehicle", b"vehicle"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_vehicle", b"_vehicle", "changed_turn", b"changed_turn", "coupling", b"coupling", "irregular_turn", b"irregular_turn", "vehicle", b"vehicle"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__vehicle: _TypeAlias = _typing.Literal["vehicle"]  # noqa: Y015
     _WhichOneofArgType__vehicle: _TypeAlias = _typing.Literal["_vehicle", b"_vehicle"]  # noqa: Y015
@@ -559,6 +565,7 @@ class CostsByKind(_message.Message):
     EMPTY_RUNS_FIELD_NUMBER: _builtins.int
     IRREGULAR_TURNS_FIELD_NUMBER: _builtins.int
     COUPLING_FIELD_NUMBER: _builtins.int
+    CHANGED_TURNS_FIELD_NUMBER: _builtins.int
     vehicles: _builtins.float
     """Of its vehicles."""
     empty_runs: _builtins.float
@@ -567,6 +574,8 @@ class CostsByKind(_message.Message):
     """Of its irregular turns."""
     coupling: _builtins.float
     """Of the units that do not stay together."""
+    changed_turns: _builtins.float
+    """Of the turns that the previous plan did not make."""
     def __init__(
         self,
         *,
@@ -574,10 +583,11 @@ class CostsByKind(_message.Message):
         empty_runs: _builtins.float = ...,
         irregular_turns: _builtins.float = ...,
         coupling: _builtins.float = ...,
+        changed_turns: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["coupling", b"coupling", "empty_runs", b"empty_runs", "irregular_turns", b"irregular_turns", "vehicles", b"vehicles"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed_turns", b"changed_turns", "coupling", b"coupling", "empty_runs", b"empty_runs", "irregular_turns", b"irregular_turns", "vehicles", b"vehicles"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

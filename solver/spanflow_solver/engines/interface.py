@@ -9,13 +9,14 @@ import numpy as np
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.model import Answer, Guess, Model, Partition
 from spanflow_solver.core.program import ReducedCosts, build_program
-from spanflow_solver.engines.choice import FailedProofError, solve_checked
+from spanflow_solver.engines.choice import FailedProofError, certify, solve_checked
 from spanflow_solver.engines.hyper.gradient import PrimalDualGradient
 from spanflow_solver.engines.hyper.reoptimising import Reoptimiser, Snapshot
+from spanflow_solver.engines.network.augmenting import exact_scale, solve_by_augmenting
 from spanflow_solver.errors import OutOfRangeError
 from spanflow_solver.solution import Array, Status
 
-__all__ = ["Approximation", "LinearSolver", "Reoptimiser", "Snapshot"]
+__all__ = ["Approximation", "LinearSolver", "Reoptimiser", "Snapshot", "exact_scale", "solve_from_flow"]
 
 
 class LinearSolver:
@@ -74,6 +75,16 @@ class LinearSolver:
             return self.solve(context)
         except (OutOfRangeError, FailedProofError):
             return Answer(Status.STOPPED, self.basis or Partition(np.zeros(self.model.columns, np.int8)))
+
+
+def solve_from_flow(network: Model, flow: Array, potential: Array, context: Context) -> Answer:
+    """Solve a plain network with whole amounts from near its optimum. The answer is checked, but has no basis.
+
+    It is STOPPED unless the costs have an `exact_scale`, and no arc without a capacity starts with a negative one.
+    """
+    answer = solve_by_augmenting(network, flow, potential, context)
+    certify(network, answer)
+    return answer
 
 
 class Approximation:

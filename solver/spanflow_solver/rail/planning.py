@@ -9,13 +9,13 @@ from spanflow_solver.api.validation import validate_options
 from spanflow_solver.core.context import Context
 from spanflow_solver.problem import Basis, Options
 from spanflow_solver.rail.model.hypergraph import Hypergraph, validate_without_ids
-from spanflow_solver.rail.report.changes import as_runs, changed_turns, turns_of
 from spanflow_solver.rail.report.costs import describe
 from spanflow_solver.rail.report.infeasibility import broken_rule, explain_no_flow
 from spanflow_solver.rail.rules import read_rules
 from spanflow_solver.rail.schedule.arguments import as_rotations, as_timetable
 from spanflow_solver.rail.schedule.trains import Schedule
-from spanflow_solver.rail.search.stages import Search
+from spanflow_solver.rail.search.alike_days import likely_pairs
+from spanflow_solver.rail.search.choice import choose_search
 from spanflow_solver.rail.timetable import Rotation, RotationPlan, Timetable
 from spanflow_solver.solution import Infeasibility, Progress, Status
 
@@ -38,12 +38,11 @@ def plan_rotations(
     export_model = export_model or getattr(timetable, "export_model", False)
     context = Context.starting_now(replace(validate_options(options), integer=True), cancelled, progress)
     record = Record(context)
-    schedule = Schedule(timetable)
+    schedule = Schedule(timetable, previous)
     rules = read_rules(timetable, schedule)
-    previous_turns = turns_of(previous)
-    graph = Hypergraph(schedule, rules, as_runs(schedule, previous_turns))
+    graph = Hypergraph(schedule, rules, likely_pairs(schedule, rules, context))
     problem = graph.problem()
-    search = Search(graph, validate_without_ids(problem), basis or Basis(), context, record)
+    search = choose_search(graph, validate_without_ids(problem), basis or Basis(), context, record)
 
     plan = RotationPlan()
     fleet = search.fleet
@@ -64,6 +63,5 @@ def plan_rotations(
 
     plan.basis = search.basis(answer)
     plan.model = problem if export_model else None
-    plan.changed_turns = changed_turns(previous_turns, turns_of(plan.rotations)) if previous_turns else []
     record.sign_off(plan)
     return plan

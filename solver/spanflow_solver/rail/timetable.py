@@ -1,5 +1,6 @@
 """Timetables and plans. Fields mirror the messages in `spanflow/v1/rotations.proto`, which state their rules."""
 
+import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -46,6 +47,7 @@ class Costs:
     vehicle: float | None = None
     irregular_turn: float = 0.0
     coupling: float = 0.0
+    changed_turn: float = 0.0
 
 
 @dataclass(eq=False)
@@ -94,6 +96,7 @@ class CostsByKind:
     empty_runs: float = 0.0
     irregular_turns: float = 0.0
     coupling: float = 0.0
+    changed_turns: float = 0.0
 
 
 @dataclass
@@ -120,6 +123,7 @@ class RotationPlan(Result):
     proof: Proof = Proof.NO_PROOF
 
 
+@functools.lru_cache(maxsize=2**14)  # a city has many trips, but few distinct times
 def seconds_of(text: str) -> int | None:
     found = re.fullmatch(r"\s*(\d{1,3}):([0-5]\d)(?::([0-5]\d))?\s*", text, re.ASCII)
     return None if found is None else 3600 * int(found[1]) + 60 * int(found[2]) + int(found[3] or 0)

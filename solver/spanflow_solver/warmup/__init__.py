@@ -50,7 +50,9 @@ def _plan_a_shuttle() -> None:
     trips = [Trip("out", "A", "B", "7:00", "8:00"), Trip("back", "B", "A", "9:00", "10:00")]
     timetable = Timetable(trips, 2, costs=Costs(9, 1))
     options = Options(relative_gap=1)
-    plan_rotations(timetable, plan_rotations(timetable, options=options).basis, options)
+    first = plan_rotations(timetable, options=options)
+    plan_rotations(timetable, first.basis, options)
+    plan_rotations(Timetable(trips, 3), previous=first.rotations)
 
 
 def warm_up() -> None:

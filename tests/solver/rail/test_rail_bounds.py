@@ -1,17 +1,15 @@
 """Every status and bound of a rotation plan, against an integer program over all turns."""
 
-import json
-
 import pytest
 
 from spanflow_solver.rail.model import savings
 from spanflow_solver.rail.rules import coupling, regularity, vehicle_cap
-from testkit.documents import ROOT, answer
+from testkit.documents import answer
 from testkit.replay import replay
 from testkit.rotation_oracle import Reference, Truth, check_rotations
-from testkit.timetables import plan
+from testkit.timetables import cases, plan
 
-CASES = [json.loads(line) for line in (ROOT / "testkit" / "rotation-cases.jsonl").read_text().splitlines()]
+CASES = cases("bounds")
 
 
 def trip(name, way, hour, units, most=None, days=()):

@@ -1,4 +1,4 @@
-"""The turns that may get hyperarcs: those to each train's nearest successors, and the forced ones."""
+"""The turns that may get hyperarcs: those to each train's nearest successors, the forced and the likely ones."""
 
 from typing import NamedTuple
 
@@ -52,15 +52,15 @@ class _FastestLinks(NamedTuple):
     cost: Array
 
 
-def candidate_turns(positions: Positions) -> tuple[TurnDays, bool]:
-    """The candidates, and whether any other turn could save a charge."""
+def candidate_turns(positions: Positions, likely: Array) -> tuple[TurnDays, bool]:
+    """The candidates, and whether any other turn could save a charge. `likely` has more pairs of trains."""
     schedule = positions.schedule
     trains = len(schedule.trains.fleet)
     train, onward, is_pruned = _nearest_successors(positions)
     is_forced = positions.forced != NO_RUN
     train = np.r_[train, positions.train[is_forced]]
     onward = np.r_[onward, schedule.runs.train[positions.forced[is_forced]]]
-    train, onward = np.divmod(np.unique(train * trains + onward), trains)
+    train, onward = np.divmod(np.unique(np.r_[train * trains + onward, likely]), trains)
     pair, run, onward_run = positions.connections.turn_days(train, onward)
     size = np.bincount(pair, minlength=len(train))
     size = size[size > 0]
@@ -85,10 +85,12 @@ def _nearest_successors(positions: Positions) -> tuple[Array, Array, bool]:
     chosen = np.full((len(charged), width + 1), NO_TRAIN)  # the last column shows whether one was left out
     keys = np.empty((2, width + 1))
     rate = positions.rules.vehicle_cost / schedule.cycle
+    # Only trains with enough days can be successors.
+    onward = np.flatnonzero((trains.days >= conditions.least_days.min()) & (trains.max_units > 0))
     for station in np.unique(destinations):
         fastest = _fastest_links(positions.connections.links, station, len(schedule.stations))
         rows = slice(*np.searchsorted(destinations, (station, station + 1)))
-        _choose_successors(trains, fastest, rate, conditions, charged[rows], chosen[rows], keys)
+        _choose_successors(trains, fastest, rate, conditions, charged[rows], onward, chosen[rows], keys)
     row, place = np.nonzero(chosen[:, :width] != NO_TRAIN)
     return charged[row], chosen[row, place], bool((chosen[:, width] != NO_TRAIN).any())
 
@@ -131,13 +133,14 @@ def _choose_successors(
     rate: float,
     conditions: _Conditions,
     arriving: Array,
+    departing: Array,
     chosen: Array,
     keys: Array,
 ) -> None:
-    """Fill each row of `chosen` with the nearest successors of that row's `arriving` train, by insertion sort.
+    """Fill each row of `chosen` with the nearest `departing` successors of that row's `arriving` train.
 
-    All those trains arrive where `fastest` starts. `rate` is a vehicle's cost for a second. A row comes in as NO_TRAIN,
-    and is always sorted by cost and then time, which the two rows of the scratch array `keys` hold for it.
+    The arriving trains arrive where `fastest` starts. `rate` is a vehicle's cost for a second. A row comes in as
+    NO_TRAIN, and is always sorted by cost and then time, which the two rows of the scratch array `keys` hold for it.
     """
     costs = keys[0]
     times = keys[1]
@@ -147,8 +150,10 @@ def _choose_successors(
         for place in range(last + 1):
             costs[place] = np.inf
             times[place] = -1  # so that a train which cannot be reached loses the tie
-        for onward in range(len(trains.origin)):
+        for onward in departing:
             station = trains.origin[onward]
+            if fastest.cost[station] > costs[last]:
+                continue
             slack = trains.departure[onward] - trains.ready[train] - fastest.seconds[station]
             time = fastest.seconds[station] + slack % DAY
             cost = fastest.cost[station] + rate * time

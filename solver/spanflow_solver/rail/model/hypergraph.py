@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -15,11 +16,12 @@ from spanflow_solver.rail.model.positions import Positions
 from spanflow_solver.rail.model.rule import RuleSet, total_charge
 from spanflow_solver.rail.model.savings import Savings, find_savings
 from spanflow_solver.rail.model.timelines import Timelines
-from spanflow_solver.rail.model.turns import join_turns, kept_turns, restricted_turns, turn_arcs
+from spanflow_solver.rail.model.turns import join_turns, kept_turns, previous_turns, restricted_turns, turn_arcs
 from spanflow_solver.rail.schedule.trains import Schedule
 from spanflow_solver.solution import Array
 
 NO_POSITION = -1
+NO_PAIRS = np.empty(0, np.int64)
 
 
 class Hypergraph:
@@ -28,37 +30,55 @@ class Hypergraph:
     The hyperarcs are the bundles and then those of the junctions, which count as bundles here.
     """
 
-    def __init__(self, schedule: Schedule, rules: RuleSet, previous: Array) -> None:
-        """`previous` has each unit's turn in an earlier plan, as a row of two runs. Each gets an arc, to be kept by."""
+    def __init__(self, schedule: Schedule, rules: RuleSet, likely: Array = NO_PAIRS) -> None:
+        """The `likely` pairs of trains get bundles, beside the nearest. Each previous turn gets arcs, to be kept by."""
         self.schedule = schedule
         self.rules = rules
         self.positions = positions = Positions(schedule, rules)
-        has_turns = bool(positions.has_turn_charges or len(previous) or positions.allowed.restricted_runs)
+        has_turns = bool(
+            positions.has_turn_charges or len(schedule.previous.turns) or positions.allowed.restricted_runs
+        )
         self.timelines = Timelines(positions, has_turns)
-        savings = find_savings(positions, self.timelines)
+        savings = find_savings(positions, self.timelines, likely)
         self.provisos = savings.provisos
         self.node_ids = [*self.timelines.node_ids.tolist(), *savings.junctions.node_ids]
-        bundled_arcs = self._add_arcs(savings, previous)
+        bundled_arcs = self._add_arcs(savings)
         self._add_hyperarcs(savings, bundled_arcs)
+        first_turns = positions.run[[savings.bundles.position, savings.bundles.onward]][
+            :, self.first_member[: len(savings.bundles.size)]
+        ]
+        self.is_likely = np.pad(np.isin(schedule.pair_of(*first_turns), likely), (0, len(savings.junctions.hyperarcs)))
+        self._arc_charge = total_charge((rule.arc_charge(self) for rule in rules), len(self.arcs.ids))
+        self.has_arc_charges = bool(self._arc_charge.any())
         self.budgets = [budget for rule in rules for budget in rule.budgets(self)]
 
-    def _add_arcs(self, savings: Savings, previous: Array) -> Array:
+    def _add_arcs(self, savings: Savings) -> Array:
         """Set `arcs`, and `kept_arcs`, which the earlier plan's turns take. Returns the arcs of the bundles' turns."""
         junctions = savings.junctions
         restricted = restricted_turns(self.positions)
-        self._kept = kept_turns(self.positions, previous)
+        self._kept = kept_turns(self.positions)
         has_junction, kept_in_junctions = junctions.route(self._kept)
         kept = self._kept.select(~has_junction)
         # A turn that is only a hyperarc's member is closed, as the timelines do its work.
-        opened = len(restricted.link) + len(kept.link)
-        direct, place = turn_arcs(self.positions, self.timelines, join_turns(restricted, kept, savings.turns), opened)
+        turns = join_turns(restricted, kept, previous_turns(self.positions))
+        opened = len(turns.link)
+        turns = join_turns(turns, savings.turns)
+        direct, place = turn_arcs(self.positions, self.timelines, turns, opened)
         self.arcs = join_arcs([*self.timelines.arcs, direct, *junctions.arcs()])
 
-        first_direct = sum(len(part.ids) for part in self.timelines.arcs)
+        self.first_direct = first_direct = sum(len(part.ids) for part in self.timelines.arcs)
         arc_of_turn = first_direct + place
         self._first_junction = first_direct + len(direct.ids)
         self._junction_tree = self._first_junction + np.array(junctions.tree_arcs, np.int64)
-        self.kept_arcs = np.r_[arc_of_turn[len(restricted.link) : opened], self._first_junction + kept_in_junctions]
+        of_kept = arc_of_turn[len(restricted.link) :][: len(kept.link)]
+        self.kept_arcs = np.r_[of_kept, self._first_junction + kept_in_junctions]
+        self.has_junctions = bool(junctions.node_ids)
+
+        previous = self.schedule.previous
+        passing = junctions.passing_arcs()
+        self.makes_previous_turn = np.zeros(len(self.arcs.ids), bool)
+        self.makes_previous_turn[arc_of_turn] = previous.has(*self.positions.run[[turns.position, turns.onward]])
+        self.makes_previous_turn[self._first_junction + passing[:, 2]] = previous.has(passing[:, 0], passing[:, 1])
         return arc_of_turn[opened:]
 
     def _add_hyperarcs(self, savings: Savings, bundled_arcs: Array) -> None:
@@ -77,11 +97,23 @@ class Hypergraph:
         self.owner, _ = spread(self.size)  # by member, as are the next two
         self._charge = np.r_[positions.connections.links.cost[savings.turns.link] + bundles.charge, step_charge]
         ends = np.array([bundles.position, len(positions.run) + bundles.onward])
+        self.day_of_member = np.pad(
+            self.schedule.runs.day[positions.run[bundles.position]], (0, len(steps)), constant_values=-1
+        )
         self._ends = np.pad(ends, ((0, 0), (0, len(steps))), constant_values=NO_POSITION)
 
         saved_by_turn = positions.turn_charge()[bundles.position] - bundles.charge
         saved_by_step = self.arcs.charge[step_arcs] - step_charge
         self.saving = self.by_bundle(np.r_[saved_by_turn, saved_by_step])
+
+    @functools.cached_property
+    def turn_arcs(self) -> Array:
+        """The arcs by which units leave their positions, if those have nodes: to a timeline, or directly."""
+        count = len(self.positions.run)
+        free = np.count_nonzero(~self.positions.is_restricted)
+        return np.concatenate(
+            (np.arange(2 * count, 2 * count + free), np.arange(self.first_direct, self._first_junction))
+        )
 
     def by_bundle(self, by_member: Array) -> Array:
         """The sum over each hyperarc's members."""
@@ -91,8 +123,9 @@ class Hypergraph:
         """The hyperflow problem, with the rules' charges and budgets."""
         arcs = self.arcs
         vehicle_cost = self.rules.vehicle_cost
-        arc_charge = total_charge((rule.arc_charge(self) for rule in self.rules), len(arcs.ids))
-        cost = round_decimals(vehicle_cost * arcs.wraps + arcs.charge + arc_charge)
+        arc_charge = self._arc_charge
+        gross = vehicle_cost * arcs.wraps + arcs.charge
+        cost = round_decimals(gross + arc_charge, gross + np.abs(arc_charge))
         supply = np.zeros(len(self.node_ids))
         tail = arcs.tail.astype(np.uint32)
         head = arcs.head.astype(np.uint32)
@@ -100,7 +133,9 @@ class Hypergraph:
         problem = Problem(network)
         if len(self.size):
             wraps = self.by_bundle(arcs.wraps[self.members])
-            cost = round_decimals(vehicle_cost * wraps + self.by_bundle(self._charge + arc_charge[self.members]))
+            gross = vehicle_cost * wraps + self.by_bundle(self._charge)
+            of_arcs = self.by_bundle(arc_charge[self.members])
+            cost = round_decimals(gross + of_arcs, gross + np.abs(of_arcs))
             problem.hyperarcs = Hyperarcs(self.size, self.members, cost, ids=self.ids.tolist())
         if self.budgets:
             problem.budgets = [Budget(fee, limit, self.by_bundle(fee[self.members])) for fee, limit in self.budgets]
@@ -156,7 +191,9 @@ def validate_without_ids(problem: Problem) -> Instance:
     """Validate a hypergraph's problem. Its ids are unique by construction, and would take longest to check."""
     network = problem.network
     nameless = replace(problem, network=replace(network, node_ids=(), arc_ids=()))
-    return replace(validate(nameless), node_ids=list(network.node_ids), arc_ids=list(network.arc_ids))
+    return replace(
+        validate(nameless), node_ids=cast(list[str], network.node_ids), arc_ids=cast(list[str], network.arc_ids)
+    )
 
 
 @kernel

@@ -100,6 +100,11 @@ class Junctions:
         ids, *columns = zip(*self._arcs, strict=True)
         return [Arcs(np.array(ids, object), *map(np.array, columns))]
 
+    def passing_arcs(self) -> Array:
+        """A row for each junction: its run, its onward run, and the arc that all its units take."""
+        rows = [(*turn, junction.passing) for turn, junction in self._junctions.items()]
+        return np.array(rows, np.int64).reshape(-1, 3)
+
     def route(self, turns: Turns) -> tuple[Array, Array]:
         """Which of some turns have a junction, and the arcs that those take. Units that fill a set of lanes use it."""
         has_junction = np.zeros(len(turns.position), bool)

@@ -90,6 +90,7 @@ class BundleRule(Rule, ABC):
 
     adjective: str  # for the turns of its bundles, in ids and messages
     is_paid_on_passing: bool = False  # in a junction: on the step that all units share, and not on each one's first
+    saves_by_repeating: bool = False  # whether making a turn on several days is what saves the charge
 
     def split_runs(self) -> Array:
         """By run: whether each of its needed units must have a position of its own."""

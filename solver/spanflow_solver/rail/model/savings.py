@@ -11,6 +11,7 @@ from spanflow_solver.rail.model.positions import Positions
 from spanflow_solver.rail.model.provisos import BundledTurns, find_provisos, pruning_proviso
 from spanflow_solver.rail.model.timelines import Timelines
 from spanflow_solver.rail.model.turns import Turns, cheapest_turns
+from spanflow_solver.solution import Array
 
 MOST_JUNCTIONS = 500  # enough for any 8 trains in a week; a timetable that needs more gets none, as they are slow
 
@@ -22,10 +23,10 @@ class Savings(NamedTuple):
     provisos: list[str]
 
 
-def find_savings(positions: Positions, timelines: Timelines) -> Savings:
+def find_savings(positions: Positions, timelines: Timelines, likely: Array) -> Savings:
     """Ask the rules for their bundles, and then for junctions where those leave a saving out."""
     rules = positions.rules.with_bundles
-    days, is_pruned = candidate_turns(positions)
+    days, is_pruned = candidate_turns(positions, likely)
     provisos = [pruning_proviso(positions)] if is_pruned else []
     bundles = join_bundles([part for rule in rules for part in rule.bundles(positions, days)], rules)
     turns, has_barred_link = cheapest_turns(positions, bundles.position, bundles.onward)

@@ -31,8 +31,8 @@ class Timelines:
         event_ids = self._add_events()
         self.events = len(event_ids)
         self.node_ids = "at|" + event_ids
-        self.leaves = self._boards  # by position, as is the next
-        self.ready = self._alights
+        self.leaves = self.boards  # by position, as is the next
+        self.ready = self.alights
         if has_turns:
             self.leaves = self.events + np.arange(len(positions.run))
             self.ready = self.leaves + len(positions.run)
@@ -56,7 +56,7 @@ class Timelines:
         places = np.tile(trains.fleet[train], 2) * stations + np.r_[trains.origin[train], trains.destination[train]]
         times = np.r_[schedule.runs.departure[run], schedule.runs.ready[run]] % schedule.cycle
         events, node = np.unique(places * schedule.cycle + times, return_inverse=True)
-        self._boards, self._alights = np.split(node, 2)
+        self.boards, self.alights = np.split(node, 2)
         self._places, self._ring = np.unique(events // schedule.cycle, return_inverse=True)  # by ring; by node
         self._time = events % schedule.cycle
         self._time_ids = id_parts(self._time)
@@ -74,14 +74,14 @@ class Timelines:
         return Arcs(ids, self.leaves, self.ready, wraps, lower=positions.least, capacity=positions.most)
 
     def _boarding(self) -> Arcs:
-        return Arcs("board|" + self._positions.ids, self._boards, self.leaves)
+        return Arcs("board|" + self._positions.ids, self.boards, self.leaves)
 
     def _alighting(self) -> Arcs:
         """These pay the turn charges. Timelines lead everywhere, so a unit whose turn is restricted stays off them."""
         positions = self._positions
         is_free = ~positions.is_restricted
         charge = positions.turn_charge()[is_free]
-        return Arcs("alight|" + positions.ids[is_free], self.ready[is_free], self._alights[is_free], charge=charge)
+        return Arcs("alight|" + positions.ids[is_free], self.ready[is_free], self.alights[is_free], charge=charge)
 
     def _waits(self, event_ids: Array) -> Arcs:
         """From each event to the next of its ring. The last goes back to the first, in the next cycle."""
@@ -97,8 +97,8 @@ class Timelines:
     def _empty_runs(self) -> Arcs:
         """Arcs for each way: a link from a ring where units get ready to another of their fleet where some depart."""
         links = self._positions.connections.links
-        readies = self._events(self._alights)
-        departures = self._events(self._boards)
+        readies = self._events(self.alights)
+        departures = self._events(self.boards)
         station = self._places % len(self._schedule.stations)
         start, rank = spread(np.diff(links.first)[station])
         link = links.first[station[start]] + rank

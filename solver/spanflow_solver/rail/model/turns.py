@@ -40,6 +40,18 @@ def restricted_turns(positions: Positions) -> Turns:
     return Turns(position[index], onward[index], fastest[index] + rank)
 
 
+def previous_turns(positions: Positions) -> Turns:
+    """Every way to make a turn of the previous plan: from each position that may, to each, by each link."""
+    run, onward_run = positions.schedule.previous.distinct
+    turn, rank = spread(positions.count[run] * positions.count[onward_run])
+    start, end = np.divmod(rank, positions.count[onward_run[turn]])
+    position = positions.first[run[turn]] + start
+    onward = positions.first[onward_run[turn]] + end
+    fastest, count = positions.connections.between_runs(run[turn], onward_run[turn])
+    index, rank = spread(count * positions.allow(position, onward_run[turn]))
+    return Turns(position[index], onward[index], fastest[index] + rank)
+
+
 def cheapest_turns(positions: Positions, position: Array, onward: Array) -> tuple[Turns, Array]:
     """Give each turn its cheapest link, counting a vehicle for each cycle by which that is too slow.
 
@@ -67,11 +79,26 @@ def cheapest_turns(positions: Positions, position: Array, onward: Array) -> tupl
     return Turns(position, onward, best), has_barred_link
 
 
-def kept_turns(positions: Positions, previous: Array) -> Turns:
-    """Give positions to those of an earlier plan's turns, a row of two runs each, that can still be made.
+def kept_turns(positions: Positions) -> Turns:
+    """Give positions to those of the previous plan's turns that can still be made.
 
     Each unit takes the first position with room at either end, so units that stayed together are neighbours.
     """
+    previous = positions.schedule.previous.turns
+    _, links = positions.connections.between_runs(*previous.T)
+    previous = previous[(links > 0) & ~positions.allowed.forbids(*previous.T)]
+    # Most turns have no choice to make, and no rival.
+    has_room = [
+        np.bincount(end, minlength=len(positions.count)) <= positions.most[positions.first] for end in previous.T
+    ]
+    is_plain = (positions.count == 1) & ~positions.has_forced_turn & has_room[0] & has_room[1]
+    is_settled = is_plain[previous].all(axis=1)
+    placed = np.r_[positions.first[previous[is_settled]], _place(positions, previous[~is_settled])]
+    return cheapest_turns(positions, placed[:, 0], placed[:, 1])[0]
+
+
+def _place(positions: Positions, previous: Array) -> Array:
+    """The two positions of each turn that finds room."""
     forced = positions.forced.tolist()
     first = [*positions.first.tolist(), len(forced)]
     room_to_leave = positions.most.tolist()
@@ -86,17 +113,14 @@ def kept_turns(positions: Positions, previous: Array) -> Turns:
                 room_to_leave[starts[0]] -= 1
                 room_to_board[ends[0]] -= 1
                 placed += starts[0], ends[0]
-    position, onward_position = np.array(placed, np.int64).reshape(-1, 2).T
-    return cheapest_turns(positions, position, onward_position)[0]
+    return np.array(placed, np.int64).reshape(-1, 2)
 
 
 def _in_order_of_choice(positions: Positions, previous: Array) -> list[list[int]]:
-    """The distinct turns that are still possible: the run, the onward run and the units of each.
+    """The distinct turns: the run, the onward run and the units of each.
 
     Those whose saving needs the first positions come first, and otherwise those with the most units.
     """
-    _, links = positions.connections.between_runs(*previous.T)
-    previous = previous[(links > 0) & ~positions.allowed.forbids(*previous.T)]
     counted = Counter(positions.schedule.turn_of(*previous.T).tolist()).most_common()
     turn, units = np.array(counted, np.int64).reshape(-1, 2).T
     run, onward = np.divmod(turn, len(positions.count))

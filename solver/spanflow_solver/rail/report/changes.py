@@ -1,51 +1,32 @@
-"""The turns of a plan by the names of their runs, which outlast edits, and how two plans differ in them."""
-
-from collections import defaultdict
-from collections.abc import Sequence
+"""How a plan differs from the previous one."""
 
 import numpy as np
 
-from spanflow_solver.rail.schedule.trains import NO_RUN, Schedule
-from spanflow_solver.rail.timetable import ChangedTurn, Leg, Rotation
+from spanflow_solver.rail.schedule.previous import RunName
+from spanflow_solver.rail.schedule.trains import Schedule
+from spanflow_solver.rail.timetable import ChangedTurn, Leg
 from spanflow_solver.solution import Array
 
-RunName = tuple[str, int]  # a trip and a day
-NamedTurn = tuple[RunName, RunName]
 
+def changed_turns(schedule: Schedule, run: Array, onward: Array) -> list[ChangedTurn]:
+    """The runs of both plans whose units now go on to something else. The arguments are by unit's turn."""
+    previous = schedule.previous
+    if not len(previous.run):
+        return []
+    names = [*schedule.run_names, *reversed(previous.gone)]  # so that negative numbers find theirs
+    turns, place = np.unique(
+        np.r_[run, previous.run] * len(names) + np.r_[onward, previous.onward] % len(names), return_inverse=True
+    )
+    gained = np.bincount(place, np.r_[np.ones(len(run)), -np.ones(len(previous.run))])
+    changed = np.intersect1d(turns[gained != 0] // len(names), np.intersect1d(run, previous.run))
 
-def turns_of(rotations: Sequence[Rotation]) -> list[NamedTurn]:
-    """Each unit's turn."""
-    turns: list[NamedTurn] = []
-    for rotation in rotations:
-        runs = [(leg.trip, leg.day) for leg in rotation.legs if leg.trip]
-        turns += zip(runs, runs[1:] + runs[:1], strict=True)
-    return turns
+    def onward_legs(runs: Array, onwards: Array) -> dict[int, list[Leg]]:
+        following: dict[int, list[RunName]] = {}
+        for start, end in np.c_[runs, onwards][np.isin(runs, changed)].tolist():
+            following.setdefault(start, []).append(names[end])
+        return {start: [Leg(trip, None, day) for trip, day in sorted(ends)] for start, ends in following.items()}
 
-
-def as_runs(schedule: Schedule, turns: list[NamedTurn]) -> Array:
-    """A row for each turn whose two runs are still in the timetable."""
-    number = {name: run for run, name in enumerate(schedule.run_names)}
-    runs = np.array([number.get(name, NO_RUN) for turn in turns for name in turn], np.int64).reshape(-1, 2)
-    return np.compress((runs != NO_RUN).all(axis=1), runs, axis=0)
-
-
-def changed_turns(before: list[NamedTurn], after: list[NamedTurn]) -> list[ChangedTurn]:
-    """The runs of both plans whose units now go on to something else."""
-    old = _onward_runs(before)
-    new = _onward_runs(after)
-    changed = [run for run, onward in new.items() if run in old and onward != old[run]]
-    return [ChangedTurn(*run, before=_legs(old[run]), after=_legs(new[run])) for run in sorted(changed)]
-
-
-def _onward_runs(turns: list[NamedTurn]) -> dict[RunName, list[RunName]]:
-    """Where the units of each run go, sorted."""
-    onward: dict[RunName, list[RunName]] = defaultdict(list)
-    for run, following in turns:
-        onward[run].append(following)
-    for runs in onward.values():
-        runs.sort()
-    return onward
-
-
-def _legs(runs: list[RunName]) -> list[Leg]:
-    return [Leg(trip, None, day) for trip, day in runs]
+    before = onward_legs(previous.run, previous.onward)
+    after = onward_legs(run, onward)
+    in_order = sorted(changed.tolist(), key=names.__getitem__)
+    return [ChangedTurn(*names[start], before[start], after[start]) for start in in_order]

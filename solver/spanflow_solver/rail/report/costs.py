@@ -5,8 +5,9 @@ import math
 from spanflow_solver.core.model import Answer
 from spanflow_solver.rail.model.finished_plan import FinishedPlan
 from spanflow_solver.rail.model.hypergraph import Hypergraph
+from spanflow_solver.rail.model.tracing import trace_turns
+from spanflow_solver.rail.report.changes import changed_turns
 from spanflow_solver.rail.report.rotations import build_rotations
-from spanflow_solver.rail.report.tracing import trace_turns
 from spanflow_solver.rail.timetable import CostsByKind, RotationPlan
 from spanflow_solver.solution import Array, Status
 
@@ -23,6 +24,7 @@ def describe(plan: RotationPlan, graph: Hypergraph, answer: Answer, cost: Array)
     finished = FinishedPlan(graph.positions.connections, turns.run, turns.onward, legs, empty_runs, plan, plan.costs)
     plan.objective = math.fsum(rule.recount(finished) for rule in graph.rules)
     plan.bound = _bound(graph, answer, cost, plan.objective, plan.vehicle_bound)
+    plan.changed_turns = changed_turns(graph.schedule, turns.run, turns.onward)
     plan.bound_covers = _bound_covers(graph.provisos)
 
 
@@ -31,9 +33,7 @@ def _bound(graph: Hypergraph, answer: Answer, cost: Array, recounted: float, lea
     modelled = float(cost @ answer.flow if answer.exact is None else answer.exact)
     if answer.status is Status.OPTIMAL and (answer.bound is None or answer.bound >= modelled):
         return recounted
-    # Turns without a hyperarc can earn a saving by chance. That is no reason to show a smaller gap.
-    saved_by_chance = max(0.0, modelled - recounted) if graph.provisos else 0
-    bound = max((answer.bound or 0) - saved_by_chance, graph.rules.vehicle_cost * least_fleet)
+    bound = max(answer.bound or 0, graph.rules.vehicle_cost * least_fleet)
     return min(bound, recounted)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from spanflow_solver.rail.report.tracing import UnitTurns
+from spanflow_solver.rail.model.tracing import UnitTurns
 from spanflow_solver.rail.schedule.trains import Schedule
 from spanflow_solver.rail.timetable import DAY, Leg, Rotation
 from spanflow_solver.solution import Array

@@ -38,6 +38,7 @@ class Regularity(BundleRule):
         super().__init__(timetable, schedule)
         cost = (timetable.costs or Costs()).irregular_turn
         self._cost = columns.not_negative(cost, "timetable.costs.irregularTurn")
+        self.saves_by_repeating = self._cost > 0
         self._is_charged = schedule.trains.days >= LEAST_DAYS  # by train
 
     def turn_charge(self, positions: Positions) -> Array | None:

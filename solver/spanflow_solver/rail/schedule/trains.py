@@ -1,5 +1,7 @@
 """A validated timetable on arrays: its trains, their runs on each day, and its empty runs."""
 
+import copy
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,8 +12,9 @@ from spanflow_solver.api.explanations import MOST_NAMED, listing
 from spanflow_solver.errors import invalid, quoted
 from spanflow_solver.rail.schedule.fields import read_durations, read_text, read_texts, read_time, read_whole
 from spanflow_solver.rail.schedule.links import EmptyRuns
+from spanflow_solver.rail.schedule.previous import PreviousTurns
 from spanflow_solver.rail.schedule.turn_times import TurnTimes
-from spanflow_solver.rail.timetable import DAY, EmptyRun, Timetable, Trip
+from spanflow_solver.rail.timetable import DAY, EmptyRun, Rotation, Timetable, Trip
 from spanflow_solver.solution import Array
 
 DEFAULT_CYCLE_DAYS = 7
@@ -53,7 +56,7 @@ class Runs(NamedTuple):
 class Schedule:
     """What runs when and where. What that costs, and what else a plan must keep to, is left to the rules."""
 
-    def __init__(self, timetable: Timetable) -> None:
+    def __init__(self, timetable: Timetable, previous: Sequence[Rotation] = ()) -> None:
         self.days = read_whole(timetable.cycle_days, "timetable.cycleDays", DEFAULT_CYCLE_DAYS, 1, MAX_CYCLE_DAYS)
         self.cycle = self.days * DAY
         self._turn_times = TurnTimes(timetable)
@@ -67,27 +70,53 @@ class Schedule:
         self.choices = read_whole(timetable.turn_choices, "timetable.turnChoices", default_choices, 0, MAX_CHOICES)
         self.empty_runs = self._read_empty_runs(timetable.empty_runs)
         self._turn_times.check_stations(self.stations)
+        self.may_add_choices = timetable.turn_choices is None
+        self.previous = PreviousTurns(previous, self.run_names, self.fleets)
+        self.previous.keep_for(self.trains.fleet[self.runs.train])
+
+    def one_day(self, day: int) -> "Schedule":
+        """The runs of one day as a cycle of their own, with no previous plan. Trains keep their numbers."""
+        other = copy.copy(self)
+        runs = np.flatnonzero(self.runs.day == day)
+        train = self.runs.train[runs]
+        run_on = np.full((len(self.trains.fleet), 1), NO_RUN)
+        run_on[train, 0] = np.arange(len(runs))
+        other.days = 1
+        other.cycle = DAY
+        other.trains = self.trains._replace(days=1 * (run_on[:, 0] != NO_RUN), run_on=run_on)
+        other.runs = Runs(train, self.runs.trip[runs], 0 * runs, self.trains.departure[train], self.trains.ready[train])
+        other.run_names = [self.run_names[run] for run in runs.tolist()]
+        other.previous = PreviousTurns((), other.run_names, self.fleets)
+        return other
 
     def _read_trips(self, trips: Sequence[Trip]) -> tuple[Trains, Runs]:
         """A trip joins the first train that is like it and runs on none of its days. Runs are in the trips' order."""
         rows: list[tuple[int, ...]] = []  # by train
         days_taken: list[set[int]] = []
         alike: dict[tuple[Any, ...], list[int]] = {}  # trains, by name and row
-        runs: list[tuple[int, int, int]] = []
+        trains_of_trips: list[int] = []
+        days_of_trips: list[Sequence[int]] = []
         for index, trip in enumerate(trips):
-            row = self._read_train(trip, f"timetable.trips[{index}]")
-            days = self.read_days(trip.days, f"timetable.trips[{index}].days") or range(self.days)
+            place = f"timetable.trips[{index}]"
+            row = self._read_train(trip, place)
+            days = self.read_days(trip.days, f"{place}.days") or range(self.days)
             others = alike.setdefault((trip.name or index, *row), [])
-            train = next((other for other in others if days_taken[other].isdisjoint(days)), len(rows))
-            if train == len(rows):
+            for train in others:
+                if days_taken[train].isdisjoint(days):
+                    days_taken[train].update(days)
+                    break
+            else:
+                train = len(rows)
                 others.append(train)
                 rows.append(row)
-                days_taken.append(set())
-            days_taken[train].update(days)
-            runs += [(train, index, day) for day in days]
-        train_of, trip_of, day = np.array(runs).T.copy()
+                days_taken.append(set(days))
+            trains_of_trips.append(train)
+            days_of_trips.append(days)
+        trip_of = np.repeat(np.arange(len(trips)), list(map(len, days_of_trips)))
+        train_of = np.array(trains_of_trips)[trip_of]
+        day = np.fromiter(itertools.chain.from_iterable(days_of_trips), np.int64, len(trip_of))
         run_on = np.full((len(rows), self.days), NO_RUN)
-        run_on[train_of, day] = np.arange(len(runs))
+        run_on[train_of, day] = np.arange(len(day))
         trains = Trains._make((*np.array(rows).T.copy(), np.bincount(train_of), run_on))
         departure = day * DAY + trains.departure[train_of]
         ready = day * DAY + trains.ready[train_of]
@@ -102,8 +131,8 @@ class Schedule:
             raise invalid(f"{place}.arrival", f"is before the departure; {advice}")
         units = read_whole(trip.units, f"{place}.units", 1, 0, MAX_UNITS)
         most = read_whole(trip.max_units, f"{place}.maxUnits", units, units, MAX_UNITS_WITH_SPARE)
-        ends = [read_text(trip.origin, f"{place}.origin"), read_text(trip.destination, f"{place}.destination")]
-        origin, destination = _numbered(ends, self.stations)
+        origin = self.stations.setdefault(read_text(trip.origin, f"{place}.origin"), len(self.stations))
+        destination = self.stations.setdefault(read_text(trip.destination, f"{place}.destination"), len(self.stations))
         fleet_name = "" if trip.fleet == "" else read_text(trip.fleet, f"{place}.fleet")
         fleet = self.fleets.setdefault(fleet_name, len(self.fleets))
         # A trip takes at least a second, or a ring of such trips would need no vehicle.
@@ -114,7 +143,8 @@ class Schedule:
         """Distinct days of the cycle, sorted."""
         is_plain = isinstance(days, list | tuple) and all(type(day) is int and 0 <= day < self.days for day in days)
         listed = days if is_plain else columns.indices(days, place, self.days, "days in the cycle").tolist()
-        columns.check_unique(listed, place + "[{}]")
+        if len(set(listed)) < len(listed):
+            columns.check_unique(listed, place + "[{}]")
         return sorted(listed)
 
     def _read_empty_runs(self, runs: Sequence[EmptyRun]) -> EmptyRuns:

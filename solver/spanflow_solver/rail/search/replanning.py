@@ -24,6 +24,7 @@ ROUNDS = 4  # of the gradient method, before the full search takes over; each en
 RESTARTS = 4  # in a round
 STEPS = 150  # between restarts
 FIRST_WEIGHT = 0.2  # how far duals move for each unit that flows do, as a share of a turn's saving
+LITTLE_GAIN = 0.1  # of the gap
 EARLIER_PLAN_BONUS = 0.05  # how much more a bundle counts for having been in the plan
 
 
@@ -35,7 +36,7 @@ def write_estimate(graph: Hypergraph, instance: Instance, potential: Array, flow
     return Estimate(instance.node_ids[own], potential[own], graph.ids[used].tolist(), hyperflow[used])
 
 
-def _read_estimate(instance: Instance, estimate: Estimate) -> tuple[Array, Array]:
+def read_estimate(instance: Instance, estimate: Estimate) -> tuple[Array, Array]:
     """The potentials, which are NaN where not known, and the hyperflows."""
     potential = columns.quantities(estimate.potential, "basis.estimate.potential")
     hyperflow = columns.quantities(estimate.hyperflow, "basis.estimate.hyperflow")
@@ -56,20 +57,31 @@ class Replanning:
     """Mends the earlier plan at once, and bounds it. Unless the bound's `network` is optimal, no more can be done."""
 
     def __init__(
-        self, graph: Hypergraph, instance: Instance, estimate: Estimate, start: Partition, context: Context
+        self, graph: Hypergraph, relaxation: Relaxation, potential: Array, hyperflow: Array, context: Context
     ) -> None:
+        """`hyperflow` has the bundles to keep. A `potential` that is not known is NaN."""
         self._graph = graph
-        self._model = instance.model
+        self._model = relaxation.model
         self._context = context
-        potential, hyperflow = _read_estimate(instance, estimate)
-        previous = graph.previous_plan
-        self._earlier = hyperflow if previous is None else previous[instance.model.arcs :]
-        self.relaxation = Relaxation(graph, instance.model, context)
-        self.relaxation.start_from(start)
-        self.relaxation.best.offer(previous)
-        self._mended = self.relaxation.round(self._earlier)
-        self.network = self.relaxation.bound(potential)
+        self._earlier = hyperflow
+        self.relaxation = relaxation
+        relaxation.best.offer(graph.previous_plan)
+        self._mended = relaxation.round(hyperflow)
+        self.network = relaxation.bound(potential)
+        self.leading_days: list[int] = []  # one of each kind, where days are alike
         self.guess: Guess | None = None
+
+    @classmethod
+    def from_estimate(
+        cls, graph: Hypergraph, instance: Instance, estimate: Estimate, start: Partition, context: Context
+    ) -> "Replanning":
+        potential, hyperflow = read_estimate(instance, estimate)
+        previous = graph.previous_plan
+        relaxation = Relaxation(graph, instance.model, context)
+        relaxation.start_from(start)
+        return cls(
+            graph, relaxation, potential, hyperflow if previous is None else previous[instance.model.arcs :], context
+        )
 
     @property
     def _is_over(self) -> bool:
@@ -90,6 +102,7 @@ class Replanning:
         model = self._model
         relaxation = self.relaxation
         flow = self._mended
+        flow = self._follow(flow)
         if flow is None or self._is_over:
             return
         weight = FIRST_WEIGHT * typical(self._graph.saving / self._graph.size)
@@ -104,6 +117,20 @@ class Replanning:
             if network.status is Status.OPTIMAL:
                 self.network = network
             if not self._is_over:
-                relaxation.round(near.flow[model.arcs :] + EARLIER_PLAN_BONUS * np.minimum(self._earlier, 1))
+                self._follow(
+                    relaxation.round(near.flow[model.arcs :] + EARLIER_PLAN_BONUS * np.minimum(self._earlier, 1))
+                )
             if self._is_over:
                 break
+
+    def _follow(self, flow: Array | None) -> Array | None:
+        """Let each of the leading days choose its bundles anew, for as long as a round of them pays."""
+        cost = self._model.cost
+        while flow is not None and self.leading_days:
+            before = cost @ flow
+            for day in self.leading_days:
+                followed = None if self._is_over else self.relaxation.follow(day, flow[self._model.arcs :])
+                flow = flow if followed is None else followed
+            if before - cost @ flow <= LITTLE_GAIN * self.relaxation.best.gap:
+                break
+        return flow

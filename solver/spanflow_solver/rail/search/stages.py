@@ -31,13 +31,18 @@ class Search:
         self.model = instance.model
         self._network = instance.model.plain()
         self._record = record
-        self._start = graph.with_junctions(record.read_start(instance, Stage(self.model), basis))
+        self._start: Partition | None = None
         self._replanning: Replanning | None = None
+        self.fleet = self._least_fleet()
+
+    def _least_fleet(self) -> Answer:
+        graph = self._graph
+        self._start = graph.with_junctions(self._record.read_start(self._instance, Stage(self.model), self._given))
         tree, is_made_here = self._first_tree()
         # With the bound's arcs open, its tree stays feasible. They make no plan possible that was not before.
         network = self._replanning.relaxation.opened.plain() if self._replanning else self._network
         counting = network._replace(cost=graph.arcs.wraps.astype(float))
-        self.fleet = LinearSolver(counting, tree, primal_only=is_made_here).solve(context)
+        return LinearSolver(counting, tree, primal_only=is_made_here).solve(self._context)
 
     def _first_tree(self) -> tuple[Partition | None, bool]:
         """The fleet's costs are nearly all 0, so it is far quicker from a tree that is optimal for the true ones.
@@ -48,7 +53,9 @@ class Search:
         context = self._context
         # Under a pivot limit, every pivot must go towards a basis that the next call can resume.
         if self._start and basis.estimate and self.model.hyperarcs and context.options.pivot_limit is None:
-            self._replanning = Replanning(self._graph, self._instance, basis.estimate, self._start, context)
+            self._replanning = Replanning.from_estimate(
+                self._graph, self._instance, basis.estimate, self._start, context
+            )
             return self._replanning.network.partition, True
         if self._start or basis.first_stage:
             shipping = self._record.read_start(
@@ -83,9 +90,10 @@ class Search:
         """The re-plan's answer, if there is one and it is good enough or time is up. Otherwise the full search's."""
         context = self._context
         replanning = self._replanning
-        if replanning is None or self._start is None or replanning.network.status is not Status.OPTIMAL:
-            return self._in_full(self._start, replanning.relaxation if replanning else None)
-        replanning.improve()
+        if replanning is None or self._start is None:
+            return self._in_full(self._start, None)
+        if replanning.network.status is Status.OPTIMAL:
+            replanning.improve()
         best = replanning.relaxation.best
         # Without a gap to stop at, the search goes on even from a proven plan, to stay closest to the earlier one.
         if best.flow is not None and (context.expired() or (best.is_good_enough and context.options.relative_gap)):
