@@ -29,9 +29,9 @@ parser.add_argument("--dimacs", nargs="*", type=Path, default=[], help="DIMACS f
 parser.add_argument("--ortools", default=".venv-ortools/bin/python", help="a Python that has OR-Tools")
 parser.add_argument("--chart", type=Path, help="where to draw `network` as an SVG")
 parser.add_argument("--road", type=Path, help="a DIMACS road network to add to `warm`")
-parser.add_argument("--feeds", type=Path, help="a folder with caltrain-2018.zip and db-fernverkehr-2019.zip")
+parser.add_argument("--feeds", type=Path, help="a folder with the GTFS feeds that docs/benchmarks.md names")
 parser.add_argument("--depots", type=Path, help="a folder of multi-depot instances, *.inp.gz")
-parser.add_argument("--only", default="", help="in `integer`, a regular expression for the instances' names")
+parser.add_argument("--only", default="", help="in `integer` and `rail`, a regular expression for the instances' names")
 parser.add_argument("--quick", action="store_true", help="leave out the instances that take minutes")
 
 if __name__ == "__main__":

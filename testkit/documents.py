@@ -1,13 +1,14 @@
 """Requests and responses as JSON documents, and the library's way to answer them."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from spanflow_service.codec import json as json_codec
 from spanflow_service.codec.operations import OPERATIONS, SOLVE
-from spanflow_service.codec.requests import SolveRequest
+from spanflow_service.codec.requests import PlanRotationsRequest, SolveRequest
 from testkit.instances import to_json
 from testkit.oracle import verify
 
@@ -58,3 +59,16 @@ def check_case(case, response):
     for name, value in expected.items():
         actual = response["stats"][name] if name == "pivots" else response[name]
         assert actual == (value if isinstance(value, str) else pytest.approx(value, rel=1e-9, abs=1e-12))
+
+
+def rotation_documents(timetable, plan, previous=()):
+    """A library timetable, its plan and the rotations before, as `replay` takes them."""
+    method = OPERATIONS["PlanRotations"]
+    request = json.loads(json_codec.encode(PlanRotationsRequest(timetable, previous=previous), method.request))
+    response = json.loads(json_codec.encode(replace(plan, basis=None), method.response))
+    return request["timetable"], response, request.get("previous")
+
+
+def library_timetable(document):
+    request = to_json({"timetable": document}).encode()
+    return json_codec.decode(request, OPERATIONS["PlanRotations"].request).timetable

@@ -1,22 +1,24 @@
 """One week of a GTFS feed as a timetable."""
 
+import warnings
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import date
 
-from spanflow_solver.errors import InvalidArgumentError, quoted
+from spanflow_solver.errors import InvalidArgumentError, invalid, quoted
 from spanflow_solver.formats.feed.blocks import Blocks
 from spanflow_solver.formats.feed.calendars import Calendar
 from spanflow_solver.formats.feed.feed_trips import Call, FeedTrips, FleetBy, read_routes
 from spanflow_solver.formats.feed.feeds import Feed
 from spanflow_solver.formats.feed.linked_trips import link_trips
+from spanflow_solver.formats.feed.rewriting import FeedWriter, Source
 from spanflow_solver.formats.feed.stations import Station, Stops, distance_km, estimate_empty_runs
 from spanflow_solver.formats.feed.typical_weeks import typical_week
-from spanflow_solver.formats.text import FileName
-from spanflow_solver.rail.timetable import Timetable, Trip, clock_text
+from spanflow_solver.formats.text import FileName, InputWarning
+from spanflow_solver.rail.timetable import RotationPlan, Timetable, Trip, clock_text
 
-__all__ = ["FleetBy", "Station", "Week", "distance_km", "estimate_empty_runs", "read_gtfs"]
+__all__ = ["FleetBy", "Station", "Week", "distance_km", "estimate_empty_runs", "feed_with_blocks", "read_gtfs"]
 
 
 @dataclass
@@ -26,6 +28,15 @@ class Week:
     stations: list[Station]
     blocks: Blocks = field(default_factory=Blocks)
     left_out: dict[str, str] = field(default_factory=dict)  # by trip: where its fault is, and what
+    # By trip of the timetable: its route's name, and where in the feed it comes from.
+    lines: dict[str, str] = field(default_factory=dict, repr=False)
+    sources: dict[str, Source] = field(default_factory=dict, repr=False)
+    services: set[str] = field(default_factory=set, repr=False)  # of the chosen routes
+
+    @property
+    def station_names(self) -> dict[str, str]:
+        """By station, without the stop id that tells two of one name apart."""
+        return {station.name: station.label or station.name for station in self.stations}
 
 
 def read_gtfs(
@@ -65,20 +76,35 @@ def read_gtfs(
     stations = stops.stations({call.stop for calls in ends.values() for call in calls})
 
     rows = []
+    sources = {}
     blocks = Blocks()
     for name, (first, last) in ends.items():
         trip = trips.chosen[name]
-        places = stations[first.stop].name, stations[last.stop].name
+        termini = stations[first.stop].name, stations[last.stop].name
         for start in starts.get(name, [first.time]):
             end = start + last.time - first.time
             times = clock_text(start), clock_text(end)
             trip_id = f"{name}@{times[0]}" if name in starts else name
-            rows.append(Trip(trip_id, *places, *times, days[trip.service], fleet=trip.fleet, name=trip.name))
+            rows.append(Trip(trip_id, *termini, *times, days[trip.service], fleet=trip.fleet, name=trip.name))
+            sources[trip_id] = Source(name, start - first.time if name in starts else None)
             # The block of a trip that repeats does not say how many vehicles share its departures.
             blocks.add("" if name in starts else trip.block, days[trip.service], start, end)
     timetable = Timetable(rows, 7, turn_minutes or 0.0)
-    link_trips(feed, timetable, trips.listed, starts, turn_minutes)
-    return Week(timetable, week, list(dict.fromkeys(stations.values())), blocks, trips.left_out)
+    for trip_id, linked in link_trips(feed, timetable, trips.listed, starts, turn_minutes).items():
+        sources[trip_id] = sources[linked]
+    lines = {trip_id: trips.chosen[source.trip].line for trip_id, source in sources.items()}
+    places = list(dict.fromkeys(stations.values()))
+    return Week(timetable, week, places, blocks, trips.left_out, lines, sources, set(trips_by_service))
+
+
+def feed_with_blocks(path: FileName, week: Week, plan: RotationPlan, *, encoding: str | None = None) -> bytes:
+    """The feed from which `week` was read, as a zip file, with a plan for that week as its `block_id`."""
+    if not plan.rotations:
+        raise invalid("plan", f"is {plan.status}, and has no rotations")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # reading the week has given them
+        writer = FeedWriter(Feed(path, encoding), week.first_day, week.services)
+    return writer.write(week.timetable, plan, week.sources)
 
 
 def _sound_ends(

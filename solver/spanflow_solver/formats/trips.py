@@ -3,7 +3,8 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from spanflow_solver.formats.trip_tables.legs import legs_csv
 from spanflow_solver.formats.trip_tables.weekdays import looks_like_days, read_days
 from spanflow_solver.rail.timetable import DAY, EmptyRun, Station, Timetable, Trip, clock_text, seconds_of
 
-__all__ = ["legs_csv", "read_trips"]
+__all__ = ["legs_csv", "read_dated_trips", "read_trips"]
 
 _ENDS = {
     "origin": "from start source fromstation | originstation departurestation startstation fromstop originstop "
@@ -64,6 +65,19 @@ def read_trips(
     trips: FileName | Text,
     empty_runs: FileName | Text | None = None,
     *,
+    cycle_days: int = 7,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    **options: Any,
+) -> Timetable:
+    """The timetable that `read_dated_trips` reads, which has the other options."""
+    return read_dated_trips(trips, empty_runs, cycle_days=cycle_days, encoding=encoding, decimal=decimal, **options)[0]
+
+
+def read_dated_trips(
+    trips: FileName | Text,
+    empty_runs: FileName | Text | None = None,
+    *,
     stations: FileName | Text | None = None,
     cycle_days: int = 7,
     encoding: str | None = None,
@@ -72,9 +86,10 @@ def read_trips(
     times: TimeFormat | None = None,
     days_from: int | None = None,
     date_order: DateOrder | None = None,
-) -> Timetable:
-    """Read a table of trips. A workbook's other sheets may hold the empty runs and the stations.
+) -> tuple[Timetable, date | None]:
+    """Read a table of trips, and the date of day 0 if it has dates.
 
+    A workbook's other sheets may hold the empty runs and the stations.
     `columns` names headers outright, by role; "empty_runs.origin" is a role of that table. `times` says what plain
     numbers mean, `days_from` whether days count from 0 or 1, and `date_order` what 01/02 means.
     """
@@ -88,14 +103,14 @@ def read_trips(
     if not {"days", "date"} & {*(columns or ())}:
         _refuse_unused_days(table)
     names = _StationNames()
-    rows = _read_rows(table, names, cycle_days, times, days_from, date_order)
+    rows, first_day = _read_rows(table, names, cycle_days, times, days_from, date_order)
     timetable = Timetable(_merged(table, rows), cycle_days)
     if "empty_runs" in tables:
         timetable.empty_runs = _read_empty_runs(tables["empty_runs"], names)
     if "stations" in tables:
         timetable.stations = _read_stations(tables["stations"], names)
     table.warn_of_twins(list(names.spelling.values()), "stations")
-    return timetable
+    return timetable, first_day
 
 
 def _open_tables(
@@ -146,8 +161,8 @@ def _read_rows(
     times: TimeFormat | None,
     days_from: int | None,
     date_order: DateOrder | None,
-) -> list[Trip]:
-    """A trip for each row. Ids may still repeat."""
+) -> tuple[list[Trip], date | None]:
+    """A trip for each row, whose ids may still repeat; and the date of day 0."""
     cells = [cell for role in ("departure", "arrival", "date", "days") for cell in table.texts(role)]
     reader = DateReader(table, cells, date_order)
     leaves_on, leaves_at = reader.times("departure")
@@ -156,20 +171,21 @@ def _read_rows(
     dates = _dates(table, reader, leaves_on)
     arrivals = _arrivals(table, seconds["departure"], seconds["arrival"], dates, arrives_on)
     units = _counts(table, "units", [1] * len(table))
+    days = _days(table, dates, cycle_days, days_from)
     by_field = (
         table.texts("id", required=True),
         names.of(table, "origin"),
         names.of(table, "destination"),
         map(clock_text, seconds["departure"]),
         map(clock_text, arrivals),
-        _days(table, dates, cycle_days, days_from),
+        days,
         units,
         _counts(table, "max_units", units),
         table.texts("fleet"),
         table.texts("name"),
         _turn_minutes(table),
     )
-    return [Trip(*row) for row in zip(*by_field, strict=True)]
+    return [Trip(*row) for row in zip(*by_field, strict=True)], dates[0] - timedelta(days[0][0]) if dates else None
 
 
 def _refuse_unused_days(table: Table) -> None:

@@ -22,9 +22,12 @@ class Service:
         started = bisect.bisect(stretches, day, key=lambda stretch: stretch[0])
         return started > 0 and day <= stretches[started - 1][1]
 
+    def runs(self, day: int) -> bool:
+        return self.exceptions.get(day, self.usually_runs(day))
+
     def days(self, first: int) -> list[int]:
         """Which of the seven days from `first` on it runs on."""
-        return [day - first for day in range(first, first + 7) if self.exceptions.get(day, self.usually_runs(day))]
+        return [day - first for day in range(first, first + 7) if self.runs(day)]
 
 
 class Calendar:

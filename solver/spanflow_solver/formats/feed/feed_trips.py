@@ -28,6 +28,7 @@ class FeedTrip:
     service: str
     fleet: str
     name: str
+    line: str
     block: str
     place: Place
 
@@ -109,7 +110,7 @@ class FeedTrips:
         if not trip:
             raise place.error("the trip_id is empty")
         calendar.check(service, place)
-        self.chosen[trip] = FeedTrip(service, route.fleet, short or route.name, block, place)
+        self.chosen[trip] = FeedTrip(service, route.fleet, short or route.name, route.name, block, place)
 
     def ends(self, running: Collection[str]) -> dict[str, tuple[Call, Call]]:
         """The first and the last call of these trips, in the order of stop_times.txt."""

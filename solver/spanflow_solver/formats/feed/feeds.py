@@ -82,6 +82,25 @@ class Feed:
             for row, cells in enumerate(zip(*map(table.texts, names), strict=True)):
                 yield Place(table, row, faults.get(table.lines[row], "") if faults else ""), list(cells)
 
+    @property
+    def names(self) -> list[str]:
+        return [name for name, file in self._files.items() if not file.endswith("/")]
+
+    def has(self, name: str) -> bool:
+        return name in self._files
+
+    def text(self, name: str) -> Text:
+        """Empty, if the feed has no such table or it is blank."""
+        data = self._read(name) if name in self._files else b""
+        return decode(f"{self.name}: {name}", data, self._encoding) if data.strip(_BLANK_BYTES) else Text(name, "")
+
+    def portable(self, name: str) -> bytes:
+        """A file as it is; but a table in another encoding is turned into UTF-8, as GTFS demands."""
+        data = self._read(name)
+        if name.endswith(".txt") and (self._encoding or b"\0" in data[:4]):
+            return self.text(name).content.encode()
+        return data
+
     def _read(self, name: str) -> bytes:
         file = self._files[name]
         return read_member(self._archive, file, f"{self.name}: {name}") if self._archive else read_bytes(file)

@@ -26,11 +26,12 @@ class _Link(NamedTuple):
 
 def link_trips(
     feed: Feed, timetable: Timetable, listed: Collection[str], repeated: Collection[str], turn_minutes: float | None
-) -> None:
+) -> dict[str, str]:
     """Add the forced turns to a week's timetable, and waive the time to turn where they need that.
 
     `listed` are all trips of the feed, and `repeated` those that run at a headway. A link joins two runs at one
-    station, and no run gets two. Whatever plans the stations allow, some then keep to all links.
+    station, and no run gets two. Whatever plans the stations allow, some then keep to all links. Returns, for each
+    trip that had to be split off, the one that it was a part of.
     """
     trips = {trip.id: trip for trip in timetable.trips}
     places, notes = _read_links(feed)
@@ -63,7 +64,7 @@ def link_trips(
             reason = "trains split or merge here, and a trip has one vehicle, which keeps the shortest link"
             drop((link.arriving, link.departing), reason, " on some days" if free else "")
     feed.note_each(notes, "links are dropped")
-    _force(timetable, kept, turn_minutes)
+    return _force(timetable, kept, turn_minutes)
 
 
 def _read_links(feed: Feed) -> tuple[dict[tuple[str, str], Place], list[str]]:
@@ -117,7 +118,7 @@ def _link(one: Trip, other: Trip) -> _Link | str:
     return _Link(wait, one.id, other.id, days_later, days) if days else "they follow each other on no day of this week"
 
 
-def _force(timetable: Timetable, links: list[_Link], turn_minutes: float | None) -> None:
+def _force(timetable: Timetable, links: list[_Link], turn_minutes: float | None) -> dict[str, str]:
     """A trip has one time to turn. Where that is waived, its days without a link become a trip of their own."""
     short = {link.arriving for link in links if turn_minutes is None or link.wait < 60 * turn_minutes}
     linked_days = defaultdict(set)
@@ -145,6 +146,7 @@ def _force(timetable: Timetable, links: list[_Link], turn_minutes: float | None)
             turns[link.arriving, departing].append(day)
     timetable.trips = trips
     timetable.forced_turns = [TurnRule(*pair, days) for pair, days in turns.items()]
+    return {name: trip for (trip, _), name in moved.items()}
 
 
 def _seconds(time: str) -> int:

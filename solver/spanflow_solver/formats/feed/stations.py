@@ -5,7 +5,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from spanflow_solver.errors import InvalidArgumentError, quoted
@@ -32,6 +32,7 @@ class Station:
     name: str
     latitude: float
     longitude: float
+    label: str = field(default="", compare=False)  # the feed's name, where `name` had to be made unique
 
 
 class _Stop(NamedTuple):
@@ -147,7 +148,7 @@ class _Grouping:
         while name in self._names:
             name = f"{name} [{stop}]"
         self._names.add(name)
-        self._by_name[fold(station.name)].append(named := replace(station, name=name))
+        self._by_name[fold(station.name)].append(named := replace(station, name=name, label=station.name))
         return named
 
 
