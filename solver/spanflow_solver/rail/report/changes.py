@@ -29,4 +29,4 @@ def changed_turns(schedule: Schedule, run: Array, onward: Array) -> list[Changed
     before = onward_legs(previous.run, previous.onward)
     after = onward_legs(run, onward)
     in_order = sorted(changed.tolist(), key=names.__getitem__)
-    return [ChangedTurn(*names[start], before[start], after[start]) for start in in_order]
+    return [ChangedTurn(names[start][0], names[start][1], before[start], after[start]) for start in in_order]
