@@ -11,6 +11,7 @@ from spanflow_solver.problem import Problem
 from spanflow_solver.solution import Proof, Result
 
 DAY = 86_400  # times are counted in seconds
+MOMENT_DIGITS = 4  # of the hours in a time that counts from day 0 of a dated plan
 
 
 @dataclass(eq=False)
@@ -26,12 +27,18 @@ class Trip:
     fleet: str = ""
     name: str = ""
     turn_minutes: float | None = None
+    km: float = 0.0
+    fleets: Sequence[str] = ()
+    seats: ArrayLike = ()
+    max_length: float | None = None
+    cancel_cost: float | None = None
 
 
 @dataclass
 class Station:
     id: str = ""
     turn_minutes: float | None = None
+    overnight: int | None = None
 
 
 @dataclass
@@ -40,6 +47,52 @@ class EmptyRun:
     destination: str = ""
     minutes: float = 0.0
     cost: float = 0.0
+    km: float = 0.0
+
+
+@dataclass(eq=False)
+class Fleet:
+    id: str = ""
+    seats: ArrayLike = ()
+    length: float = 0.0
+    vehicle_cost: float | None = None
+    km_cost: float = 0.0
+    max_vehicles: int | None = None
+    max_km: float | None = None
+    max_hours: float | None = None
+
+
+@dataclass(eq=False)
+class MaintenanceSlot:
+    id: str = ""
+    station: str = ""
+    start: str = ""
+    end: str = ""
+    days: ArrayLike = ()
+    units: int = 0
+    capacity: int | None = None
+    cost: float = 0.0
+    fleets: Sequence[str] = ()
+
+
+@dataclass
+class Vehicle:
+    id: str = ""
+    fleet: str = ""
+    station: str = ""
+    available: str = ""
+    km_since_maintenance: float = 0.0
+    hours_since_maintenance: float = 0.0
+
+
+@dataclass
+class End:
+    id: str = ""
+    station: str = ""
+    by: str = ""
+    fleet: str | None = None
+    km_ahead: float = 0.0
+    hours_ahead: float = 0.0
 
 
 @dataclass
@@ -69,11 +122,16 @@ class Timetable:
     forbidden_turns: Sequence[TurnRule] = ()
     turn_choices: int | None = None
     stations: Sequence[Station] = ()
+    fleets: Sequence[Fleet] = ()
+    night: str = ""
+    maintenance_slots: Sequence[MaintenanceSlot] = ()
+    vehicles: Sequence[Vehicle] = ()
+    ends: Sequence[End] = ()
 
 
 @dataclass
 class Leg:
-    """A trip or an empty run. `start` and `end` are minutes since the start of the rotation's first cycle."""
+    """A trip, an empty run or a visit. `start` and `end` are minutes since the start of the rotation's first cycle."""
 
     trip: str | None = None
     empty_run: int | None = None
@@ -81,6 +139,9 @@ class Leg:
     start: float = 0.0
     end: float = 0.0
     irregular: bool = False
+    slot: str | None = None
+    km_since_maintenance: float | None = None
+    hours_since_maintenance: float | None = None
 
 
 @dataclass
@@ -88,6 +149,8 @@ class Rotation:
     vehicles: int = 0
     legs: list[Leg] = field(default_factory=list)
     fleet: str = ""
+    vehicle: str = ""
+    end: str = ""
 
 
 @dataclass
@@ -97,6 +160,9 @@ class CostsByKind:
     irregular_turns: float = 0.0
     coupling: float = 0.0
     changed_turns: float = 0.0
+    km: float = 0.0
+    cancellations: float = 0.0
+    maintenance: float = 0.0
 
 
 @dataclass
@@ -105,6 +171,28 @@ class ChangedTurn:
     day: int = 0
     before: list[Leg] = field(default_factory=list)
     after: list[Leg] = field(default_factory=list)
+    vehicle: str = ""
+    ends_before: list[str] = field(default_factory=list)
+    ends_after: list[str] = field(default_factory=list)
+
+
+@dataclass
+class CancelledRun:
+    trip: str = ""
+    day: int = 0
+
+
+@dataclass
+class FleetUse:
+    fleet: str = ""
+    vehicles: int = 0
+
+
+@dataclass
+class OvernightUse:
+    station: str = ""
+    day: int = 0
+    units: int = 0
 
 
 @dataclass(eq=False)
@@ -121,12 +209,18 @@ class RotationPlan(Result):
     changed_turns: list[ChangedTurn] = field(default_factory=list)
     model: Problem | None = None
     proof: Proof = Proof.NO_PROOF
+    cancelled_runs: list[CancelledRun] = field(default_factory=list)
+    fleets: list[FleetUse] = field(default_factory=list)
+    overnight: list[OvernightUse] = field(default_factory=list)
 
 
 @functools.lru_cache(maxsize=2**14)  # a city has many trips, but few distinct times
-def seconds_of(text: str) -> int | None:
-    found = re.fullmatch(r"\s*(\d{1,3}):([0-5]\d)(?::([0-5]\d))?\s*", text, re.ASCII)
-    return None if found is None else 3600 * int(found[1]) + 60 * int(found[2]) + int(found[3] or 0)
+def seconds_of(text: str, digits: int = 3) -> int | None:
+    """None, unless the text is a time whose hours have at most so many digits."""
+    found = re.fullmatch(r"\s*(\d+):([0-5]\d)(?::([0-5]\d))?\s*", text, re.ASCII)
+    if found is None or len(found[1]) > digits:
+        return None
+    return 3600 * int(found[1]) + 60 * int(found[2]) + int(found[3] or 0)
 
 
 def clock_text(seconds: float) -> str:
