@@ -131,7 +131,7 @@ class Account:
             assert hours <= fleet["maxHours"] + SLACK / 60, f"{hours} hours between visits"
 
     def _add_idle_vehicles(self):
-        for stop in (Stop("vehicle", name) for name in self.rules.vehicles):
+        for stop in self.rules.vehicle_stops:
             assert len(self.fleets_at[stop]) <= 1, f"{stop.id} has several rotations"
             if not self.fleets_at[stop]:
                 station, available = self.rules.places(stop)[1], self.rules.times(stop)[1]

@@ -30,6 +30,8 @@ class StockRules(Rules):
         self.room = {name: row["overnight"] for name, row in self.listed_stations.items() if "overnight" in row}
         self.trip_stops = [Stop("trip", *run) for run in self.runs]
         self.slot_stops = [Stop("slot", name, day) for name, slot in self.slots.items() for day in self.days_of(slot)]
+        self.vehicle_stops = [Stop("vehicle", name) for name in self.vehicles]
+        self.end_stops = [Stop("end", name) for name in self.ends]
 
     def days_of(self, row):
         return row.get("days") or range(self.days)
