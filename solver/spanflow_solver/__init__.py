@@ -22,6 +22,7 @@ from spanflow_solver.problem import (
     Problem,
     Start,
 )
+from spanflow_solver.rail.dispatching import Remainder, remainder
 from spanflow_solver.rail.timetable import (
     CancelledRun,
     ChangedTurn,
@@ -96,6 +97,7 @@ __all__ = [
     "Progress",
     "Proof",
     "Ray",
+    "Remainder",
     "Rotation",
     "RotationPlan",
     "ShippingProof",
@@ -112,6 +114,7 @@ __all__ = [
     "WarmStart",
     "frontier",
     "plan_rotations",
+    "remainder",
     "solve",
 ]
 
