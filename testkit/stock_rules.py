@@ -130,6 +130,8 @@ class StockRules(Rules):
         """The same turn on each of its days. Empty if this day is not one of them."""
         train, onward, turns = self.train_of[run.id], self.train_of[other.id], []
         ready = self.ready((run.id, 0)) + self.travel(run.id, other.id)
+        if ready == math.inf:
+            return []
         shift = math.ceil((ready - self.departure((other.id, 0))) / DAY)
         for day in sorted(train):
             later = day + shift if self.is_dated else (day + shift) % self.days

@@ -23,8 +23,10 @@ def tiny_timetable(rng, kind):
     timetable = {"cycleDays": days, "turnMinutes": pick(rng, 0, 30), "fleets": fleets, "trips": trips}
     timetable["emptyRuns"] = _empty_runs(rng, stations)
     timetable["costs"] = {"vehicle": pick(rng, 1, 100, 100, 1000), "changedTurn": pick(rng, 0, 4, 70)}
-    timetable["costs"] |= _perhaps(rng, 0.35, irregularTurn=pick(rng, 0.5, 9, 60))
-    timetable["costs"] |= _perhaps(rng, 0.35, coupling=pick(rng, 0.3, 6, 30))
+    timetable["costs"] |= _perhaps(rng, 0.6 if days > 1 else 0.1, irregularTurn=pick(rng, 0.5, 9, 60))
+    timetable["costs"] |= _perhaps(
+        rng, 0.6 if any(trip.get("units") == 2 for trip in trips) else 0.1, coupling=pick(rng, 0.3, 6, 30)
+    )
     timetable |= _perhaps(rng, 0.12, maxVehicles=int(rng.integers(1, 6)))
     used = sorted(StockRules(timetable).station)
     if rng.random() < 0.45:
