@@ -4,14 +4,14 @@ import warnings
 from collections.abc import Collection
 
 from spanflow_solver import Costs, Timetable
-from spanflow_solver.errors import quoted
 from spanflow_solver.formats.feed.blocks import Blocks
+from spanflow_solver.formats.plans.facts import DEFAULT_NIGHT
 from spanflow_solver.formats.text import InputWarning
+from spanflow_solver.formats.trip_tables.fleets import fleets_of, listing
 
 # A vehicle outweighs a week's empty runs.
 DEFAULT_COSTS = Costs(vehicle=100_000)
 DEFAULT_TURN_MINUTES = 10
-MOST_NAMED_FLEETS = 8
 
 
 def note(text: str) -> None:
@@ -21,20 +21,24 @@ def note(text: str) -> None:
 def note_defaults(timetable: Timetable, flags: Collection[str], is_feed: bool) -> None:
     """Name each default that no flag replaced."""
     if "turn_minutes" not in flags:
-        if is_feed:
-            but = ", except between linked trips" if timetable.forced_turns else ""
-        else:
-            has_own = timetable.stations or any(trip.turn_minutes is not None for trip in timetable.trips)
-            but = ", except where the tables say otherwise" if has_own else ""
+        has_own = any(station.turn_minutes is not None for station in timetable.stations)
+        has_own |= not is_feed and any(trip.turn_minutes is not None for trip in timetable.trips)
+        exceptions = ["between linked trips"] * bool(is_feed and timetable.forced_turns)
+        exceptions += ["where the tables say otherwise"] * has_own
+        but = f", except {' and '.join(exceptions)}" if exceptions else ""
         note(f"by default, a vehicle needs {DEFAULT_TURN_MINUTES} minutes to turn{but}; --turn-minutes changes that")
-    fleets = sorted({trip.fleet for trip in timetable.trips})
-    if is_feed and "fleet_by" not in flags:
-        named = ", ".join(map(quoted, fleets[:MOST_NAMED_FLEETS])) + ", ..." * (len(fleets) > MOST_NAMED_FLEETS)
-        note(f"by default, all routes of one type share a fleet ({named}); --fleet-by changes that")
+    fleets = sorted({fleet for trip in timetable.trips for fleet in fleets_of(trip)})
+    if is_feed and "fleet_by" not in flags and "demand" not in flags:
+        note(f"by default, all routes of one type share a fleet ({listing(fleets)}); --fleet-by changes that")
     if not is_feed and fleets == [""]:
         note("by default, all trips share one fleet; a column named fleet changes that")
-    if "vehicle_cost" not in flags:
+    own_costs = [fleet.vehicle_cost for fleet in timetable.fleets]
+    if "vehicle_cost" not in flags and (None in own_costs or not own_costs):
         note(f"by default, a vehicle costs {DEFAULT_COSTS.vehicle:,}; --vehicle-cost changes that")
+    if "night" not in flags and any(station.overnight is not None for station in timetable.stations):
+        note(f"by default, the stations' overnight room holds at {DEFAULT_NIGHT}; --night changes that")
+    if timetable.vehicles:
+        note(f"with named vehicles the plan is dated: it covers {timetable.cycle_days} days, and does not repeat")
 
 
 def note_blocks(blocks: Blocks) -> None:

@@ -3,10 +3,12 @@
 import numpy as np
 
 from spanflow_service.cli.terminal import print_rows, print_table
-from spanflow_solver import Frontier, Limit, Problem, Proof, RotationPlan, Solution, Status, WarmStart
+from spanflow_solver import Frontier, Limit, Problem, Proof, RotationPlan, Solution, Status, Timetable, WarmStart
 from spanflow_solver.api.columns import show
 from spanflow_solver.formats.constraint_use import constraint_use
 from spanflow_solver.formats.depots import MultiDepot
+from spanflow_solver.formats.plans.facts import costs_text, has_plan, onward_text
+from spanflow_solver.formats.plans.listings import Listing, plan_listings
 from spanflow_solver.solution import Array, Result
 
 MOST_ROWS = 12
@@ -87,33 +89,54 @@ def print_frontier(frontier: Frontier) -> None:
         print_table(["Budget", "Least cost", "Price from here"], table, numeric_from=0)
 
 
-def print_plan(plan: RotationPlan, compared: bool) -> None:
+def print_plan(timetable: Timetable, plan: RotationPlan, compared: bool) -> None:
     rows: list[tuple[str, object]] = [_status_row(plan), ("Reason", plan.infeasibility and plan.infeasibility.message)]
-    if plan.costs and plan.objective is not None and plan.bound is not None:
-        kinds = ", ".join(f"{name.replace('_', ' ')} {show(cost)}" for name, cost in vars(plan.costs).items() if cost)
-        rows += [
-            (
-                "Vehicles",
-                f"{plan.vehicles} in {len(plan.rotations)} rotations; no plan has fewer than {plan.vehicle_bound}",
-            ),
-            ("Empty runs", plan.empty_runs),
-            ("Regular turns", f"{plan.regular_share:.1%}"),
-            ("Cost", f"{show(plan.objective)} ({kinds})"),
-            ("Bound", f"{show(plan.bound)}, for {plan.bound_covers}"),
-            _proof_row(plan),
-            ("Changed turns", len(plan.changed_turns) if compared else None),
-        ]
-    print_rows(rows + _effort_rows(plan))
-    table = [
-        [
-            turn.trip,
-            str(turn.day),
-            *(", ".join(f"{leg.trip} (day {leg.day})" for leg in side) for side in (turn.before, turn.after)),
-        ]
-        for turn in plan.changed_turns[:MOST_ROWS]
+    bound = "Bound", None if plan.bound is None else f"{show(plan.bound)}, for {plan.bound_covers or 'all plans'}"
+    if not has_plan(plan):
+        print_rows([*rows, bound, *_effort_rows(plan)])
+        return
+    fleet = f"of {len(timetable.vehicles)}" if timetable.vehicles else f"in {len(plan.rotations)} rotations"
+    visits = sum(leg.slot is not None for rotation in plan.rotations for leg in rotation.legs)
+    may_cancel = any(trip.cancel_cost is not None for trip in timetable.trips)
+    rows += [
+        ("Vehicles", f"{plan.vehicles} {fleet}; no plan has fewer than {plan.vehicle_bound}"),
+        ("Empty runs", plan.empty_runs),
+        ("Visits", visits if timetable.maintenance_slots else None),
+        ("Cancelled runs", len(plan.cancelled_runs) if may_cancel else None),
+        ("Regular turns", f"{plan.regular_share:.1%}" if plan.vehicles else None),
+        ("Cost", costs_text(plan)),
+        bound,
+        _proof_row(plan),
+        ("Changed turns", len(plan.changed_turns) if compared else None),
     ]
-    if table:
-        print_table(["Trip", "Day", "Went on as", "Now goes on as"], table, numeric_from=4)
+    print_rows(rows + _effort_rows(plan))
+    for listing in plan_listings(timetable, plan, _day_name):
+        _print_first(listing, "--html shows")
+    if plan.changed_turns:
+        _print_first(_changed_turns(plan), "--output writes")
+
+
+def _day_name(day: int) -> str:
+    return f"day {day}"
+
+
+def _changed_turns(plan: RotationPlan) -> Listing:
+    rows = [
+        [
+            f"start of {turn.vehicle}" if turn.vehicle else turn.trip,
+            "" if turn.vehicle else str(turn.day),
+            onward_text(turn.before, turn.ends_before, _day_name),
+            onward_text(turn.after, turn.ends_after, _day_name),
+        ]
+        for turn in plan.changed_turns
+    ]
+    return Listing("Changed turns", ["Trip", "Day", "Went on as", "Now goes on as"], rows, 4)
+
+
+def _print_first(listing: Listing, where_else: str) -> None:
+    print_table(listing.header, listing.rows[:MOST_ROWS], listing.numeric_from)
+    if len(listing.rows) > MOST_ROWS:
+        print(f"These are the first {MOST_ROWS} of {len(listing.rows):,}; {where_else} them all.")
 
 
 def _print_schedules(depots: MultiDepot, schedules: list[list[list[int]]]) -> None:

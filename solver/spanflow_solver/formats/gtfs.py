@@ -7,18 +7,30 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from spanflow_solver.errors import InvalidArgumentError, invalid, quoted
+from spanflow_solver.formats.feed.added_tables import AddedTables, FeedTables
 from spanflow_solver.formats.feed.blocks import Blocks
 from spanflow_solver.formats.feed.calendars import Calendar
-from spanflow_solver.formats.feed.feed_trips import Call, FeedTrips, FleetBy, read_routes
+from spanflow_solver.formats.feed.distances import trip_kilometres
+from spanflow_solver.formats.feed.feed_trips import Call, FeedTrips, FleetBy, read_routes, route_names
 from spanflow_solver.formats.feed.feeds import Feed
 from spanflow_solver.formats.feed.linked_trips import link_trips
 from spanflow_solver.formats.feed.rewriting import FeedWriter, Source
 from spanflow_solver.formats.feed.stations import Station, Stops, distance_km, estimate_empty_runs
 from spanflow_solver.formats.feed.typical_weeks import typical_week
+from spanflow_solver.formats.plans.facts import has_plan
 from spanflow_solver.formats.text import FileName, InputWarning
 from spanflow_solver.rail.timetable import RotationPlan, Timetable, Trip, clock_text
 
-__all__ = ["FleetBy", "Station", "Week", "distance_km", "estimate_empty_runs", "feed_with_blocks", "read_gtfs"]
+__all__ = [
+    "FeedTables",
+    "FleetBy",
+    "Station",
+    "Week",
+    "distance_km",
+    "estimate_empty_runs",
+    "feed_with_blocks",
+    "read_gtfs",
+]
 
 
 @dataclass
@@ -48,12 +60,16 @@ def read_gtfs(
     fleet_by: FleetBy = "type",
     encoding: str | None = None,
     turn_minutes: float | None = None,
+    tables: FeedTables | None = None,
+    km: bool = False,
 ) -> Week:
     """Read the seven days from `week` on, or a typical week. Each trip runs from its first stop to its last.
 
     `turn_minutes` becomes the timetable's, and is waived for linked trips that have less. Without it, all linked
-    trips need no time to turn, so the timetable's can be set later.
+    trips need no time to turn, so the timetable's can be set later. `tables` add fleets, stations' rules, workshops
+    and vehicles. Trips get their km, which takes longer, if the tables need them or `km` is set.
     """
+    added = AddedTables(tables or FeedTables(), encoding)
     feed = Feed(path, encoding)
     chosen_routes = read_routes(feed, routes, route_types, fleet_by)
     calendar = Calendar(feed)
@@ -74,6 +90,7 @@ def read_gtfs(
         raise InvalidArgumentError(f"{feed.name}: no trip runs in the week of {week}; {covers}{cause}")
     feed.note_each(notes, "trips are left out")
     stations = stops.stations({call.stop for calls in ends.values() for call in calls})
+    lengths = trip_kilometres(feed, ends, stops) if km or added.need_km else {}
 
     rows = []
     sources = {}
@@ -85,11 +102,16 @@ def read_gtfs(
             end = start + last.time - first.time
             times = clock_text(start), clock_text(end)
             trip_id = f"{name}@{times[0]}" if name in starts else name
-            rows.append(Trip(trip_id, *termini, *times, days[trip.service], fleet=trip.fleet, name=trip.name))
+            row = Trip(trip_id, *termini, *times, days[trip.service], fleet=trip.fleet, name=trip.name)
+            row.km = lengths.get(name, 0.0)
+            rows.append(row)
             sources[trip_id] = Source(name, start - first.time if name in starts else None)
             # The block of a trip that repeats does not say how many vehicles share its departures.
             blocks.add("" if name in starts else trip.block, days[trip.service], start, end)
     timetable = Timetable(rows, 7, turn_minutes or 0.0)
+    if added:
+        added.add_needs(timetable, [trips.chosen[sources[row.id].trip].route for row in rows], route_names(feed))
+        added.add_places(timetable, stops.names(stations), week)
     for trip_id, linked in link_trips(feed, timetable, trips.listed, starts, turn_minutes).items():
         sources[trip_id] = sources[linked]
     lines = {trip_id: trips.chosen[source.trip].line for trip_id, source in sources.items()}
@@ -98,9 +120,14 @@ def read_gtfs(
 
 
 def feed_with_blocks(path: FileName, week: Week, plan: RotationPlan, *, encoding: str | None = None) -> bytes:
-    """The feed from which `week` was read, as a zip file, with a plan for that week as its `block_id`."""
-    if not plan.rotations:
+    """The feed from which `week` was read, as a zip file, with a plan for that week as its `block_id`.
+
+    A run that the plan cancels stays in the feed, and has no block.
+    """
+    if not has_plan(plan):
         raise invalid("plan", f"is {plan.status}, and has no rotations")
+    if any(rotation.vehicle for rotation in plan.rotations):
+        raise invalid("plan", "is dated, but a feed's blocks repeat each week")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # reading the week has given them
         writer = FeedWriter(Feed(path, encoding), week.first_day, week.services)

@@ -10,6 +10,7 @@ from selenium.webdriver.support.select import Select
 from spanflow_solver import Costs, EmptyRun, Timetable, Trip, plan_rotations
 from spanflow_solver.formats.diagram import rotations_html
 from testkit import browser
+from tests.solver.formats import plans
 
 pytestmark = pytest.mark.skipif(not browser.is_installed(), reason="needs chromium and chromedriver")
 HOSTILE = "</script><img src=x onerror=document.title=1>$script"
@@ -111,3 +112,41 @@ def test_changes_are_marked_and_can_be_shown_alone(page, drawn):
     assert count(page, "#rows .changed") == count(page, "#rows .leg:not(.faded)") == len(drawn[1].changed_turns) > 0
     find(page, "#view").send_keys(Keys.RIGHT)
     assert "it went on as" in find(page, "#details").text
+
+
+@pytest.fixture
+def show(driver, tmp_path):
+    def opened(timetable, plan):
+        (tmp_path / "page.html").write_text(rotations_html(timetable, plan), "utf-8")
+        driver.get((tmp_path / "page.html").as_uri())
+        return driver
+
+    yield opened
+    assert not driver.get_log("browser")
+
+
+def details_of(page, selector):
+    find(page, selector).click()
+    return find(page, "#details").text
+
+
+def test_formations_nights_and_visits(show):
+    page = show(*plans.cyclic())
+    assert "Formation: 1 x long + 1 x short. After it, 105 km and 8 h" in details_of(page, "#rows .coupled")
+    assert details_of(page, "#rows .visit").startswith(f"Visit {plans.HOSTILE} on day 0: Yard 20:00 to 02:00.")
+    assert {"long 1 3", "Yard 4 2 2", f"{plans.HOSTILE} day 0"} <= set(find(page, "#listings").text.splitlines())
+    assert (count(page, "img"), "at most 2," in find(page, "#peak").text) == (0, True)
+
+
+def test_a_dated_plan_names_its_vehicles_and_does_not_wrap(show):
+    page = show(*plans.dated())
+    labels = [row.text.splitlines() for row in page.find_elements("css selector", "#rows .row > span")]
+    assert labels[:2] == [["401 · day 0", "short", "210 km", "14 h"], ["401 · day 1", "short", "5 km", "4 h"]]
+    assert [label[0] for label in labels[2:5]] == ["402 · day 0", "403 · day 0", f"{plans.HOSTILE} · day 0"]
+    assert details_of(page, "#rows .end").startswith("End morning: at Aue by day 1 06:00.")
+    assert "it went on as end reserve" in details_of(page, "#rows .start.changed")
+
+
+def test_a_plan_without_rotations(show):
+    page = show(*plans.all_cancelled())
+    assert (rows_shown(page), "a day 0" in find(page, "#listings").text) == (0, True)

@@ -110,7 +110,7 @@ def test_a_table_of_trips():
         ["Alp", "Bay", "07:05", "20:00", [0, 1, 2, 6], 2, 2],
         ["Bay", "Alp", "23:30", "24:40", [0, 1, 2, 3, 4], 1, 1],
     ]
-    assert list(vars(timetable.empty_runs[0]).values()) == ["Bay", "Alp", 12.5, 0]
+    assert list(vars(timetable.empty_runs[0]).values()) == ["Bay", "Alp", 12.5, 0, 0]
     with pytest.raises(InvalidArgumentError, match="line 3: '7' is not a day"):
         read_trips(Text("trips", trips.replace("Sun", "7").replace("0:40", "24:40")))
 

@@ -13,6 +13,7 @@ from importlib import resources
 from string import Template
 
 from spanflow_solver.formats.diagram.content import page_content
+from spanflow_solver.formats.plans.facts import costs_text, counted
 from spanflow_solver.rail.timetable import RotationPlan, Timetable
 
 
@@ -28,13 +29,29 @@ def rotations_html(
         resources.files(__name__).joinpath(f"page.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
     )
     content = json.dumps(page_content(timetable, plan, first_day, lines or {}), separators=(",", ":"))
-    facts = f"{plan.vehicles} vehicles (at least {plan.vehicle_bound}), {plan.empty_runs} empty runs"
-    week = f"Week of {first_day}: " if first_day else ""
     return Template(page).substitute(
         title=escape(title),
-        facts=f"{week}{facts}. {plan.regular_share:.0%} of the turns are regular.",
+        facts=escape(_facts(timetable, plan, first_day)),
         style=style,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         content=content.replace("<", "\\u003c"),  # so that no text can end the element
     )
+
+
+def _facts(timetable: Timetable, plan: RotationPlan, first_day: date | None) -> str:
+    counts = [
+        f"{counted(plan.vehicles, 'vehicle')} (at least {plan.vehicle_bound})",
+        counted(plan.empty_runs, "empty run"),
+    ]
+    if timetable.maintenance_slots:
+        counts.append(counted(sum(leg.slot is not None for each in plan.rotations for leg in each.legs), "visit"))
+    if plan.cancelled_runs:
+        counts.append(counted(len(plan.cancelled_runs), "cancelled run"))
+    period = "Week of" if (timetable.cycle_days or 7) == 7 and not timetable.vehicles else "From"
+    sentences = [f"{period} {first_day}: " * bool(first_day) + ", ".join(counts)]
+    if plan.vehicles:
+        sentences.append(f"{plan.regular_share:.0%} of the turns are regular")
+    if plan.objective is not None:
+        sentences.append(f"Cost {costs_text(plan)}")
+    return ". ".join(sentences) + "."

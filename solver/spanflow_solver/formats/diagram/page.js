@@ -2,9 +2,8 @@
 // Users' text reaches the page only through textContent.
 
 const DAY = 86400;
-const ROW = 32; // pixels, as are the next two
-const LABEL = 170;
-const PRINTED_DAY = 1330; // across an A3 page
+const ROW = 32; // pixels, as is the next
+const PRINTED_PAGE = 1500; // across A3
 const PRINTED_ROWS = 28; // between two rows of hours
 const SPARE_ROWS = 8; // drawn beyond those in view
 const CHART_STEP = 300; // seconds
@@ -15,7 +14,11 @@ const content = JSON.parse(byId("content").textContent);
 const days = content.days.length;
 const view = byId("view");
 const fleets = [...new Set(content.rotations.map((rotation) => rotation.fleet))];
-const changes = new Map(content.changes.map(([trip, day, before]) => [`${day} ${trip}`, before]));
+// A vehicle's start has the day -1.
+const changes = new Map(content.changes.map(([id, day, before]) => [`${day} ${id}`, before]));
+const formations = content.formations.map(([text, units]) => ({ text, units }));
+const hasWear = content.rotations.some((rotation) => rotation.legs.some((leg) => leg.length > 6));
+const LABEL = hasWear ? 220 : 170; // pixels
 const movements = content.movements.map(([kind, id, name, line, origin, destination]) => (
   { kind, id, name, line, origin: content.stations[origin], destination: content.stations[destination] }
 ));
@@ -32,20 +35,27 @@ function element(tag, className, text) {
   return made;
 }
 
+function readLeg([number, day, start, length, isIrregular, formation, km, hours]) {
+  const movement = movements[number];
+  const turn = { trip: `${day} ${movement.id}`, start: `-1 ${movement.id}` }[movement.kind];
+  return {
+    movement, day, start, end: start + length, isIrregular, formation: formations[formation], km, hours,
+    before: changes.get(turn),
+  };
+}
+
 // Each row has the pieces of legs that fall on one day of one vehicle.
 function vehicleDays() {
   const all = [];
   let vehicle = 1;
   content.rotations.forEach((rotation, number) => {
-    const own = Array.from({ length: rotation.vehicles * days }, (_, index) => (
-      { rotation: number + 1, fleet: rotation.fleet, vehicle: `V${vehicle + Math.floor(index / days)}`,
+    const own = Array.from({ length: content.isDated ? days : rotation.vehicles * days }, (_, index) => (
+      { rotation: number + 1, fleet: rotation.fleet, vehicle: rotation.vehicle || `V${vehicle + Math.floor(index / days)}`,
         day: index % days, pieces: [] }
     ));
-    for (const [movement, day, start, length, isIrregular] of rotation.legs) {
-      const end = start + length;
-      const leg = { movement: movements[movement], day, start, end, isIrregular };
-      leg.before = leg.movement.kind === "trip" ? changes.get(`${day} ${leg.movement.id}`) : undefined;
-      const last = Math.floor(Math.max(end - 1, start) / DAY);
+    for (const leg of rotation.legs.map(readLeg)) {
+      const { start, end } = leg;
+      const last = Math.min(Math.floor(Math.max(end - 1, start) / DAY), content.isDated ? days - 1 : Infinity);
       for (let row = Math.floor(start / DAY); row <= last; row++) {
         const [from, to] = [Math.max(start - row * DAY, 0), Math.min(end - row * DAY, DAY)];
         own[row % own.length].pieces.push({ leg, from, to, isFirst: start >= row * DAY, isLast: row === last });
@@ -53,7 +63,8 @@ function vehicleDays() {
     }
     for (const row of own) {
       row.pieces.sort((one, other) => one.from - other.from);
-      all.push(row);
+      // A dated plan has no blank rows for a vehicle that never moves, nor for the days after its last.
+      if (row.pieces.length || (rotation.vehicles && row.day < content.cycleDays)) all.push(row);
     }
     vehicle += rotation.vehicles;
   });
@@ -82,8 +93,11 @@ function drawPiece(row, piece, width) {
   const { leg } = piece;
   const { movement } = leg;
   const room = (width * (piece.to - piece.from)) / DAY;
-  const label = fitting(movement.name || movement.id, room) || fitting(content.lines[movement.line] ?? "", room);
-  const bar = element("b", `leg ${movement.kind}`, label);
+  const isCoupled = leg.formation?.units > 1;
+  const name = movement.kind === "start" ? movement.origin : movement.name || movement.id;
+  const labels = [isCoupled && `${name} · ${leg.formation.text}`, name, content.lines[movement.line]];
+  const bar = element("b", `leg ${movement.kind}`, labels.find((label) => label && fitting(label, room)));
+  bar.classList.toggle("coupled", isCoupled);
   bar.classList.toggle("irregular", Boolean(leg.isIrregular) && piece.isLast);
   bar.classList.toggle("changed", leg.before !== undefined);
   bar.classList.toggle("faded", !matches(leg));
@@ -106,10 +120,15 @@ function drawRow(index, width) {
   const line = element("div", "row");
   line.classList.toggle("shaded", index % 2 === 1);
   line.classList.toggle("first", row.vehicle !== shown[index - 1]?.vehicle);
-  const about = [`rotation ${row.rotation}`, row.fleet].filter(Boolean).join(" · ");
+  const about = [!content.isDated && `rotation ${row.rotation}`, row.fleet].filter(Boolean).join(" · ");
   const day = element("div", "day");
   day.append(...row.pieces.map((piece) => drawPiece(row, piece, width)));
   line.append(element("span", "", `${row.vehicle} · ${content.days[row.day]}\n${about}`), day);
+  const last = row.pieces.findLast((piece) => piece.isLast && piece.leg.km !== undefined)?.leg;
+  if (last) {
+    const [km, hours] = last.movement.kind === "visit" ? [0, 0] : [last.km, last.hours];
+    line.firstChild.append(element("small", "", `${km} km\n${hours} h`));
+  }
   return line;
 }
 
@@ -126,18 +145,32 @@ function drawForPrint() {
   byId("rows").replaceChildren();
   shown.forEach((_, index) => {
     if (index && index % PRINTED_ROWS === 0) byId("rows").append(byId("hours").cloneNode(true));
-    byId("rows").append(drawRow(index, PRINTED_DAY));
+    byId("rows").append(drawRow(index, PRINTED_PAGE - LABEL));
   });
+}
+
+function headline({ movement, day, start, end }) {
+  const { id, name, origin, destination } = movement;
+  const way = `on ${content.days[day]}: ${origin} ${clock(start)} → ${destination} ${clock(end)}.`;
+  const available = `${content.days[Math.floor(end / DAY)] ?? `day ${Math.floor(end / DAY)}`} ${clock(end)}`;
+  return {
+    trip: `Trip ${name && name !== id ? `${name} (${id})` : id} ${way}`,
+    empty: `Empty run ${way}`,
+    visit: `Visit ${id} on ${content.days[day]}: ${origin} ${clock(start)} to ${clock(end)}.`,
+    start: `Available ${origin ? `at ${origin}` : "anywhere"} from ${available}.`,
+    end: `End ${id}: at ${origin} by ${content.days[day]} ${clock(start)}.`,
+  }[movement.kind];
 }
 
 function describe(row, leg) {
   const { movement } = leg;
-  const name = movement.name && movement.name !== movement.id ? `${movement.name} (${movement.id})` : movement.id;
+  const when = { visit: "Before it", start: "By then" }[movement.kind] ?? "After it";
   const parts = [
-    `${movement.kind === "trip" ? `Trip ${name}` : "Empty run"} on ${content.days[leg.day]}:`,
-    `${movement.origin} ${clock(leg.start)} → ${movement.destination} ${clock(leg.end)}.`,
+    headline(leg),
     movement.kind === "trip" && `Line ${content.lines[movement.line]}.`,
     `Vehicle ${row.vehicle}${row.fleet && ` of ${row.fleet}`}.`,
+    (fleets.length > 1 || leg.formation?.units > 1) && leg.formation && `Formation: ${leg.formation.text}.`,
+    leg.km !== undefined && `${when}, ${leg.km} km and ${leg.hours} h since the last visit.`,
     leg.isIrregular && "An irregular turn follows.",
     leg.before !== undefined && `Its turn has changed; it went on as ${leg.before}.`,
   ];
@@ -183,7 +216,8 @@ function filter() {
   current = null;
   view.scrollTop = 0;
   byId("count").textContent = `${shown.length} of ${rows.length} vehicle days`;
-  drawChart(ofFleet, (leg) => line < 0 || leg.movement.line === line);
+  const isUnderWay = (leg) => ["trip", "empty"].includes(leg.movement.kind);
+  drawChart(ofFleet, (leg) => isUnderWay(leg) && (line < 0 || leg.movement.line === line));
   drawRows();
 }
 
@@ -228,6 +262,7 @@ function zoom() {
   const middle = dayWidth ? (view.scrollLeft + room / 2) / dayWidth : 0.5;
   dayWidth = Math.max(room, 600) * 2 ** Number(byId("zoom").value);
   document.body.style.cssText = `--row:${ROW}px;--label:${LABEL}px;--day:${dayWidth}px`;
+  document.body.style.setProperty("--night", `${(100 * (content.night % DAY)) / DAY}%`);
   view.scrollLeft = byId("zoom").value > 0 ? middle * dayWidth - room / 2 : 0;
   drawRows();
 }
@@ -246,6 +281,29 @@ function fillChoice(id, entries) {
   byId(id).onchange = filter;
 }
 
+function drawListings() {
+  for (const [title, header, cells, numericFrom] of content.listings) {
+    const table = element("table", "");
+    table.ariaLabel = title;
+    [header, ...cells].forEach((texts, row) => {
+      const made = texts.map((text, column) => element(row ? "td" : "th", column < numericFrom ? "" : "number", text));
+      table.appendChild(element("tr", "")).append(...made);
+    });
+    byId("listings").append(table);
+  }
+  byId("about").firstChild.textContent = content.listings.map(([title]) => title).join(" · ");
+  byId("about").hidden = content.listings.length === 0;
+  byId("about").ontoggle = drawRows;
+}
+
+// The key names only what the plan has.
+function trimKey() {
+  for (const kind of ["visit", "start", "end"]) byId(`${kind}-key`).hidden = !movements.some((each) => each.kind === kind);
+  byId("coupled-key").hidden = !formations.some((formation) => formation.units > 1);
+  byId("night-key").hidden = content.night === null;
+  byId("changes").hidden = byId("changed-key").hidden = changes.size === 0;
+}
+
 function start() {
   fillChoice("day", [...content.days.entries()]);
   fillChoice("fleet", [...fleets.entries()].sort(byName));
@@ -255,8 +313,13 @@ function start() {
   byId("hours").append(element("span", ""), hours);
   byId("chart-days").append(...content.days.map((name) => element("span", "", name)));
   const vehiclesOf = (fleet) => rows.filter((row) => row.fleet === fleet).length / days;
-  if (fleets.length > 1) byId("fleets").textContent = `Vehicles: ${fleets.map((f) => `${vehiclesOf(f)} of ${f || "the unnamed fleet"}`).join(", ")}.`;
-  byId("changes").hidden = byId("changed-key").hidden = changes.size === 0;
+  if (fleets.length > 1 && !content.listings.length) byId("fleets").textContent = `Vehicles: ${fleets.map((f) => `${vehiclesOf(f)} of ${f || "the unnamed fleet"}`).join(", ")}.`;
+  if (content.coloursByFleet) byId("colour").value = "fleet";
+  byId("wraps").hidden = content.isDated;
+  document.body.classList.toggle("has-wear", hasWear);
+  document.body.classList.toggle("has-night", content.night !== null);
+  drawListings();
+  trimKey();
 
   byId("search").oninput = byId("only-changed").onchange = filter;
   byId("search").onkeydown = (event) => {

@@ -29,7 +29,7 @@ def summary_html(thing: Any) -> str:
     picture = ""
     if isinstance(thing, Frontier) and thing.points:
         picture = f'<div style="max-width:760px">{frontier_svg(thing)}</div>'
-    elif isinstance(thing, RotationPlan) and thing.rotations:
+    elif isinstance(thing, RotationPlan) and any(rotation.legs for rotation in thing.rotations):
         picture = _diagram(thing)
     # The classes keep a notebook from reading dollar signs in names as formulas.
     title = f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(type(thing).__name__)}</b>'
@@ -67,12 +67,21 @@ def _diagram(plan: RotationPlan) -> str:
 
 def _rows(plan: RotationPlan) -> Iterator[tuple[str, int, list[Leg]]]:
     for number, rotation in enumerate(plan.rotations, 1):
+        name = _cut(rotation.vehicle, 11) or f"Rotation {number}"
         by_day = defaultdict(list)
         for leg in rotation.legs:
             for day in range(int(leg.start // DAY), int(max(leg.end - 1e-6, leg.start) // DAY) + 1):
                 by_day[day].append(leg)
         for day in sorted(by_day):
-            yield f"Rotation {number} {_cut(rotation.fleet, 10)} · day {day}", day, by_day[day]
+            yield f"{name} {_cut(rotation.fleet, 10)} · day {day}", day, by_day[day]
+
+
+def _name_and_colour(leg: Leg) -> tuple[str, str]:
+    if leg.trip is not None:
+        return _cut(leg.trip, 60), "#c46a00" if leg.irregular else "#1f5fa8"
+    if leg.slot is not None:
+        return f"visit {_cut(leg.slot, 60)}", "#1c2430"
+    return "empty run", "#8d98a7"
 
 
 def _bar(leg: Leg, day: int, top: int) -> str:
@@ -80,10 +89,11 @@ def _bar(leg: Leg, day: int, top: int) -> str:
     end = min(leg.end - day * DAY, DAY)
     x = LEFT + WIDTH * start / DAY
     width = max(2, WIDTH * (end - start) / DAY)
-    name = "empty run" if leg.trip is None else _cut(leg.trip, 60)
+    name, colour = _name_and_colour(leg)
     times = " to ".join(clock_text(60 * (minute % DAY)) for minute in (leg.start, leg.end))
-    colour = "#8d98a7" if leg.trip is None else "#c46a00" if leg.irregular else "#1f5fa8"
     tip = f"{name}, {times}{'; an irregular turn follows' * leg.irregular}"
+    if leg.km_since_maintenance is not None:
+        tip += f"; {leg.km_since_maintenance:.0f} km and {leg.hours_since_maintenance or 0:.0f} h since the last visit"
     # A nested picture clips the name to its bar.
     return (
         f'<svg x="{x:.1f}" y="{top + 2}" width="{width:.1f}" height="{ROW - 4}"><title>{escape(tip)}</title>'

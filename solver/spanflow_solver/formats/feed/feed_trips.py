@@ -25,6 +25,7 @@ class Route(NamedTuple):
 
 @dataclass(slots=True)
 class FeedTrip:
+    route: str
     service: str
     fleet: str
     name: str
@@ -78,6 +79,12 @@ def read_routes(
     return routes
 
 
+def route_names(feed: Feed) -> dict[str, tuple[str, ...]]:
+    """The short and the long name of every route, chosen or not."""
+    rows = feed.rows("routes.txt", "route_id", "route_short_name route_long_name")
+    return {route: tuple(names) for _, (route, *names) in rows}
+
+
 class FeedTrips:
     def __init__(self, feed: Feed, routes: dict[str, Route | None], calendar: Calendar) -> None:
         self._feed = feed
@@ -110,7 +117,7 @@ class FeedTrips:
         if not trip:
             raise place.error("the trip_id is empty")
         calendar.check(service, place)
-        self.chosen[trip] = FeedTrip(service, route.fleet, short or route.name, route.name, block, place)
+        self.chosen[trip] = FeedTrip(route_id, service, route.fleet, short or route.name, route.name, block, place)
 
     def ends(self, running: Collection[str]) -> dict[str, tuple[Call, Call]]:
         """The first and the last call of these trips, in the order of stop_times.txt."""

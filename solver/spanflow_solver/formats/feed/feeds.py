@@ -65,7 +65,7 @@ class Feed:
             PurePosixPath(file).name.lower(): file for file in files if PurePosixPath(file).parent == folders[0]
         }
         if archive := self._archive:
-            # A member yields no more than the size that it states. Others, such as the shapes, are never unpacked.
+            # A member yields no more than the size that it states. Others, such as the shapes, have a limit each.
             members = [self._files[name] for name in TABLES if name in self._files]
             check_unpacked_size(self.name, sum(archive.getinfo(member).file_size for member in members))
 

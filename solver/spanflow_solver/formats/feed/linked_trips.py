@@ -9,6 +9,7 @@ import numpy as np
 
 from spanflow_solver.errors import InvalidArgumentError, quoted
 from spanflow_solver.formats.feed.feeds import Feed, Place
+from spanflow_solver.formats.trip_tables.fleets import fleets_of
 from spanflow_solver.rail.timetable import DAY, Timetable, Trip, TurnRule, seconds_of
 
 LINKING_TYPES = 4, 5  # passengers stay on board, or must alight
@@ -101,8 +102,8 @@ def _absence(
 
 def _link(one: Trip, other: Trip) -> _Link | str:
     """The link between two trips, or why the model cannot hold it."""
-    if one.fleet != other.fleet:
-        return "they are of different fleets; --fleet-by changes that"
+    if set(fleets_of(one)).isdisjoint(fleets_of(other)):
+        return "they are of different fleets; --fleet-by or --demand changes that"
     if one.destination != other.origin:
         return f"the one ends at {quoted(one.destination)}, and the other starts at {quoted(other.origin)}"
     # As in the model, a trip takes at least a second.
@@ -120,7 +121,11 @@ def _link(one: Trip, other: Trip) -> _Link | str:
 
 def _force(timetable: Timetable, links: list[_Link], turn_minutes: float | None) -> dict[str, str]:
     """A trip has one time to turn. Where that is waived, its days without a link become a trip of their own."""
-    short = {link.arriving for link in links if turn_minutes is None or link.wait < 60 * turn_minutes}
+    at_station = {
+        station.id: station.turn_minutes for station in timetable.stations if station.turn_minutes is not None
+    }
+    needed = {trip.id: at_station.get(trip.destination, turn_minutes) for trip in timetable.trips}
+    short = {link.arriving for link in links if (least := needed[link.arriving]) is None or link.wait < 60 * least}
     linked_days = defaultdict(set)
     for link in links:
         linked_days[link.arriving].update(link.days)

@@ -87,9 +87,8 @@ class FeedWriter:
             elif name not in copies:  # a row may be repeated
                 copies[name] = self._copies(name, row[service].strip(), blocks[name], ids)
                 for copy in copies[name]:
-                    rows.append(
-                        with_cells(row, {trip: copy.id, service: copy.service, block: copy.block or row[block]})
-                    )
+                    its_block = row[block] if copy.block is None else copy.block
+                    rows.append(with_cells(row, {trip: copy.id, service: copy.service, block: its_block}))
         trips.rows = rows
         if split := {name: each for name, each in copies.items() if len(each) > 1 or each[0].shift is not None}:
             self._copy_calls(split)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from spanflow_solver.errors import InvalidArgumentError, quoted
 from spanflow_solver.formats.feed.feeds import Feed, Place
 from spanflow_solver.formats.tabular.headers import fold
+from spanflow_solver.formats.trip_tables.stations import StationNames
 from spanflow_solver.rail.timetable import EmptyRun
 
 SAME_STATION_KM = 0.5
@@ -82,6 +83,24 @@ class Stops:
             notes.append(f"{fault}; the place of {quoted(self._stops[top].name)} is not known, so {outcome}")
         self._feed.note_each(notes, "stops have no known place")
         return {stop: by_top[top] for stop, top in top_of.items()}
+
+    def names(self, stations: dict[str, Station]) -> StationNames:
+        """Tables may call each of these stations by the id or the name of any of its stops, used or not."""
+        of_top = {self._top(stop): station.name for stop, station in stations.items()}
+        by_stop = {stop: of_top[top] for stop in self._stops if (top := self._top(stop)) in of_top}
+        aliases = [(station, station) for station in of_top.values()]
+        aliases += [(self._stops[top].name, station) for top, station in of_top.items()]
+        # A platform's name, such as "Bay 2", must not make a station's name ambiguous.
+        taken = {fold(name) for name, _ in aliases}
+        aliases += [(name, by_stop[stop]) for stop in by_stop if fold(name := self._stops[stop].name) not in taken]
+        return StationNames(by_stop, aliases)
+
+    def position(self, stop: str) -> Station | None:
+        """A stop's own, else that of its station, if either is known."""
+        try:
+            return Station(stop, *self._position([stop, self._top(stop)])) if stop in self._stops else None
+        except InvalidArgumentError:
+            return None
 
     def _top(self, stop: str) -> str:
         for _ in range(MOST_LEVELS):
@@ -163,5 +182,6 @@ def estimate_empty_runs(stations: list[Station], km_per_hour: float = 60, cost_p
     pairs = ((one, other, distance_km(one, other)) for one, other in itertools.permutations(stations, 2))
     whole = ((one.name, other.name, math.ceil(km)) for one, other, km in pairs if not math.isnan(km))
     return [
-        EmptyRun(one, other, math.ceil(60 * km / km_per_hour), round(km * cost_per_km, 6)) for one, other, km in whole
+        EmptyRun(one, other, math.ceil(60 * km / km_per_hour), round(km * cost_per_km, 6), km)
+        for one, other, km in whole
     ]

@@ -30,7 +30,7 @@ def find_sheet(
         return found >= set(required) and not (one_of and found.isdisjoint(one_of))
 
     free = [sheet for sheet in source.sheets if not any(sheet is other for other in taken)]
-    named = [sheet for sheet in free if "".join(words.split(sheet.sheet)) in names.split()]
+    named = [sheet for sheet in free if is_called(sheet, names)]
     candidates = named if len(named) == 1 else [sheet for sheet in named or free if fits(sheet)] or named
     if len(candidates) > 1:
         table = names.split()[0]
@@ -39,6 +39,10 @@ def find_sheet(
             f"call the one to use {table!r}, and the others something else"
         )
     return candidates[0] if candidates else None
+
+
+def is_called(sheet: Text, names: str) -> bool:
+    return "".join(words.split(sheet.sheet)) in names.split()
 
 
 def require_sheet(

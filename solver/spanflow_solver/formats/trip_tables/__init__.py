@@ -1,1 +1,1 @@
-"""The times, days and dates in a table of trips, and the table of a plan's legs."""
+"""The tables that make up a timetable, and the times, days and dates in their cells."""

@@ -22,14 +22,19 @@ _FORM = re.compile(
 _ADVICE = "--times says whether numbers are clock, days, hours or minutes"
 
 
-def read_times(table: Table, cells: dict[str, list[str]], numbers: TimeFormat | None) -> dict[str, list[int]]:
-    """Seconds after midnight, for the cells of some columns. What their numbers mean is judged by all together."""
+def read_times(
+    table: Table, cells: dict[str, list[str]], numbers: TimeFormat | None, digits: int = 3
+) -> dict[str, list[int]]:
+    """Seconds after midnight, for the cells of some columns. What their numbers mean is judged by all together.
+
+    `digits` is the most that the hours may have.
+    """
     folded = {name: [fold(cell) for cell in column] for name, column in cells.items()}
     if numbers is None:
         _check_numbers(table, folded)
     times: dict[str, list[int]] = {}
     for name, column in folded.items():
-        known = {cell: _seconds(cell, numbers) for cell in set(column)}
+        known = {cell: _seconds(cell, numbers, digits) for cell in set(column)}
         times[name] = []
         for row, cell in enumerate(column):
             if (seconds := known[cell]) is None:
@@ -58,7 +63,7 @@ def _check_numbers(table: Table, cells: dict[str, list[str]]) -> None:
         table.source.warn(f"{first} and the other times are read as hours and minutes; {_ADVICE}")
 
 
-def _seconds(cell: str, numbers: TimeFormat | None) -> int | None:
+def _seconds(cell: str, numbers: TimeFormat | None, digits: int) -> int | None:
     if numbers in _SECONDS and _NUMBER.fullmatch(cell):
         seconds = round(float(cell.replace(",", ".")) * _SECONDS[numbers or ""])
         # A fraction of a day is often cut off after a few digits, which leaves it a few seconds from its minute.
@@ -67,7 +72,7 @@ def _seconds(cell: str, numbers: TimeFormat | None) -> int | None:
     if found is None:
         return None
     has_unit = found.end("time") < len(cell)
-    clock = seconds_of(_with_colons(found["time"].strip(), has_unit, is_sure=numbers == "clock"))
+    clock = seconds_of(_with_colons(found["time"].strip(), has_unit, is_sure=numbers == "clock"), digits)
     if clock is None or (found["half"] and not 3600 <= clock < 13 * 3600):
         return None
     if found["half"]:

@@ -1,4 +1,4 @@
-"""Dates as people write them, alone or before a time, and the days of the cycle that they fall on."""
+"""Dates as people write them, alone or before a time."""
 
 import re
 from datetime import date
@@ -45,11 +45,11 @@ class DateReader:
             return None, cell
         return self._date(row, found["date"], found["mark"]), found["time"] or ""
 
-    def times(self, name: str) -> tuple[list[date | None], list[str]]:
-        """A column of times, as the dates that stand before them and the times alone."""
+    def times(self, name: str, cells: list[str] | None = None) -> tuple[list[date | None], list[str]]:
+        """A column of times, as the dates that stand before them and the times alone. `cells` replace its own."""
         dates: list[date | None] = []
         times = []
-        for row, cell in enumerate(self._table.texts(name, required=True)):
+        for row, cell in enumerate(cells or self._table.texts(name, required=True)):
             day, time = (None, cell) if re.fullmatch(r"\d\d?\.\d\d\.\d\d", cell) else self.split(row, cell)
             time = time or "00:00"  # pandas and spreadsheets leave out midnight
             if day in _NO_DATES:
@@ -78,15 +78,3 @@ class DateReader:
 
 def _numbers(text: str) -> list[int]:
     return [int(part) for part in re.split(r"[-/.]", text)]
-
-
-def days_of_cycle(table: Table, dates: list[date], cycle_days: int) -> list[int]:
-    """In a cycle of whole weeks, day 0 is a Monday. In any other it is the first date."""
-    first = min(dates)
-    last = max(dates)
-    if (span := (last - first).days + 1) > cycle_days:
-        complaint = f"the dates from {first} to {last} cover {span} days, but the cycle has {cycle_days}"
-        raise table.error(dates.index(last), f"{complaint}; keep one cycle's rows, or give --cycle-days {span}")
-    first_day = first.weekday() if cycle_days % 7 == 0 else 0
-    table.source.warn(f"the dates repeat every {cycle_days} days, and {first} is day {first_day}")
-    return [(first_day + (each - first).days) % cycle_days for each in dates]

@@ -30,12 +30,12 @@ class _NotADayError(Exception):
     """Its argument is the word."""
 
 
-def read_days(table: Table, cycle_days: int, days_from: int | None) -> list[list[int]]:
-    """Each row's days, from 0. None at all means every day.
+def read_days(table: Table, cycle_days: int, days_from: int | None, cells: list[str]) -> list[list[int]]:
+    """The days in each row's cell, from 0. None at all means every day.
 
     `days_from` is the number of the first day. Left out, it is 0, unless the column has railway digits such as 135.
     """
-    cells = [_plain(cell) for cell in table.texts("days")]
+    cells = [_plain(cell) for cell in cells]
     distinct = {cell: _pattern(cell, cycle_days) for cell in cells}
     has_digits = any(days is not None and re.search("[2-7]", cell) for cell, days in distinct.items())
     first = int(has_digits) if days_from is None else days_from
