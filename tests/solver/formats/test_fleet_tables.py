@@ -201,6 +201,11 @@ def test_faults_name_their_file_and_line(arguments, text):
         read(**{"fleets": FLEETS} | arguments)
 
 
+def test_numbers_as_ids_and_a_row_of_dashes():
+    timetable = read(fleets="id,length\n,-\n425,50\n426,60", vehicles="id,fleet\n7.0,426.0")
+    assert timetable.vehicles == [Vehicle("7", "426", "", "00:00")]
+
+
 def workbook(path, sheets):
     book = openpyxl.Workbook()
     for name, rows in (

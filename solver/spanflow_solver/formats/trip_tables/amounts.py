@@ -18,12 +18,29 @@ _OTHER_LENGTHS = {"m", "meter", "meters", "metre", "metres", "mi", "mile", "mile
 _BETWEEN_CLASSES = re.compile(r"(?<=\d) ?[/+;|] ?(?=\d)")
 
 
-def tidy(table: Table, label: str, numeric: Sequence[str], times: Sequence[str] = ()) -> None:
+def tidy(
+    table: Table, label: str, numeric: Sequence[str], times: Sequence[str] = (), *, has_total: bool = True
+) -> None:
     """Leave out a row of units and a last row of totals, and let all the numbers settle the decimal mark."""
     table.drop_units([*numeric, *times])
-    if len(table) > 1 and is_label(table.raw(label)[-1]):
+    first = [cell for role in (label, *numeric, *times) for cell in table.raw(role)[:1] if cell.strip()]
+    if first and all(map(numerals.is_dash, first)):
+        table.drop([0], "a row of units")
+    if has_total and len(table) > 1 and is_label(table.raw(label)[-1]):
         table.drop([len(table) - 1], "a total")
     table.settle_decimal_mark(numeric)
+
+
+def plain_id(name: str) -> str:
+    """Data frames write 425 as 425.0 in a column with gaps."""
+    return name.removesuffix(".0") if re.fullmatch(r"[0-9]+\.0", name) else name
+
+
+def ids(table: Table, what: str) -> list[str]:
+    """Those of a table whose rows must differ in them. They stay the same however the file is saved."""
+    written = list(table.positions("id", what))
+    plain = list(map(plain_id, written))
+    return plain if len(set(plain)) == len(plain) else written
 
 
 def amounts(table: Table, role: str) -> list[float]:

@@ -26,7 +26,7 @@ class FleetNames:
         self._by_name = {fold(name): name for name in self.ids} | {name: name for name in self.ids}
 
     def find(self, name: str) -> str | None:
-        return self._by_name.get(name, self._by_name.get(fold(name)))
+        return self._by_name.get(name, self._by_name.get(amounts.plain_id(fold(name))))
 
     def single(self, table: Table) -> list[str]:
         """Each row's fleet; "" for an empty cell."""
@@ -80,7 +80,7 @@ class FleetTable:
         amounts.tidy(table, "id", [*_OF_A_FLEET, *SEAT_COLUMNS])
         if not len(table):
             raise table.source.error(None, "there are no rows below the header")
-        self.names = FleetNames(table.positions("id", "fleet"), closed=True)
+        self.names = FleetNames(amounts.ids(table, "fleet"), closed=True)
         self._seats = {kind: [each or 0 for each in column] for kind, column in amounts.seats(table).items()}
         self._classes = list(self._seats)
         if self._seats and ALL_CLASSES not in self._seats:

@@ -72,7 +72,7 @@ def read_empty_runs(table: Table, names: StationNames) -> list[EmptyRun]:
 
 def read_stations(table: Table, names: StationNames) -> list[Station]:
     """A list of all of a railway's stations will do: those that nothing runs to are left out."""
-    table.drop_units(["turn_minutes", "overnight"])
+    amounts.tidy(table, "station", ["turn_minutes", "overnight"], has_total=False)
     listed = table.positions("station", "station")
     rules = zip(listed, amounts.turn_minutes(table), amounts.counts(table, "overnight", is_limit=True), strict=True)
     stations = []

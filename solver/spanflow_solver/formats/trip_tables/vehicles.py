@@ -62,7 +62,7 @@ def _read_vehicles(table: Table, stations: StationNames, fleets: FleetNames, hor
     if not len(table):
         raise table.source.error(None, "there are no rows below the header")
     columns = (
-        table.positions("id", "vehicle"),
+        amounts.ids(table, "vehicle"),
         fleets.single(table),
         stations.known(table, required=False),
         read_moments(table, "available", horizon, blank="00:00"),
@@ -89,7 +89,7 @@ def _read_ends(table: Table, stations: StationNames, fleets: FleetNames, horizon
         raise table.error(times.index(min(times)), f"this is before the plan starts, on {horizon.first_day}")
     places = stations.known(table)
     by_field = (
-        table.positions("id", "end") if "id" in table else _numbered(places),
+        amounts.ids(table, "end") if "id" in table else _numbered(places),
         places,
         map(clock_text, times),
         [fleet or None for fleet in fleets.single(table)],
