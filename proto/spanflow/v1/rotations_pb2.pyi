@@ -150,25 +150,29 @@ class Timetable(_message.Message):
         turn_choices: _builtins.int | None = ...,
         stations: _abc.Iterable[Global___Station] | None = ...,
         fleets: _abc.Iterable[Global___Fleet] | None = ...,
-        night: _builtins.str = ...,
+        night: _builtins.str | None = ...,
         maintenance_slots: _abc.Iterable[Global___MaintenanceSlot] | None = ...,
         vehicles: _abc.Iterable[Global___Vehicle] | None = ...,
         ends: _abc.Iterable[Global___End] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_cycle_days", b"_cycle_days", "_max_vehicles", b"_max_vehicles", "_turn_choices", b"_turn_choices", "costs", b"costs", "cycle_days", b"cycle_days", "max_vehicles", b"max_vehicles", "turn_choices", b"turn_choices"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cycle_days", b"_cycle_days", "_max_vehicles", b"_max_vehicles", "_night", b"_night", "_turn_choices", b"_turn_choices", "costs", b"costs", "cycle_days", b"cycle_days", "max_vehicles", b"max_vehicles", "night", b"night", "turn_choices", b"turn_choices"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cycle_days", b"_cycle_days", "_max_vehicles", b"_max_vehicles", "_turn_choices", b"_turn_choices", "costs", b"costs", "cycle_days", b"cycle_days", "empty_runs", b"empty_runs", "ends", b"ends", "fleets", b"fleets", "forbidden_turns", b"forbidden_turns", "forced_turns", b"forced_turns", "maintenance_slots", b"maintenance_slots", "max_vehicles", b"max_vehicles", "night", b"night", "stations", b"stations", "trips", b"trips", "turn_choices", b"turn_choices", "turn_minutes", b"turn_minutes", "vehicles", b"vehicles"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cycle_days", b"_cycle_days", "_max_vehicles", b"_max_vehicles", "_night", b"_night", "_turn_choices", b"_turn_choices", "costs", b"costs", "cycle_days", b"cycle_days", "empty_runs", b"empty_runs", "ends", b"ends", "fleets", b"fleets", "forbidden_turns", b"forbidden_turns", "forced_turns", b"forced_turns", "maintenance_slots", b"maintenance_slots", "max_vehicles", b"max_vehicles", "night", b"night", "stations", b"stations", "trips", b"trips", "turn_choices", b"turn_choices", "turn_minutes", b"turn_minutes", "vehicles", b"vehicles"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cycle_days: _TypeAlias = _typing.Literal["cycle_days"]  # noqa: Y015
     _WhichOneofArgType__cycle_days: _TypeAlias = _typing.Literal["_cycle_days", b"_cycle_days"]  # noqa: Y015
     _WhichOneofReturnType__max_vehicles: _TypeAlias = _typing.Literal["max_vehicles"]  # noqa: Y015
     _WhichOneofArgType__max_vehicles: _TypeAlias = _typing.Literal["_max_vehicles", b"_max_vehicles"]  # noqa: Y015
+    _WhichOneofReturnType__night: _TypeAlias = _typing.Literal["night"]  # noqa: Y015
+    _WhichOneofArgType__night: _TypeAlias = _typing.Literal["_night", b"_night"]  # noqa: Y015
     _WhichOneofReturnType__turn_choices: _TypeAlias = _typing.Literal["turn_choices"]  # noqa: Y015
     _WhichOneofArgType__turn_choices: _TypeAlias = _typing.Literal["_turn_choices", b"_turn_choices"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__cycle_days) -> _WhichOneofReturnType__cycle_days | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_vehicles) -> _WhichOneofReturnType__max_vehicles | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__night) -> _WhichOneofReturnType__night | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__turn_choices) -> _WhichOneofReturnType__turn_choices | None: ...
 
@@ -438,15 +442,17 @@ class Vehicle(_message.Message):
         id: _builtins.str = ...,
         fleet: _builtins.str = ...,
         station: _builtins.str = ...,
-        available: _builtins.str = ...,
+        available: _builtins.str | None = ...,
         km_since_maintenance: _builtins.float = ...,
         hours_since_maintenance: _builtins.float = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_available", b"_available", "available", b"available"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["available", b"available", "fleet", b"fleet", "hours_since_maintenance", b"hours_since_maintenance", "id", b"id", "km_since_maintenance", b"km_since_maintenance", "station", b"station"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_available", b"_available", "available", b"available", "fleet", b"fleet", "hours_since_maintenance", b"hours_since_maintenance", "id", b"id", "km_since_maintenance", b"km_since_maintenance", "station", b"station"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__available: _TypeAlias = _typing.Literal["available"]  # noqa: Y015
+    _WhichOneofArgType__available: _TypeAlias = _typing.Literal["_available", b"_available"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__available) -> _WhichOneofReturnType__available | None: ...
 
 Global___Vehicle: _TypeAlias = Vehicle  # noqa: Y015
 

@@ -28,6 +28,14 @@ class Record:
             self._start.note_repair(f"entries that the problem no longer has were ignored: {gone}")
         return start
 
+    def note_hints(self, found: int, gone: int) -> None:
+        """For a basis that is only read for hints: how many of them the problem still has, and no longer has."""
+        self._start = StartReport()
+        if not found:
+            self._start.note_discard("it holds nothing that this problem has")
+        elif gone:
+            self._start.note_repair(f"entries that the problem no longer has were ignored: {gone}")
+
     def add(self, answer: Answer) -> Answer:
         """Note how a stage went that started from the caller's basis, or cold. Returns its answer."""
         if self._start:

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from spanflow_solver.core.context import Context
-from spanflow_solver.core.model import Answer, Guess, Model, Partition
+from spanflow_solver.core.model import Answer, Guess, Model, Partition, Point
 from spanflow_solver.core.program import ReducedCosts, build_program
 from spanflow_solver.engines.choice import FailedProofError, certify, solve_checked
 from spanflow_solver.engines.hyper.gradient import PrimalDualGradient
@@ -88,23 +88,31 @@ def solve_from_flow(network: Model, flow: Array, potential: Array, context: Cont
 
 
 class Approximation:
-    """A flow and multipliers that gradient steps move towards the linear optimum. They prove nothing.
-
-    The model may have budgets, but no constraints.
-    """
+    """A flow and multipliers that gradient steps move towards the linear optimum. They prove nothing."""
 
     def __init__(
         self, model: Model, flow: Array, potential: Array, price: Array, weight: float, context: Context
     ) -> None:
-        """`weight` is how far the multipliers move at first, for each unit that the flows do."""
+        """`weight` is how far the multipliers move at first, for each unit that the flows do; 0 if unknown."""
         self._model = model
-        self._program, self._budget_scale = build_program(model)
+        self._program, self._row_scale = build_program(model)
         reduced = ReducedCosts(self._program, model.cost)
-        reduced.move(np.r_[potential, -price / self._budget_scale])
+        reduced.move(Point(flow, potential, price).duals(self._row_scale))
         self._steps = PrimalDualGradient(self._program, reduced, np.pad(flow, (0, self._program.rows)), context, weight)
 
-    def advance(self, steps: int) -> None:
+    def advance(self, steps: int, weight: float = 0) -> None:
+        """With a `weight`, the method's own choice is overruled."""
+        self._steps.weight = weight or self._steps.weight
         self._steps.advance(steps)
+
+    def change(self, cost: Array, lower: Array, capacity: Array) -> None:
+        """Go on with other costs and bounds."""
+        columns = self._model.columns
+        self._steps.reduced.value[:columns] += cost - self._model.cost
+        self._model = self._model._replace(cost=cost)
+        self._program.lower[:columns] = lower
+        self._program.upper[:columns] = capacity
+        self._steps.keep_bounds()
 
     @property
     def flow(self) -> Array:
@@ -116,7 +124,9 @@ class Approximation:
 
     @property
     def price(self) -> Array:
-        return np.asarray(np.maximum(-self.guess().duals[self._model.nodes :] * self._budget_scale, 0))
+        price = -self.guess().duals[self._model.nodes :] * self._row_scale
+        lower, upper = self._model.sides()
+        return np.asarray(price * np.isfinite(np.where(price > 0, upper, lower)))
 
     def guess(self) -> Guess:
         """For `Partition.guess`, so that an exact solve goes on from here."""

@@ -9,6 +9,7 @@ from spanflow_solver.api.validation import validate_options
 from spanflow_solver.core.context import Context
 from spanflow_solver.problem import Basis, Options
 from spanflow_solver.rail.model.hypergraph import Hypergraph, validate_without_ids
+from spanflow_solver.rail.model.rule import RuleSet
 from spanflow_solver.rail.report.costs import describe
 from spanflow_solver.rail.report.infeasibility import broken_rule, explain_no_flow
 from spanflow_solver.rail.rules import read_rules
@@ -16,6 +17,7 @@ from spanflow_solver.rail.schedule.arguments import as_rotations, as_timetable
 from spanflow_solver.rail.schedule.trains import Schedule
 from spanflow_solver.rail.search.alike_days import likely_pairs
 from spanflow_solver.rail.search.choice import choose_search
+from spanflow_solver.rail.stock_planning import plan_stock
 from spanflow_solver.rail.timetable import Rotation, RotationPlan, Timetable
 from spanflow_solver.solution import Infeasibility, Progress, Status
 
@@ -40,6 +42,15 @@ def plan_rotations(
     record = Record(context)
     schedule = Schedule(timetable, previous)
     rules = read_rules(timetable, schedule)
+    planner = plan_stock if rules.needs_stock else _plan_hyperflow
+    plan = planner(schedule, rules, basis, export_model, context, record)
+    record.sign_off(plan)
+    return plan
+
+
+def _plan_hyperflow(
+    schedule: Schedule, rules: RuleSet, basis: Basis | None, export_model: bool, context: Context, record: Record
+) -> RotationPlan:
     graph = Hypergraph(schedule, rules, likely_pairs(schedule, rules, context))
     problem = graph.problem()
     search = choose_search(graph, validate_without_ids(problem), basis or Basis(), context, record)
@@ -63,5 +74,4 @@ def plan_rotations(
 
     plan.basis = search.basis(answer)
     plan.model = problem if export_model else None
-    record.sign_off(plan)
     return plan

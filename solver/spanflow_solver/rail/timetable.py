@@ -11,6 +11,7 @@ from spanflow_solver.problem import Problem
 from spanflow_solver.solution import Proof, Result
 
 DAY = 86_400  # times are counted in seconds
+HOUR = 3600
 MOMENT_DIGITS = 4  # of the hours in a time that counts from day 0 of a dated plan
 
 
@@ -80,7 +81,7 @@ class Vehicle:
     id: str = ""
     fleet: str = ""
     station: str = ""
-    available: str = ""
+    available: str | None = None
     km_since_maintenance: float = 0.0
     hours_since_maintenance: float = 0.0
 
@@ -123,7 +124,7 @@ class Timetable:
     turn_choices: int | None = None
     stations: Sequence[Station] = ()
     fleets: Sequence[Fleet] = ()
-    night: str = ""
+    night: str | None = None
     maintenance_slots: Sequence[MaintenanceSlot] = ()
     vehicles: Sequence[Vehicle] = ()
     ends: Sequence[End] = ()

@@ -233,6 +233,11 @@ class PrimalDualGradient:
         self._fill_slacks()
         self._margins = Margins(program, self.reduced.value, self.flow)
 
+    def keep_bounds(self) -> None:
+        """After the program's bounds have changed."""
+        np.clip(self.flow, self._program.lower, self._program.upper, out=self.flow)
+        self._margins = Margins(self._program, self.reduced.value, self.flow)
+
     def _choose_active(self) -> None:
         """The columns that carry flow or lately did, and the most promising others; long ones first.
 

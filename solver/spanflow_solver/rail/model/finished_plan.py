@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spanflow_solver.rail.model.stock.finished import FinishedStock
 from spanflow_solver.rail.schedule.connections import Connections
 from spanflow_solver.rail.timetable import CostsByKind, Leg, RotationPlan
 from spanflow_solver.solution import Array
@@ -31,6 +32,7 @@ class FinishedPlan:
     empty_runs: list[int]  # once for each time that a unit makes one
     plan: RotationPlan
     costs: CostsByKind
+    stock: FinishedStock | None = None  # where it matters which unit goes where
 
     @functools.cached_property
     def turn_days(self) -> TurnDayUnits:

@@ -24,6 +24,9 @@ if TYPE_CHECKING:
     from spanflow_solver.rail.model.junctions import Junctions
     from spanflow_solver.rail.model.positions import Positions
     from spanflow_solver.rail.model.provisos import BundledTurns
+    from spanflow_solver.rail.model.stock.activities import Stock
+    from spanflow_solver.rail.model.stock.finished import FinishedStock
+    from spanflow_solver.rail.model.stock.model import StockModel
 
 
 class ArcBudget(NamedTuple):
@@ -34,11 +37,12 @@ class ArcBudget(NamedTuple):
 
 
 class Rule:
-    """The methods are called in the order in which they stand here. By default, each adds nothing.
+    """By default, each method adds nothing. A timetable becomes a hypergraph, unless a rule needs the stock model.
 
     Charges are for each unit, and add up over the rules. No plan may be charged less than nothing.
     """
 
+    needs_stock: bool = False  # whether it matters, in this timetable, which unit goes where
     vehicle_charge: float = 0.0  # for each vehicle
     allows_lost_cycles: bool = True  # whether a direct turn may take a cheap link that makes it a whole cycle late
 
@@ -52,6 +56,8 @@ class Rule:
 
     def restrict_turns(self, allowed: AllowedTurns) -> None:
         """Force or forbid turns."""
+
+    # For the hypergraph.
 
     def turn_charge(self, positions: Positions) -> Array | None:
         """By position: what a unit pays for the turn after its run, wherever that leads."""
@@ -79,6 +85,24 @@ class Rule:
         counts at all stations balance.
         """
         return None
+
+    # For the stock model.
+
+    def describe(self, stock: Stock) -> None:
+        """Add activities, costs and limits."""
+
+    def impossibility(self, stock: Stock) -> str | None:
+        """The message, if it takes no solve to see that there is no plan."""
+        return None
+
+    def add_rows(self, model: StockModel) -> None:
+        """Add costs, variables and side rows, as far as the model's scope allows. None may cut off a valid plan."""
+
+    def breach(self, finished: FinishedStock) -> str | None:
+        """What a plan breaks and by how much, as a clause. No plan is returned that has one."""
+        return None
+
+    # For both.
 
     def recount(self, finished: FinishedPlan) -> float:
         """What a plan pays under this rule, by its definition and not by the model. Also fills in the rule's fields."""
@@ -123,6 +147,7 @@ class RuleSet:
         self._rules = list(rules)
         self.with_bundles = [rule for rule in self if isinstance(rule, BundleRule)]
         self.vehicle_cost = sum(rule.vehicle_charge for rule in self)
+        self.needs_stock = any(rule.needs_stock for rule in self)
         self.allows_lost_cycles = all(rule.allows_lost_cycles for rule in self)
 
     def __iter__(self) -> Iterator[Rule]:

@@ -1,22 +1,11 @@
 """The network in which every feasible turn is a path: a ring of events for each station, joined by empty runs."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from spanflow_solver.kernels.compiler import kernel
-from spanflow_solver.kernels.graphs import spread
 from spanflow_solver.rail.model.builder import Arcs, id_parts
 from spanflow_solver.rail.model.positions import Positions
+from spanflow_solver.rail.model.rings import Events, find_ways, join_rings
 from spanflow_solver.solution import Array
-
-
-class _Events(NamedTuple):
-    """The nodes at which vehicles get ready, or those at which they depart, by ring and time."""
-
-    first: Array  # by ring
-    node: Array
-    time: Array
 
 
 class Timelines:
@@ -90,64 +79,13 @@ class Timelines:
         head = np.where(is_last, np.searchsorted(self._ring, self._ring), node + 1)
         return Arcs("wait|" + event_ids, node, head, is_last.astype(np.int64))
 
-    def _events(self, nodes: Array) -> _Events:
-        node = np.unique(nodes)
-        return _Events(np.searchsorted(self._ring[node], np.arange(len(self._places) + 1)), node, self._time[node])
-
     def _empty_runs(self) -> Arcs:
-        """Arcs for each way: a link from a ring where units get ready to another of their fleet where some depart."""
         links = self._positions.connections.links
-        readies = self._events(self.alights)
-        departures = self._events(self.boards)
-        station = self._places % len(self._schedule.stations)
-        start, rank = spread(np.diff(links.first)[station])
-        link = links.first[station[start]] + rank
-        place = self._places[start] - station[start] + links.destination[link]
-        end = np.minimum(np.searchsorted(self._places, place), len(self._places) - 1)
-        most = np.minimum(np.diff(readies.first)[start], np.diff(departures.first)[end])
-        is_way = (self._places[end] == place) & (end != start) & (most > 0)
-        start = start[is_way]
-        end = end[is_way]
-        link = link[is_way]
-
-        found = np.empty((4, most[is_way].sum()), np.int64)
-        count = _join_rings(readies, departures, start, end, links.seconds[link], self._schedule.cycle, found)
-        way, tail, head, wraps = found[:, :count]
-        way_ids = ("empty|" + self._ring_ids)[start] + (self._station_ids + "|")[station[end]]
-        way_ids += id_parts(links.rank[link]) + "|"
-        return Arcs(way_ids[way] + self._time_ids[tail], tail, head, wraps, link[way], links.cost[link[way]])
-
-
-@kernel
-def _join_rings(
-    readies: _Events, departures: _Events, start: Array, end: Array, seconds: Array, cycle: int, found: Array
-) -> int:
-    """Join ring `start[w]` to ring `end[w]` by empty runs of `seconds[w]`, for each way `w`.
-
-    Of the vehicles that would first make the same departure, only the last needs an arc: the rest wait. Both rings are
-    walked once, and `departure` is always the first that the vehicle at `ready` can make. Fills the four rows of
-    `found` with each arc's way, tail, head and wraps, and returns the count of arcs.
-    """
-    count = 0
-    for way in range(len(start)):
-        first = readies.first[start[way]]
-        stop = readies.first[start[way] + 1]
-        earliest = departures.first[end[way]]
-        latest = departures.first[end[way] + 1] - 1
-        departure = earliest
-        wraps = seconds[way] // cycle
-        for ready in range(first, stop):
-            while departures.time[departure] + wraps * cycle < readies.time[ready] + seconds[way]:
-                if departure == latest:
-                    departure = earliest
-                    wraps += 1
-                else:
-                    departure += 1
-            next_ready = readies.time[ready + 1] if ready + 1 < stop else readies.time[first] + cycle
-            if departures.time[departure] + wraps * cycle < next_ready + seconds[way]:
-                found[0, count] = way
-                found[1, count] = readies.node[ready]
-                found[2, count] = departures.node[departure]
-                found[3, count] = wraps
-                count += 1
-    return count
+        readies = Events.among(self.alights, self._ring, self._time)
+        departures = Events.among(self.boards, self._ring, self._time)
+        ways = find_ways(self._places, len(self._schedule.stations), links, readies, departures)
+        way, tail, head, wraps = join_rings(readies, departures, ways, links, self._schedule.cycle)
+        way_ids = ("empty|" + self._ring_ids)[ways.start] + (self._station_ids + "|")[links.destination[ways.link]]
+        way_ids += id_parts(links.rank[ways.link]) + "|"
+        link = ways.link[way]
+        return Arcs(way_ids[way] + self._time_ids[tail], tail, head, wraps, link, links.cost[link])

@@ -8,7 +8,8 @@ from spanflow_solver.rail.model.hypergraph import Hypergraph
 from spanflow_solver.rail.model.tracing import trace_turns
 from spanflow_solver.rail.report.changes import changed_turns
 from spanflow_solver.rail.report.rotations import build_rotations
-from spanflow_solver.rail.timetable import CostsByKind, RotationPlan
+from spanflow_solver.rail.schedule.trains import Schedule
+from spanflow_solver.rail.timetable import CostsByKind, FleetUse, RotationPlan
 from spanflow_solver.solution import Array, Status
 
 
@@ -16,7 +17,7 @@ def describe(plan: RotationPlan, graph: Hypergraph, answer: Answer, cost: Array)
     """Fill in a plan, which has its `vehicle_bound`, from an answer that has a flow. `cost` is by column."""
     turns = trace_turns(graph, graph.unbundled(answer.flow))
     plan.rotations, legs = build_rotations(graph.schedule, turns)
-    plan.vehicles = sum(rotation.vehicles for rotation in plan.rotations)
+    count_fleets(plan, graph.schedule)
     empty_runs = [run for runs in turns.empty_runs.values() for run in runs]
     plan.empty_runs = len(empty_runs)
 
@@ -26,6 +27,14 @@ def describe(plan: RotationPlan, graph: Hypergraph, answer: Answer, cost: Array)
     plan.bound = _bound(graph, answer, cost, plan.objective, plan.vehicle_bound)
     plan.changed_turns = changed_turns(graph.schedule, turns.run, turns.onward)
     plan.bound_covers = _bound_covers(graph.provisos)
+
+
+def count_fleets(plan: RotationPlan, schedule: Schedule) -> None:
+    vehicles = dict.fromkeys(sorted(schedule.fleets), 0)
+    for rotation in plan.rotations:
+        vehicles[rotation.fleet] += rotation.vehicles
+    plan.fleets = [FleetUse(*each) for each in vehicles.items()]
+    plan.vehicles = sum(vehicles.values())
 
 
 def _bound(graph: Hypergraph, answer: Answer, cost: Array, recounted: float, least_fleet: int) -> float:

@@ -14,6 +14,9 @@ from spanflow_solver.rail.model.junctions import Junctions
 from spanflow_solver.rail.model.positions import Positions
 from spanflow_solver.rail.model.provisos import BundledTurns
 from spanflow_solver.rail.model.rule import BundleRule
+from spanflow_solver.rail.model.stock.activities import Stock
+from spanflow_solver.rail.model.stock.model import StockModel, Terms
+from spanflow_solver.rail.model.stock.network import Turns
 from spanflow_solver.rail.rules.regularity import Regularity
 from spanflow_solver.rail.schedule.trains import NO_RUN, Schedule
 from spanflow_solver.rail.timetable import DAY, Costs, Timetable
@@ -134,12 +137,42 @@ class Coupling(BundleRule):
         is_turn_day = self.schedule.time_between(run, onward, seconds) - seconds < DAY
         return np.asarray(is_turn_day & self._can_save(run, onward) & (units >= self._needed[run]))
 
+    def describe(self, stock: Stock) -> None:
+        stock.turn_costs.coupling = self._cost
+
+    def add_rows(self, model: StockModel) -> None:
+        """Each needed unit pays, unless its run is cancelled or stays together, or this is the unit's last run."""
+        if not self._cost or model.scope.turns is not Turns.ALL:
+            return
+        stock = model.stock
+        _, run, onward = model.turn_days()
+        can_save = self._can_save(run, onward)
+        run = run[can_save]
+        onward = onward[can_save]
+        ids = "coupled|" + stock.ids[run] + "|" + stock.ids[onward]
+        together = model.add_variables(ids, 0, 1)
+        model.add_rows(
+            ids, 0, np.inf, model.turning(run, onward), Terms(np.arange(len(run)), together, -self._needed[run])
+        )
+
+        runs = np.flatnonzero(self._is_charged)
+        needed = self._needed[runs]
+        ids = "parted|" + stock.ids[runs]
+        parted = Terms(np.arange(len(runs)), model.add_variables(ids, self._cost, needed))
+        saved = Terms(np.searchsorted(runs, run), together, self._needed[run])
+        last = np.flatnonzero(np.isin(model.arcs.turn_from, runs) & (model.arcs.turn_to >= stock.runs))
+        ending = Terms(np.searchsorted(runs, model.arcs.turn_from[last]), last)
+        model.add_rows(ids, needed, np.inf, parted, saved, ending, model.cancelling(runs, needed))
+
     def recount(self, finished: FinishedPlan) -> float:
         needed = self._needed
         days = finished.turn_days
         is_coupled = np.minimum(days.units, needed[days.onward]) >= needed[days.run]
         parted = needed * (needed >= LEAST_UNITS)
         parted[days.run[is_coupled]] = 0
+        if of_stock := finished.stock:
+            ending = of_stock.units[: len(needed)].sum(axis=1) - np.bincount(finished.run, minlength=len(needed))
+            parted = np.maximum(parted - ending, 0) * ~of_stock.is_cancelled
         finished.costs.coupling = self._cost * int(parted.sum())
         return finished.costs.coupling
 

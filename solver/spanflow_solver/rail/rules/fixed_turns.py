@@ -7,10 +7,17 @@ import numpy as np
 
 from spanflow_solver.errors import invalid, quoted
 from spanflow_solver.rail.model.allowed_turns import AllowedTurns
+from spanflow_solver.rail.model.builder import id_parts
 from spanflow_solver.rail.model.rule import Rule
+from spanflow_solver.rail.model.stock.arcs import matches
+from spanflow_solver.rail.model.stock.finished import FinishedStock
+from spanflow_solver.rail.model.stock.model import StockModel, Terms
+from spanflow_solver.rail.model.stock.network import Turns
 from spanflow_solver.rail.schedule.trains import Schedule
 from spanflow_solver.rail.timetable import DAY, Timetable, TurnRule
 from spanflow_solver.solution import Array
+
+NEVER = 2**62  # the wait for a run past the last day of a dated plan
 
 
 class FixedTurns(Rule):
@@ -29,6 +36,43 @@ class FixedTurns(Rule):
         for index, entry in enumerate(self._forced):
             self._force(allowed, entry, f"timetable.forcedTurns[{index}]")
         self._restricted_runs = allowed.restricted_runs
+
+    def add_rows(self, model: StockModel) -> None:
+        """A forced turn lapses if either of its runs is cancelled."""
+        stock = model.stock
+        arcs = model.between_runs
+        barred = arcs[stock.allowed.forbids(model.arcs.turn_from[arcs], model.arcs.turn_to[arcs])]
+        ids = "forbidden|" + id_parts(barred)
+        model.add_rows(ids, -np.inf, 0, Terms(np.arange(len(barred)), barred))
+        run, onward, units = stock.forced_turns.T
+        ids = "forced|" + stock.ids[run] + "|" + stock.ids[onward]
+        made = self._could_turn(model, ids) if model.scope.turns is Turns.NONE else model.turning(run, onward)
+        model.add_rows(ids, units, np.inf, made, model.cancelling(run, units), model.cancelling(onward, units))
+
+    def _could_turn(self, model: StockModel, ids: Array) -> Terms:
+        """Without turns in the model: for each forced one, the units of one fleet that both its runs have."""
+        stock = model.stock
+        run, onward, units = stock.forced_turns.T
+        turn, fleet = np.nonzero(stock.activities.room[run] * stock.activities.room[onward])
+        names = ids[turn] + "|" + stock.fleet_ids[fleet]
+        is_open = stock.has_choice[run[turn]] | stock.has_choice[onward[turn]]
+        shared = model.add_variables(names, 0, units[turn], units[turn] * ~is_open)
+        taken = Terms(np.arange(np.count_nonzero(is_open)), shared[is_open], -1)
+        for side, runs in (("|from", run), ("|to", onward)):
+            model.add_rows(names[is_open] + side, 0, np.inf, model.units(runs[turn[is_open]], fleet[is_open]), taken)
+        return Terms(turn, shared)
+
+    def breach(self, finished: FinishedStock) -> str | None:
+        stock = finished.stock
+        names = self.schedule.run_names
+        made = finished.turns[(finished.turns[:, :2] < stock.runs).all(axis=1), :2]
+        for run, onward in made[stock.allowed.forbids(*made.T)]:
+            return f"trip {quoted(names[run][0])} makes its forbidden turn to {quoted(names[onward][0])} on day {names[run][1]}"
+        forced = stock.forced_turns[~finished.is_cancelled[stock.forced_turns[:, :2]].any(axis=1)]
+        turn, _ = matches(self.schedule.turn_of(*forced.T[:2]), self.schedule.turn_of(*made.T))
+        for run, onward, _ in forced[np.bincount(turn, minlength=len(forced)) < forced[:, 2]]:
+            return f"trip {quoted(names[run][0])} misses its forced turn to {quoted(names[onward][0])} on day {names[run][1]}"
+        return None
 
     def infeasibility(self, least_fleet: int | None) -> str | None:
         if least_fleet is not None or not self._restricted_runs:
@@ -53,9 +97,14 @@ class FixedTurns(Rule):
             raise invalid(place, "joins trips of two fleets, or stations that no empty run joins")
         seconds = allowed.connections.links.seconds[fastest]
         wait = schedule.time_between(arrivals[:, None], departures, seconds) - seconds
+        if schedule.is_dated:
+            wait = schedule.runs.departure[departures] - schedule.runs.ready[arrivals[:, None]] - seconds
+            wait = np.where(wait < 0, NEVER, wait)
         has_days = bool(schedule.read_days(entry.days, place))
         applies = (wait.min(axis=1) < DAY) | has_days
-        if not applies.any():
+        if schedule.is_dated:
+            applies &= wait.min(axis=1) < NEVER
+        elif not applies.any():
             raise invalid(place, f"never applies: {quoted(entry.departing)} does not leave within a day; give its days")
 
         units = schedule.trains.units[schedule.runs.train[arrivals[0]]]

@@ -17,6 +17,9 @@ from spanflow_solver.rail.model.junctions import Junctions
 from spanflow_solver.rail.model.positions import Positions
 from spanflow_solver.rail.model.provisos import BundledTurns
 from spanflow_solver.rail.model.rule import BundleRule
+from spanflow_solver.rail.model.stock.activities import Stock
+from spanflow_solver.rail.model.stock.model import StockModel, Terms
+from spanflow_solver.rail.model.stock.network import Turns
 from spanflow_solver.rail.schedule.trains import Schedule
 from spanflow_solver.rail.timetable import Costs, Timetable
 from spanflow_solver.solution import Array
@@ -111,6 +114,25 @@ class Regularity(BundleRule):
             if len(days) >= LEAST_DAYS and not is_forbidden[days].any():
                 turns = [(int(run[day]), int(onward[day])) for day in days]
                 junctions.add_passing_hyperarc(f"repeats|{junctions.name(*turns[0])}", self, turns)
+
+    def describe(self, stock: Stock) -> None:
+        stock.turn_costs.irregular = self._cost
+
+    def add_rows(self, model: StockModel) -> None:
+        """Each turn pays. A variable for each pair of trains counts the units that turn on all its days, and refunds."""
+        if not self._cost or model.scope.turns is not Turns.ALL:
+            return
+        stock = model.stock
+        arcs = model.between_runs
+        model.cost[arcs] += self._cost * self._is_charged[self.schedule.runs.train[model.arcs.turn_from[arcs]]]
+        pair, run, onward = model.turn_days()
+        is_repeated = np.bincount(pair)[pair] >= LEAST_DAYS
+        run = run[is_repeated]
+        onward = onward[is_repeated]
+        _, first, pair, days = np.unique(pair[is_repeated], return_index=True, return_inverse=True, return_counts=True)
+        ids = "regular|" + stock.ids[run] + "|" + stock.ids[onward]
+        regular = model.add_variables(ids[first], -self._cost * days, stock.activities.most[run[first]])
+        model.add_rows(ids, 0, np.inf, model.turning(run, onward), Terms(np.arange(len(run)), regular[pair], -1))
 
     def recount(self, finished: FinishedPlan) -> float:
         irregular = np.flatnonzero(self._is_irregular(finished)).tolist()

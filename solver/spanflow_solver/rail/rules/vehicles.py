@@ -1,4 +1,6 @@
-"""Each vehicle costs `costs.vehicle`."""
+"""Each vehicle costs `costs.vehicle`, unless its fleet has a cost of its own."""
+
+import math
 
 from spanflow_solver.api import columns
 from spanflow_solver.rail.model.finished_plan import FinishedPlan
@@ -16,5 +18,9 @@ class VehicleCost(Rule):
         self.vehicle_charge = columns.not_negative(DEFAULT_COST if cost is None else cost, "timetable.costs.vehicle")
 
     def recount(self, finished: FinishedPlan) -> float:
-        finished.costs.vehicles = self.vehicle_charge * finished.plan.vehicles
+        if of_stock := finished.stock:
+            cost = of_stock.stock.vehicle_cost
+            finished.costs.vehicles = math.fsum(cost[duty.fleet] * duty.vehicles for duty in of_stock.duties)
+        else:
+            finished.costs.vehicles = self.vehicle_charge * finished.plan.vehicles
         return finished.costs.vehicles

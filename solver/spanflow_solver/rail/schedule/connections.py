@@ -9,17 +9,17 @@ from spanflow_solver.solution import Array
 
 
 class Connections:
-    def __init__(self, schedule: Schedule, empty_run_cost: Array) -> None:
+    def __init__(self, schedule: Schedule, empty_run_cost: Array, links: Links | None = None) -> None:
         """The costs, by empty run, decide which slow chains are worth keeping beside the fastest."""
         self.schedule = schedule
         origins = np.unique(schedule.trains.destination)
-        self.links = Links(len(schedule.stations), schedule.empty_runs, empty_run_cost, origins)
+        self.links = links or Links(len(schedule.stations), schedule.empty_runs, empty_run_cost, origins)
 
     def between_trains(self, train: Array, onward: Array) -> tuple[Array, Array]:
         """For each pair of trains: the fastest link by which a unit can turn, and how many there are."""
         trains = self.schedule.trains
         fastest, count = self.links.between(trains.destination[train], trains.origin[onward])
-        return fastest, count * (trains.fleet[train] == trains.fleet[onward])
+        return fastest, count * self.schedule.share_a_fleet(train, onward)
 
     def between_runs(self, run: Array, onward: Array) -> tuple[Array, Array]:
         """The same for pairs of runs."""
@@ -40,4 +40,6 @@ class Connections:
         run = trains.run_on[train[pair], day]
         onward_run = trains.run_on[onward[pair], (day + days_later[pair]) % self.schedule.days]
         is_run = onward_run != NO_RUN
+        if self.schedule.is_dated:
+            is_run &= (day + days_later[pair]) // self.schedule.days == 0
         return pair[is_run], run[is_run], onward_run[is_run]

@@ -3,6 +3,8 @@
 A `place` is the field's path. A `pattern` is the path of a whole column, with `{}` for the index.
 """
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -47,9 +49,21 @@ def read_durations(values: list[Any], pattern: str) -> Array:
     return np.asarray(np.ceil(np.round(60 * minutes, SECOND_DECIMALS)), np.int64)
 
 
-def read_time(value: Any, place: str) -> int:
+def read_limit(value: Any, place: str) -> float:
+    """A number that is not negative, or infinity if it is left out."""
+    return math.inf if value is None else columns.not_negative(value, place)
+
+
+def read_ids(items: Sequence[Any], field: str) -> list[str]:
+    """Each is required, and unique."""
+    ids = read_texts([item.id for item in items], field + "[{}].id")
+    columns.check_unique(ids, field + "[{}].id")
+    return ids
+
+
+def read_time(value: Any, place: str, digits: int = 3) -> int:
     """A time of day, in seconds."""
-    seconds = seconds_of(read_text(value, place))
+    seconds = seconds_of(read_text(value, place), digits)
     if seconds is None:
         raise invalid(place, f'is {quoted(value)}, but must be a time such as "07:05", "7:05:30" or "25:10"')
     return seconds

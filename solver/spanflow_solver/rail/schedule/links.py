@@ -1,10 +1,10 @@
-"""The ways from one station to another by empty runs: every chain that no other beats in both time and cost."""
+"""The ways from one station to another by empty runs: every chain that no other beats in time, cost and km."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from spanflow_solver.kernels.compiler import kernel
+from spanflow_solver.kernels.compiler import kernel, step
 from spanflow_solver.kernels.graphs import Groups, entries_of, group_by
 from spanflow_solver.kernels.heaps import Heap, drop_least, empty_heap, enqueue
 from spanflow_solver.solution import Array
@@ -30,31 +30,40 @@ class _Chains(NamedTuple):
     station: Array
     seconds: Array
     cost: Array
+    km: Array
     earlier: Array
     run: Array  # NO_LINK in the chain that stays where it is
 
 
 class Links:
-    """Links in the order of their origins and destinations, and then from the fastest to the cheapest."""
+    """Links in the order of their origins and destinations, and then from the fastest to the slowest."""
 
-    def __init__(self, stations: int, runs: EmptyRuns, cost: Array, origins: Array) -> None:
-        """`cost` is by empty run. `origins` are the stations, in rising order, from which links are wanted."""
+    def __init__(
+        self, stations: int, runs: EmptyRuns, cost: Array, origins: Array, km: Array | None = None, loops: bool = False
+    ) -> None:
+        """`cost` and `km` are by empty run. `origins` are the stations, in rising order, from which links are wanted.
+
+        With `loops`, being under way is of use in itself: a chain that takes no time beats none that takes some.
+        """
         self._stations = stations
         leaving = group_by(runs.origin.astype(np.uint32), stations)
-        found = [_chains_from(origin, runs, cost, leaving) for origin in origins.tolist()]
+        charges = np.array([cost, np.zeros(len(cost)) if km is None else km])
+        found = [_chains_from(origin, runs, charges, leaving, loops) for origin in origins.tolist()]
         counts = [len(chains.run) for chains in found]
         chains = _Chains(*map(np.concatenate, zip(*found, strict=True)))
         self._run = chains.run
         self._earlier = chains.earlier + np.repeat(np.cumsum(counts) - counts, counts)
         pair = np.repeat(origins, counts) * stations + chains.station
-        order = np.lexsort((chains.cost, chains.seconds, pair))
+        order = np.lexsort((chains.km, chains.cost, chains.seconds, pair))
         order = order[np.isfinite(chains.cost[order])]
-        is_cheapest_of_its_time = np.r_[True, (np.diff(pair[order]) != 0) | (np.diff(chains.seconds[order]) != 0)]
-        self._chain = order[is_cheapest_of_its_time]
+        is_as_fast = (np.diff(pair[order]) == 0) & (np.diff(chains.seconds[order]) == 0)
+        self._chain = order[np.r_[True, ~is_as_fast | (np.diff(chains.km[order]) < 0)]]
         self._pair = pair[self._chain]
+        self.origin = self._pair // stations
         self.destination = chains.station[self._chain]
         self.seconds = chains.seconds[self._chain]
         self.cost = chains.cost[self._chain]
+        self.km = chains.km[self._chain]
         self.first = np.searchsorted(self._pair, np.arange(stations + 1) * stations)  # by origin
         self.moves = self._run[self._chain] != NO_LINK  # False for the link that stays at its station
         self.rank = np.arange(len(self._pair)) - np.searchsorted(self._pair, self._pair)  # 0 for the fastest
@@ -75,60 +84,81 @@ class Links:
         return runs[::-1]
 
 
-def _chains_from(origin: int, runs: EmptyRuns, cost: Array, leaving: Groups) -> _Chains:
+def _chains_from(origin: int, runs: EmptyRuns, charges: Array, leaving: Groups, loops: bool) -> _Chains:
     """The chains from one station. The search starts again with more room whenever that runs out."""
     stations = len(leaving.first) - 1
     room = stations
     while True:
         room *= ROOM_FACTOR
-        station, seconds, earlier, run = np.zeros((4, room), np.int64)
-        chains = _Chains(station, seconds, np.zeros(room), earlier, run)
+        station, seconds, earlier, run, beside = np.zeros((5, room), np.int64)
+        chains = _Chains(station, seconds, np.zeros(room), np.zeros(room), earlier, run)
         station[0] = origin
         run[0] = NO_LINK
-        if count := _set_labels(runs, cost, leaving, chains, empty_heap(room), np.full((3, stations), np.inf)):
+        rivals = _Rivals(np.full(stations, NO_LINK), beside, loops)
+        if count := _set_labels(runs, charges, leaving, chains, empty_heap(room), rivals):
             return _Chains(*(column[:count].copy() for column in chains))
 
 
-@kernel
-def _set_labels(
-    runs: EmptyRuns, run_cost: Array, leaving: Groups, chains: _Chains, heap: Heap, by_station: Array
-) -> int:
-    """Fill `chains` from its first entry, by label setting for the shortest paths in both time and cost.
+class _Rivals(NamedTuple):
+    """The chains that end at each station, as linked lists."""
 
-    `leaving` groups the runs by origin. `heap` and the three rows of `by_station`, which come in infinite, are scratch.
-    Chains are settled in order of time, so one is beaten unless it is cheaper than all that were settled at its
-    station. It then gets an infinite cost. Returns the count of chains, or 0 if there is too little room for them.
+    last: Array  # by station
+    beside: Array  # by chain: the one before it in its list
+    loops: bool
+
+
+@step
+def _is_beaten(chains: _Chains, rivals: _Rivals, chain: int) -> bool:
+    """Whether another chain to its station is as good in time, cost and km."""
+    other = rivals.last[chains.station[chain]]
+    while other != NO_LINK:
+        is_as_fast = chains.seconds[other] <= chains.seconds[chain]
+        is_as_cheap = chains.cost[other] <= chains.cost[chain] and chains.km[other] <= chains.km[chain]
+        is_alike = not rivals.loops or (chains.seconds[other] > 0) == (chains.seconds[chain] > 0)
+        if other != chain and is_as_fast and is_as_cheap and is_alike:
+            return True
+        other = rivals.beside[other]
+    return False
+
+
+@step
+def _decimal_sum(one: float, other: float) -> float:
+    total = one + other
+    return np.rint(total * COST_SCALE) / COST_SCALE if total < MOST_ROUNDED_COST else total
+
+
+@kernel
+def _set_labels(runs: EmptyRuns, charges: Array, leaving: Groups, chains: _Chains, heap: Heap, rivals: _Rivals) -> int:
+    """Fill `chains` from its first entry, by label setting for the shortest paths in time, cost and km.
+
+    The rows of `charges` are the runs' costs and km, and `leaving` groups the runs by origin. `heap` and `rivals` come
+    in empty. Chains are settled in order of time. One that has been beaten by then gets an infinite cost. Returns the
+    count of chains, or 0 if there is too little room for them.
     """
-    settled_cost = by_station[0]
-    queued_seconds = by_station[1]
-    queued_cost = by_station[2]
+    rivals.last[chains.station[0]] = 0
+    rivals.beside[0] = NO_LINK
     count = 1
     size = enqueue(heap, 0, 0, 0)
     while size > 0:
         chain = heap.node[0]
         size = drop_least(heap, size)
-        station = chains.station[chain]
-        if chains.cost[chain] >= settled_cost[station]:
+        if _is_beaten(chains, rivals, chain):
             chains.cost[chain] = np.inf
             continue
-        settled_cost[station] = chains.cost[chain]
-        for entry in entries_of(leaving.first, station):
+        for entry in entries_of(leaving.first, chains.station[chain]):
+            if count == len(chains.run):
+                return 0
             run = leaving.items[entry]
             end = runs.destination[run]
-            seconds = chains.seconds[chain] + runs.seconds[run]
-            cost = chains.cost[chain] + run_cost[run]
-            if cost < MOST_ROUNDED_COST:
-                cost = np.rint(cost * COST_SCALE) / COST_SCALE
-            if cost < settled_cost[end] and (seconds < queued_seconds[end] or cost < queued_cost[end]):
-                if count == len(chains.run):
-                    return 0
-                chains.station[count] = end
+            chains.station[count] = end
+            chains.seconds[count] = chains.seconds[chain] + runs.seconds[run]
+            chains.cost[count] = _decimal_sum(chains.cost[chain], charges[0, run])
+            chains.km[count] = _decimal_sum(chains.km[chain], charges[1, run])
+            if not _is_beaten(chains, rivals, count):
                 chains.earlier[count] = chain
                 chains.run[count] = run
-                chains.seconds[count] = seconds
-                chains.cost[count] = cost
-                queued_seconds[end] = seconds
-                queued_cost[end] = cost
-                size = enqueue(heap, size, count, seconds)
+                rivals.beside[count] = rivals.last[end]
+                rivals.last[end] = count
+                size = enqueue(heap, size, count, chains.seconds[count])
                 count += 1
     return count

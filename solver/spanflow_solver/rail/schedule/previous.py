@@ -9,12 +9,25 @@ from spanflow_solver.solution import Array
 
 RunName = tuple[str, int]  # a trip and a day
 GONE = -1
+# The turns of a dated plan also join vehicles and ends. These are named like runs, on days of their own.
+VEHICLE_DAY = -1
+END_DAY = -2
+NOTHING = ("", -3)  # what follows a last run that leads to no end, or a vehicle without runs
+
+
+def _names(rotation: Rotation) -> list[RunName]:
+    """Each is joined to the next by a turn."""
+    runs = [(leg.trip, leg.day) for leg in rotation.legs if leg.trip]
+    if not rotation.vehicle:
+        return runs + runs[:1]
+    return [(rotation.vehicle, VEHICLE_DAY), *runs, (rotation.end, END_DAY) if runs and rotation.end else NOTHING]
 
 
 class PreviousTurns:
     """By unit's turn. A run that is no longer in the timetable has a negative number of its own."""
 
     def __init__(self, rotations: Sequence[Rotation], run_names: list[RunName], fleets: Mapping[str, int]) -> None:
+        self.rotations = rotations
         self.is_given = len(rotations) > 0
         self._runs = len(run_names)
         number = dict(zip(run_names, range(len(run_names)), strict=True)) if rotations else {}
@@ -23,11 +36,10 @@ class PreviousTurns:
         onward: list[int] = []
         fleet: list[int] = []
         for rotation in rotations:
-            names = [(leg.trip, leg.day) for leg in rotation.legs if leg.trip]
-            runs = [number[name] if name in number else self._add_gone(name, number) for name in names]
-            run += runs
-            onward += runs[1:] + runs[:1]
-            fleet += [fleets.get(rotation.fleet, GONE)] * len(runs)
+            runs = [number[name] if name in number else self._add_gone(name, number) for name in _names(rotation)]
+            run += runs[:-1]
+            onward += runs[1:]
+            fleet += [fleets.get(rotation.fleet, GONE)] * len(runs[1:])
         self.run, self.onward, self.fleet = np.array([run, onward, fleet], np.int64)
         self.turns = np.empty((0, 2), np.int64)  # those that can be kept, as rows of two runs
         self._keys = np.empty(0, np.int64)
@@ -39,7 +51,7 @@ class PreviousTurns:
 
     def keep_for(self, fleet_of_run: Array) -> None:
         """Note the turns between today's runs that were made by the fleet which runs them now."""
-        is_kept = (self.run >= 0) & (self.onward >= 0)
+        is_kept = (self.run >= 0) & (self.onward >= 0) & (np.maximum(self.run, self.onward) < len(fleet_of_run))
         is_kept[is_kept] = self.fleet[is_kept] == fleet_of_run[self.run[is_kept]]
         self.turns = np.c_[self.run[is_kept], self.onward[is_kept]]
         self._keys = np.unique(self.turns[:, 0] * self._runs + self.turns[:, 1])
@@ -51,3 +63,16 @@ class PreviousTurns:
 
     def has(self, run: Array, onward: Array) -> Array:
         return np.isin(run * self._runs + onward, self._keys)
+
+    @property
+    def by_fleet(self) -> Array:
+        """The turns whose two ends and fleet are still there, whichever fleets run them now: a row of those three."""
+        turns = np.c_[self.run, self.onward, self.fleet]
+        return turns[(turns >= 0).all(axis=1)]
+
+    def made_by(self, fleet: Array, run: Array, onward: Array) -> Array:
+        """Whether a unit of each fleet made each turn."""
+        made = self.by_fleet.T
+        return np.isin(
+            (fleet * self._runs + run) * self._runs + onward, (made[2] * self._runs + made[0]) * self._runs + made[1]
+        )

@@ -10,9 +10,18 @@ import numpy as np
 from spanflow_solver.api import columns
 from spanflow_solver.api.explanations import MOST_NAMED, listing
 from spanflow_solver.errors import invalid, quoted
-from spanflow_solver.rail.schedule.fields import read_durations, read_text, read_texts, read_time, read_whole
+from spanflow_solver.rail.schedule.fields import (
+    read_amounts,
+    read_durations,
+    read_ids,
+    read_text,
+    read_texts,
+    read_time,
+    read_whole,
+)
+from spanflow_solver.rail.schedule.fleets import Fleets, has_entries
 from spanflow_solver.rail.schedule.links import EmptyRuns
-from spanflow_solver.rail.schedule.previous import PreviousTurns
+from spanflow_solver.rail.schedule.previous import END_DAY, NOTHING, VEHICLE_DAY, PreviousTurns
 from spanflow_solver.rail.schedule.turn_times import TurnTimes
 from spanflow_solver.rail.timetable import DAY, EmptyRun, Rotation, Timetable, Trip
 from spanflow_solver.solution import Array
@@ -31,7 +40,7 @@ NO_RUN = -1
 class Trains(NamedTuple):
     """A train is the trips that differ only in their days and share a name."""
 
-    fleet: Array  # int64, as all are
+    fleet: Array  # the first that may run it; int64, as all are
     origin: Array
     destination: Array
     departure: Array
@@ -61,7 +70,10 @@ class Schedule:
         self.cycle = self.days * DAY
         self._turn_times = TurnTimes(timetable)
         self.stations: dict[str, int] = {}
-        self.fleets: dict[str, int] = {}
+        self.listed_fleets = Fleets(timetable)
+        self.fleets = self.listed_fleets.numbers
+        self.is_dated = len(timetable.vehicles) > 0
+        self.choices_of_fleet: dict[int, list[int]] = {}  # of the trains that have several
         self.trip_ids = _trip_ids(timetable.trips)
         self.trains, self.runs = self._read_trips(timetable.trips)
         names = [self.trip_ids[trip] for trip in self.runs.trip.tolist()]
@@ -71,8 +83,38 @@ class Schedule:
         self.empty_runs = self._read_empty_runs(timetable.empty_runs)
         self._turn_times.check_stations(self.stations)
         self.may_add_choices = timetable.turn_choices is None
-        self.previous = PreviousTurns(previous, self.run_names, self.fleets)
+        self.trip_km = read_amounts([trip.km for trip in timetable.trips], "timetable.trips[{}].km")
+        self.empty_km = read_amounts([run.km for run in timetable.empty_runs], "timetable.emptyRuns[{}].km")
+        self.listed_fleets.finish(timetable)
+        self.may_run = self.trains.fleet[:, None] == np.arange(len(self.fleets))  # trains by fleets
+        for train, fleets in self.choices_of_fleet.items():
+            self.may_run[train, fleets] = True
+        self.vehicle_ids = read_ids(timetable.vehicles, "timetable.vehicles")
+        self.end_ids = read_ids(timetable.ends, "timetable.ends")
+        self.previous = PreviousTurns(previous, self.turn_names, self.fleets)
         self.previous.keep_for(self.trains.fleet[self.runs.train])
+
+    @property
+    def turn_names(self) -> list[tuple[str, int]]:
+        """All that a turn can join: the runs, and in a dated plan the vehicles, the ends and nothing."""
+        if not self.is_dated:
+            return self.run_names
+        vehicles = [(name, VEHICLE_DAY) for name in self.vehicle_ids]
+        return [*self.run_names, *vehicles, *((name, END_DAY) for name in self.end_ids), NOTHING]
+
+    def share_a_fleet(self, train: Array, onward: Array) -> Array:
+        if self.choices_of_fleet:
+            return np.asarray((self.may_run[train] & self.may_run[onward]).any(axis=-1))
+        return np.asarray(self.trains.fleet[train] == self.trains.fleet[onward])
+
+    def read_station(self, name: Any, place: str) -> int:
+        if read_text(name, place) not in self.stations:
+            raise invalid(place, f"is {quoted(name)}, but no trip or empty run starts or ends there")
+        return self.stations[name]
+
+    def name_station(self, station: int) -> str:
+        """For a message."""
+        return f"station {quoted(list(self.stations)[station])}"
 
     def one_day(self, day: int) -> "Schedule":
         """The runs of one day as a cycle of their own, with no previous plan. Trains keep their numbers."""
@@ -98,9 +140,10 @@ class Schedule:
         days_of_trips: list[Sequence[int]] = []
         for index, trip in enumerate(trips):
             place = f"timetable.trips[{index}]"
-            row = self._read_train(trip, place)
+            fleets = self.listed_fleets.of_trip(trip, place)
+            row = (fleets[0], *self._read_train(trip, place))
             days = self.read_days(trip.days, f"{place}.days") or range(self.days)
-            others = alike.setdefault((trip.name or index, *row), [])
+            others = alike.setdefault((trip.name or index, _demand(trip, fleets), *row), [])
             for train in others:
                 if days_taken[train].isdisjoint(days):
                     days_taken[train].update(days)
@@ -110,6 +153,8 @@ class Schedule:
                 others.append(train)
                 rows.append(row)
                 days_taken.append(set(days))
+                if len(fleets) > 1:
+                    self.choices_of_fleet[train] = fleets
             trains_of_trips.append(train)
             days_of_trips.append(days)
         trip_of = np.repeat(np.arange(len(trips)), list(map(len, days_of_trips)))
@@ -123,21 +168,20 @@ class Schedule:
         return trains, Runs(train_of, trip_of, day, departure, ready)
 
     def _read_train(self, trip: Trip, place: str) -> tuple[int, ...]:
-        """The fields of `Trains` that do not depend on the days. Numbers any new fleet or station."""
+        """The fields of `Trains` that depend on neither fleets nor days. Numbers any new station."""
         departure = read_time(trip.departure, f"{place}.departure")
         arrival = read_time(trip.arrival, f"{place}.arrival")
         if arrival < departure:
             advice = f"write times after midnight as 25:10 ({quoted(trip.id)})"
             raise invalid(f"{place}.arrival", f"is before the departure; {advice}")
         units = read_whole(trip.units, f"{place}.units", 1, 0, MAX_UNITS)
-        most = read_whole(trip.max_units, f"{place}.maxUnits", units, units, MAX_UNITS_WITH_SPARE)
+        usual_most = MAX_UNITS_WITH_SPARE if has_entries(trip.seats) else units
+        most = read_whole(trip.max_units, f"{place}.maxUnits", usual_most, units, MAX_UNITS_WITH_SPARE)
         origin = self.stations.setdefault(read_text(trip.origin, f"{place}.origin"), len(self.stations))
         destination = self.stations.setdefault(read_text(trip.destination, f"{place}.destination"), len(self.stations))
-        fleet_name = "" if trip.fleet == "" else read_text(trip.fleet, f"{place}.fleet")
-        fleet = self.fleets.setdefault(fleet_name, len(self.fleets))
         # A trip takes at least a second, or a ring of such trips would need no vehicle.
         ready = max(arrival + self._turn_times.seconds_after(trip, place), departure + 1)
-        return fleet, origin, destination, departure, arrival, ready, units, most
+        return origin, destination, departure, arrival, ready, units, most
 
     def read_days(self, days: Any, place: str) -> list[int]:
         """Distinct days of the cycle, sorted."""
@@ -182,9 +226,16 @@ class Schedule:
 def _trip_ids(trips: Sequence[Trip]) -> list[str]:
     if not trips:
         raise invalid("timetable.trips", "is empty")
-    ids = read_texts([trip.id for trip in trips], "timetable.trips[{}].id")
-    columns.check_unique(ids, "timetable.trips[{}].id")
-    return ids
+    return read_ids(trips, "timetable.trips")
+
+
+def _demand(trip: Trip, fleets: list[int]) -> str:
+    """What else must be alike in the trips of one train."""
+    amounts = trip.km, trip.max_length, trip.cancel_cost
+    if len(fleets) == 1 and amounts == (0, None, None) and not has_entries(trip.seats):
+        return ""
+    amounts += tuple(np.ravel(trip.seats).tolist())
+    return repr((fleets, [float(each) if columns.is_number(each) else each for each in amounts]))
 
 
 def _numbered(names: Sequence[str], numbers: dict[str, int]) -> list[int]:

@@ -36,20 +36,21 @@ def write_estimate(graph: Hypergraph, instance: Instance, potential: Array, flow
     return Estimate(instance.node_ids[own], potential[own], graph.ids[used].tolist(), hyperflow[used])
 
 
+def values_by_id(values: object, field: str, ids: object, ids_field: str) -> dict[str, float]:
+    """One pair of an estimate's columns."""
+    numbers = columns.quantities(values, f"basis.estimate.{field}")
+    known = columns.ids(ids, f"basis.estimate.{ids_field}", len(numbers), "values")
+    columns.check_length(known, f"basis.estimate.{ids_field}", len(numbers), "values")
+    return dict(zip(known, numbers.tolist(), strict=True))
+
+
 def read_estimate(instance: Instance, estimate: Estimate) -> tuple[Array, Array]:
     """The potentials, which are NaN where not known, and the hyperflows."""
-    potential = columns.quantities(estimate.potential, "basis.estimate.potential")
-    hyperflow = columns.quantities(estimate.hyperflow, "basis.estimate.hyperflow")
-
-    def by_id(values: Array, names: object, field: str, ids: list[str], missing: float) -> Array:
-        known = columns.ids(names, f"basis.estimate.{field}", len(values), "values")
-        columns.check_length(known, f"basis.estimate.{field}", len(values), "values")
-        value_of = dict(zip(known, values.tolist(), strict=True))
-        return np.array([value_of.get(name, missing) for name in ids])
-
+    potential = values_by_id(estimate.potential, "potential", estimate.node_ids, "nodeIds")
+    hyperflow = values_by_id(estimate.hyperflow, "hyperflow", estimate.hyperarc_ids, "hyperarcIds")
     return (
-        by_id(potential, estimate.node_ids, "nodeIds", instance.node_ids, np.nan),
-        by_id(np.maximum(hyperflow, 0), estimate.hyperarc_ids, "hyperarcIds", instance.hyperarc_ids, 0),
+        np.array([potential.get(name, np.nan) for name in instance.node_ids]),
+        np.maximum([hyperflow.get(name, 0.0) for name in instance.hyperarc_ids], 0),
     )
 
 

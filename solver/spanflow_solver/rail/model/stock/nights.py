@@ -1,0 +1,37 @@
+"""The moments at which stations count the units that stand there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spanflow_solver.kernels.graphs import spread
+from spanflow_solver.rail.timetable import DAY
+from spanflow_solver.solution import Array
+
+
+class Nights(NamedTuple):
+    """Night k is at `time + k·DAY`. A unit stands through it if it is there by then, and leaves later."""
+
+    time: int
+    days: int  # in a dated plan, on to its last activity
+    is_dated: bool
+    first_activity: int  # standing at station s in night k is this activity, plus `s·days + k`
+
+    def within(self, since: int, until: int) -> range:
+        """The nights through which a unit stands, which go on past a cycle."""
+        first = -((self.time - since) // DAY)
+        stop = -((self.time - until) // DAY)
+        return range(first, min(stop, self.days) if self.is_dated else stop)
+
+    def stand(self, station: int, night: int) -> int:
+        return self.first_activity + station * self.days + night % self.days
+
+    def stands(self, station: Array, since: Array, until: Array) -> tuple[Array, Array]:
+        """For each night of some stays: the stay, and the activity of standing there."""
+        first = -((self.time - since) // DAY)
+        stop = -((self.time - until) // DAY)
+        stay, rank = spread(np.maximum((np.minimum(stop, self.days) if self.is_dated else stop) - first, 0))
+        return stay, self.first_activity + station[stay] * self.days + (first[stay] + rank) % self.days
+
+    def moment(self, night: int) -> int:
+        return self.time + night * DAY

@@ -1,0 +1,233 @@
+"""Improving the fleets' flows by *exchanges*, such as one long unit for two short ones, along whole cycles of arcs.
+
+For one kind of exchange, the best set of cycles is a min-cost circulation. Noise on the runs' costs, which dies down,
+leads out of local optima. Formations, and room at night and in workshops, may be broken at a high price.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spanflow_solver.core.context import Context
+from spanflow_solver.core.scaling import typical
+from spanflow_solver.core.usage import usage
+from spanflow_solver.engines.interface import LinearSolver
+from spanflow_solver.rail.model.builder import round_decimals
+from spanflow_solver.rail.model.stock.activities import STAND, VISIT
+from spanflow_solver.rail.model.stock.model import StockModel, plain_model
+from spanflow_solver.solution import Array, Status
+
+MOST_KINDS = 16  # of exchange within a group of fleets, beyond adding a unit of one
+REACH = 2  # the most exchanges on one run at once
+CORE_ARCS = 4  # for each run: the arcs of least reduced cost on which a fleet may send new units
+CORE_AGE = 12  # sweeps, after which those are chosen again
+BREACH_VEHICLES = 4  # the price of a breach, in vehicles
+PRICE_STEP = 0.02  # by which a broken row's price first rises, in vehicles
+UNLIMITED = 10**6
+
+
+class _Kind(NamedTuple):
+    arcs: Array  # a row for each fleet that it changes, with that fleet's arcs
+    fleets: Array
+    change: Array  # by fleet: the units that one exchange adds
+
+
+class _Range(NamedTuple):
+    """By arc: the exchanges that are possible, and within those the ones that break nothing."""
+
+    least: Array
+    least_free: Array
+    most_free: Array
+    most: Array
+
+
+class Exchanges:
+    """`model` has its fleets side by side. `flow` is on its arcs, and `price` has that of each side row."""
+
+    def __init__(self, model: StockModel, price: Array, context: Context) -> None:
+        self._model = model
+        self._stock = stock = model.stock
+        self._context = context
+        self._random = np.random.default_rng(context.options.seed)
+        network = model.model
+        rows = network.rows
+        vehicle = max(float(stock.vehicle_cost.max()), typical(network.cost))
+        dearest = max(vehicle, float(np.abs(network.cost).max()))
+        self._breach_price = float(math.ceil(BREACH_VEHICLES * dearest))
+        self._price_step = float(math.ceil(PRICE_STEP * vehicle))
+        row_of = {name: row for row, name in enumerate(model.row_ids.tolist())}
+        self._row = np.array([row_of.get(name, -1) for name in stock.ids.tolist()])  # by activity
+        self._row[~np.isin(stock.activities.kind, (VISIT, STAND))] = -1
+        # Rows on arcs alone are kept. Those of an activity bound its arcs, and the others have prices.
+        self._is_kept = ~np.isin(np.arange(network.constraints), rows.row[rows.column_of_terms() >= len(model.cost)])
+        self._is_priced = self._is_kept & ~np.isin(np.arange(network.constraints), self._row)
+        self.price = np.round(price * self._is_priced)
+        self._is_frozen = np.isin(np.arange(stock.runs), stock.forced_turns[:, :2])
+        self._kinds = self._find_kinds()
+        self._core: dict[int, Array] = {}
+        self._sweeps = 0
+        self.flow = np.empty(0, np.int64)
+
+    def _find_kinds(self) -> list[_Kind]:
+        stock = self._stock
+        one = np.eye(stock.fleets, dtype=np.int64)
+        changes = list(one)
+        for group in np.unique(stock.group):
+            is_own = stock.group == group
+            formations = np.r_[one[is_own], stock.formations[~stock.formations[:, ~is_own].any(axis=1)]]
+            formations = formations[np.argsort(formations.sum(axis=1), kind="stable")[: 4 * MOST_KINDS]]
+            found = {max(tuple(a - b), tuple(b - a)) for a, b in itertools.combinations(formations, 2)}
+            swaps = [each for each in found if min(each) < 0 and math.gcd(*each) == 1]
+            changes += map(np.array, sorted(swaps, key=lambda each: (sum(map(abs, each)), each))[:MOST_KINDS])
+        arcs = [np.flatnonzero(self._model.arcs.fleet == fleet) for fleet in range(stock.fleets)]
+        kinds = [
+            _Kind(np.array([arcs[each] for each in np.flatnonzero(change)]), np.flatnonzero(change), change)
+            for change in changes
+        ]
+        return [kind for kind in kinds if kind.arcs.size]
+
+    def start(self, formations: Array) -> bool:
+        """From the best flow that has these formations, as far as any has. Returns whether there is a flow at all."""
+        model = self._model
+        stock = self._stock
+        arcs = model.arcs
+        count = len(arcs.tail)
+        network = model.priced(self.price)
+        least, most = network.lower[:count], network.capacity[:count]
+        free = _Range(least, least.copy(), most.copy(), most)
+        chosen = model.units(np.flatnonzero(stock.has_choice)).column
+        free.least_free[chosen] = free.most_free[chosen] = formations[arcs.activity[chosen], arcs.fleet[chosen]]
+        supply = network.supply[: len(model.network.time)]
+        found = self._solve(supply, arcs.tail, arcs.head, network.cost[:count], free)
+        self.flow = self.flow if found is None else found[0]
+        return found is not None
+
+    def _solve(self, supply: Array, tail: Array, head: Array, cost: Array, free: _Range) -> tuple[Array, Array] | None:
+        """The best amounts, and the potentials. Beyond an arc's free range, parallel arcs cost a breach."""
+        least = np.clip(free.least_free, free.least, free.most)
+        most = np.clip(free.most_free, least, free.most)
+        below = np.flatnonzero(free.least < least)
+        above = np.flatnonzero(free.most > most)
+        arc = np.r_[: len(tail), below, above]
+        side = np.repeat([0, -1, 1], [len(tail), len(below), len(above)])
+        lower = np.r_[least, (free.least - least)[below], 0 * above]
+        capacity = np.r_[most, 0 * below, (free.most - most)[above]]
+        costs = round_decimals(cost[arc] + side * self._breach_price, np.abs(cost[arc]) + self._breach_price)
+        answer = LinearSolver(plain_model(supply, tail[arc], head[arc], costs, lower, capacity)).attempt(self._context)
+        if answer.status is not Status.OPTIMAL:
+            return None
+        return np.bincount(arc, answer.flow).astype(np.int64), answer.potential
+
+    def _excess(self, flow: Array) -> tuple[Array, Array]:
+        """By side row: what a flow takes, and by how much that is too much (or, if negative, too little)."""
+        network = self._model.model
+        taken = usage(network, np.pad(1.0 * flow, (0, network.columns - len(flow)))).net[network.nodes :]
+        return taken, self._is_kept * (taken - np.clip(taken, network.rows.lower, network.rows.upper))
+
+    def formations(self) -> Array:
+        return self._model.units_of(self.flow)[: self._stock.runs].astype(np.int64)
+
+    def standing(self) -> tuple[float, float]:
+        """How much the flow breaks, and what it costs."""
+        stock = self._stock
+        units = self.formations()
+        breaches = np.count_nonzero(~stock.is_formation(units)) + np.abs(self._excess(self.flow)[1]).sum()
+        cancelled = stock.cancel_cost[~units.any(axis=1) & stock.has_choice]
+        return float(breaches), float(
+            self._model.model.cost[: len(self.flow)] @ self.flow + cancelled[cancelled < np.inf].sum()
+        )
+
+    def sweep(self, noise: float) -> None:
+        """Try each kind of exchange once."""
+        if self._sweeps % CORE_AGE == 0:
+            self._core.clear()
+        self._sweeps += 1
+        cost = self._model.priced(self.price).cost if self.price.any() else self._model.model.cost
+        for kind in self._kinds:
+            if not self._context.expired():
+                self._exchange(kind, cost, noise)
+        excess = self._excess(self.flow)[1] * self._is_priced
+        self.price += np.sign(excess) * np.maximum(self._price_step, np.round(np.abs(self.price) / 2))
+
+    def _exchange(self, kind: _Kind, cost: Array, noise: float) -> None:
+        model = self._model
+        stock = self._stock
+        change = kind.change[kind.fleets, None]
+        is_addition = len(kind.fleets) == 1
+        is_open = (self.flow[kind.arcs] != 0).any(axis=0) | (model.arcs.activity[kind.arcs[0]] >= 0)
+        if is_addition:
+            is_open |= self._core.get(int(kind.fleets[0]), True)
+        arcs = kind.arcs[:, is_open]
+        flow = self.flow[arcs]
+        ends = (np.array([model.model.lower[arcs], model.model.capacity[arcs]]) - flow) / change
+        least = np.ceil(ends.min(axis=0)).max(axis=0)
+        most = np.floor(ends.max(axis=0)).min(axis=0)
+        free = _Range(least, least.copy(), most.copy(), most)
+        slope = (change * cost[arcs]).sum(axis=0)
+        activity = model.arcs.activity[arcs[0]]
+        taken, excess = self._excess(self.flow)
+        self._keep_room(kind, activity, taken, free)
+        runs = np.flatnonzero((activity >= 0) & (activity < stock.runs))
+        runs = runs[stock.has_choice[activity[runs]]]
+        slope[runs] += self._keep_formations(kind, runs, activity[runs], free)
+        slope[runs] += np.round(self._random.normal(0, noise, len(runs)), 0 if noise > 10 else 3)
+
+        moving = np.flatnonzero(free.least < free.most)
+        tail, head = model.arcs.tail[arcs[0, moving]], model.arcs.head[arcs[0, moving]]
+        ranges = _Range(*(column[moving] for column in free))
+        if not len(moving) or not (
+            found := self._solve(np.zeros(len(model.network.time)), tail, head, slope[moving], ranges)
+        ):
+            return
+        amount, potential = found
+        after = self.flow.copy()
+        after[arcs[:, moving]] += change * amount
+        if np.abs(self._excess(after)[1]).sum() <= np.abs(excess).sum() or excess.any():
+            self.flow = after
+        if is_addition and int(kind.fleets[0]) not in self._core:
+            own = kind.arcs[0]
+            reduced = cost[own] - potential[model.arcs.tail[own]] + potential[model.arcs.head[own]]
+            is_link = model.arcs.link[own] >= 0
+            dearest = np.sort(reduced[is_link])[: CORE_ARCS * stock.runs].max(initial=0)
+            self._core[int(kind.fleets[0])] = ~is_link | (reduced <= dearest)
+
+    def _keep_room(self, kind: _Kind, activity: Array, taken: Array, free: _Range) -> None:
+        """Narrow the free range of the visits and stands that fleets share."""
+        rows = self._model.model.rows
+        shared = np.flatnonzero((activity >= 0) & (self._row[activity] >= 0))
+        if growth := kind.change.sum():
+            row = self._row[activity[shared]]
+            ends = np.clip((np.array([rows.lower[row], rows.upper[row]]) - taken[row]) / growth, -UNLIMITED, UNLIMITED)
+            free.least_free[shared] = np.ceil(ends.min(axis=0))
+            free.most_free[shared] = np.floor(ends.max(axis=0))
+
+    def _keep_formations(self, kind: _Kind, place: Array, run: Array, free: _Range) -> Array:
+        """Let runs go only to valid formations. Returns what one exchange adds to their costs of cancelling."""
+        stock = self._stock
+        units = self.formations()
+        steps = np.arange(-REACH, REACH + 1)
+        is_valid = np.array([stock.is_formation(units + step * kind.change)[run] for step in steps])
+        is_valid[:, self._is_frozen[run] & is_valid[REACH]] = (steps == 0)[:, None]
+        # Cancelling costs nothing like a unit does, so a run at its edge takes just the one step across.
+        is_empty = np.array([~(units[run] + step * kind.change).any(axis=1) for step in steps])
+        is_empty &= is_valid & np.isfinite(stock.cancel_cost[run])
+        is_valid[[0, -1]] &= ~is_empty.any(axis=0)
+        is_valid[REACH - 1] &= ~is_empty[REACH + 1]
+        is_valid[REACH + 1] &= ~is_empty[REACH - 1]
+        nearest = np.argmin(np.where(is_valid, np.abs(steps)[:, None], UNLIMITED) - 0.5 * (steps == 0)[:, None], axis=0)
+        least = steps[nearest] - np.cumprod(is_valid[::-1] | (steps[::-1, None] > steps[nearest]), axis=0).sum(axis=0)
+        least += REACH - steps[nearest] + 1
+        most = np.cumprod(is_valid | (steps[:, None] < steps[nearest]), axis=0).sum(axis=0) - REACH - 1
+        is_stuck = ~is_valid.any(axis=0)
+        free.least_free[place] = np.where(is_stuck, 0, least)
+        free.most_free[place] = np.where(is_stuck, 0, most)
+        free.least[place] = np.maximum(free.least[place], np.minimum(free.least_free[place], 0))
+        free.most[place] = np.minimum(free.most[place], np.maximum(free.most_free[place], 0))
+        gained = (
+            is_empty[REACH] * (1 * is_valid[REACH - 1] - is_valid[REACH + 1])
+            + is_empty[REACH + 1]
+            - is_empty[REACH - 1]
+        )
+        return np.asarray(gained * np.where(gained != 0, stock.cancel_cost[run], 0))

@@ -1,0 +1,64 @@
+"""The call for rotations where it matters which unit goes where."""
+
+import math
+
+import numpy as np
+
+from spanflow_solver.api.results import Record
+from spanflow_solver.core.context import Context
+from spanflow_solver.problem import Basis
+from spanflow_solver.rail.model.rule import RuleSet
+from spanflow_solver.rail.model.stock.activities import Stock
+from spanflow_solver.rail.model.stock.export import export_relaxation
+from spanflow_solver.rail.model.stock.models import Models
+from spanflow_solver.rail.report.infeasibility import broken_rule
+from spanflow_solver.rail.report.stock_plans import StockReport
+from spanflow_solver.rail.schedule.trains import Schedule
+from spanflow_solver.rail.search.stock.best import BestPlan
+from spanflow_solver.rail.search.stock.estimates import Hints
+from spanflow_solver.rail.search.stock.stages import StockSearch
+from spanflow_solver.rail.timetable import RotationPlan
+from spanflow_solver.solution import Infeasibility, Proof, Status
+
+
+def plan_stock(
+    schedule: Schedule, rules: RuleSet, basis: Basis | None, export_model: bool, context: Context, record: Record
+) -> RotationPlan:
+    stock = Stock(schedule, rules)
+    hints = Hints(stock, basis and basis.estimate)
+    if basis and (basis.estimate or np.size(basis.tree)):
+        found = np.count_nonzero(hints.formations)
+        record.note_hints(found, hints.listed - found)
+    models = Models(stock)
+    best = BestPlan(StockReport(stock), context)
+    search = StockSearch(models, hints, best, context)
+    least_fleet = 0
+    message = next((message for rule in rules if (message := rule.impossibility(stock))), None)
+    if not message:
+        least_fleet = search.least_fleet()
+        message = broken_rule(rules, least_fleet)
+    if not message:
+        search.run()
+
+    plan = best.plan or RotationPlan()
+    if best.plan:
+        plan.status = Status.OPTIMAL if best.is_good_enough else Status.FEASIBLE
+        plan.bound = plan.objective if best.is_proven else best.bound
+        plan.bound_covers = "all plans"
+        plan.proof = best.proof
+    elif message or best.bound == math.inf:
+        plan.status = Status.INFEASIBLE
+        plan.infeasibility = Infeasibility(message or _sentence("No plan keeps all the rules", search.nearest_breach()))
+        plan.proof = Proof.CERTIFICATE if message else best.proof
+    else:
+        plan.status = Status.STOPPED
+        if breach := search.attempted_breach():
+            plan.infeasibility = Infeasibility(_sentence("No valid plan was found", breach))
+    plan.vehicle_bound = least_fleet
+    plan.basis = Basis(estimate=hints.estimate(best.duties))
+    plan.model = export_relaxation(models) if export_model else None
+    return plan
+
+
+def _sentence(verdict: str, breach: str | None) -> str:
+    return f"{verdict}. In the nearest attempt, {breach}." if breach else f"{verdict}."
