@@ -99,7 +99,10 @@ def print_plan(timetable: Timetable, plan: RotationPlan, compared: bool) -> None
     visits = sum(leg.slot is not None for rotation in plan.rotations for leg in rotation.legs)
     may_cancel = any(trip.cancel_cost is not None for trip in timetable.trips)
     rows += [
-        ("Vehicles", f"{plan.vehicles} {fleet}; no plan has fewer than {plan.vehicle_bound}"),
+        (
+            "Vehicles",
+            f"{plan.vehicles} {fleet}" + f"; no plan has fewer than {plan.vehicle_bound}" * bool(plan.vehicle_bound),
+        ),
         ("Empty runs", plan.empty_runs),
         ("Visits", visits if timetable.maintenance_slots else None),
         ("Cancelled runs", len(plan.cancelled_runs) if may_cancel else None),

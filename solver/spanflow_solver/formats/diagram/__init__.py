@@ -40,10 +40,8 @@ def rotations_html(
 
 
 def _facts(timetable: Timetable, plan: RotationPlan, first_day: date | None) -> str:
-    counts = [
-        f"{counted(plan.vehicles, 'vehicle')} (at least {plan.vehicle_bound})",
-        counted(plan.empty_runs, "empty run"),
-    ]
+    least = f" (at least {plan.vehicle_bound})" if plan.vehicle_bound else ""
+    counts = [counted(plan.vehicles, "vehicle") + least, counted(plan.empty_runs, "empty run")]
     if timetable.maintenance_slots:
         counts.append(counted(sum(leg.slot is not None for each in plan.rotations for leg in each.legs), "visit"))
     if plan.cancelled_runs:

@@ -64,6 +64,6 @@ def night_of(timetable: Timetable) -> str:
     return timetable.night or DEFAULT_NIGHT
 
 
-def minutes_of(time: str) -> float:
-    """Of a time that the planner has accepted. An empty one is the start of day 0."""
-    return (seconds_of(time, MOMENT_DIGITS) or 0) / 60
+def minutes_of(time: str | None) -> float:
+    """Of a time that the planner has accepted. One that is left out is the start of day 0."""
+    return (seconds_of(time or "", MOMENT_DIGITS) or 0) / 60
