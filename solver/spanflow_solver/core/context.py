@@ -53,6 +53,10 @@ class Context:
         """For a stage whose objective is not the caller's: it is solved to the end, and its plans are not reported."""
         return replace(self, options=replace(self.options, relative_gap=0.0), reporter=self.reporter.without_plans())
 
+    def unreported(self) -> "Context":
+        """For a search whose plans and bounds are not yet the caller's. Reports go on with those noted so far."""
+        return replace(self, reporter=self.reporter.unchanged())
+
     def reserving(self, share: float) -> "Context":
         """For a stage that must leave a share of the time limit to what follows."""
         deadline = self.limits.deadline - share * (self.options.time_limit or 0)

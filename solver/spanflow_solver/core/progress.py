@@ -24,6 +24,10 @@ class Reporter:
             return Reporter(None, self.started)
         return Reporter(lambda report: send(Progress(report.seconds, report.pivots)), self.started)
 
+    def unchanged(self) -> "Reporter":
+        """One that sends this one's plan and bound, whatever it is told itself."""
+        return Reporter(self._send and (lambda report: self.send(report.pivots)), self.started)
+
     def note(self, objective: float | None, bound: float) -> None:
         """Keep the best plan's objective, and the bound, for the reports from now on."""
         self._objective = objective

@@ -11,6 +11,7 @@ from spanflow_solver.rail.model.rule import RuleSet
 from spanflow_solver.rail.model.stock.activities import Stock
 from spanflow_solver.rail.model.stock.export import export_relaxation
 from spanflow_solver.rail.model.stock.models import Models
+from spanflow_solver.rail.model.stock.standing import standing_where_possible
 from spanflow_solver.rail.report.infeasibility import broken_rule
 from spanflow_solver.rail.report.stock_plans import StockReport
 from spanflow_solver.rail.schedule.trains import Schedule
@@ -25,9 +26,9 @@ def plan_stock(
     schedule: Schedule, rules: RuleSet, basis: Basis | None, export_model: bool, context: Context, record: Record
 ) -> RotationPlan:
     stock = Stock(schedule, rules)
-    hints = Hints(stock, basis and basis.estimate)
+    hints = Hints(stock, basis.estimate if basis else None)
     if basis and (basis.estimate or np.size(basis.tree)):
-        found = np.count_nonzero(hints.formations)
+        found = int(np.count_nonzero(hints.formations))
         record.note_hints(found, hints.listed - found)
     models = Models(stock)
     best = BestPlan(StockReport(stock), context)
@@ -39,6 +40,8 @@ def plan_stock(
         message = broken_rule(rules, least_fleet)
     if not message:
         search.run()
+    if best.plan and stock.nights and best.plan.empty_runs:
+        best.offer(standing_where_possible(stock, best.duties, best.plan.overnight), wins_ties=True)
 
     plan = best.plan or RotationPlan()
     if best.plan:

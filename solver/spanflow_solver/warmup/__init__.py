@@ -16,7 +16,7 @@ from spanflow_solver.integer.neighbourhoods import Neighbourhoods
 from spanflow_solver.integer.propagation import Propagator
 from spanflow_solver.problem import Basis, Budget, Hyperarcs, Network, Options, Problem
 from spanflow_solver.rail.planning import plan_rotations
-from spanflow_solver.rail.timetable import Costs, Timetable, Trip
+from spanflow_solver.rail.timetable import Costs, Fleet, Timetable, Trip, Vehicle
 
 
 def _ring(nodes: int = 80, amount: float = 3, cost: float = 1, reach: int = 2) -> Network:
@@ -55,6 +55,14 @@ def _plan_a_shuttle() -> None:
     plan_rotations(Timetable(trips, 3), previous=first.rotations)
 
 
+def _maintain_a_shuttle() -> None:
+    """One vehicle could run both trips but for its km, which takes the annealing to mend."""
+    trips = [Trip("out", "A", "B", "7:00", "8:00", km=60), Trip("back", "B", "A", "9:00", "10:00", km=60)]
+    vehicles = [Vehicle("worn", station="A", km_since_maintenance=30), Vehicle("new", station="A")]
+    timetable = Timetable(trips, 1, fleets=[Fleet(max_km=100)], vehicles=vehicles)
+    plan_rotations(timetable, options=Options(relative_gap=1))
+
+
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache."""
     first = solve(Problem(_ring()))
@@ -74,5 +82,6 @@ def warm_up() -> None:
     _round_a_triangle()
     _scale_costs()
     _plan_a_shuttle()
+    _maintain_a_shuttle()
     solve(budgeted, replace(solve(budgeted).basis or Basis(), tree=[0, 1], extra=()))
     solve(Problem(Network([0], [0], [0], [-1], [1])), options=Options(pivot_limit=0))

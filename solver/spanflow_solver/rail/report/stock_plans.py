@@ -7,8 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spanflow_solver.errors import InternalError
 from spanflow_solver.rail.model.finished_plan import FinishedPlan
-from spanflow_solver.rail.model.stock.activities import END, RUN, START, VISIT, Stock
+from spanflow_solver.rail.model.stock.activities import ANYWHERE, END, RUN, START, VISIT, Stock
 from spanflow_solver.rail.model.stock.duties import Duty
 from spanflow_solver.rail.model.stock.finished import EMPTY, FinishedStock, Movement
 from spanflow_solver.rail.report.changes import changed_turns
@@ -26,6 +27,9 @@ class StockReport:
         busy = activities.arrival - activities.start
         columns = activities.kind, activities.origin, activities.destination, busy, activities.km, activities.seconds
         self._rows = list(zip(*(each.tolist() for each in (*columns, activities.name, activities.day)), strict=True))
+        links = stock.links
+        self._spans = np.c_[columns[1], columns[2], activities.start, activities.ready - activities.start].tolist()
+        self._link_spans = np.c_[links.origin, links.destination, 0 * links.seconds, links.seconds].tolist()
         self._empty_runs_of: Callable[[int], list[int]] = functools.cache(stock.links.empty_runs)
 
     def __call__(self, duties: list[Duty]) -> tuple[RotationPlan, str | None]:
@@ -36,6 +40,8 @@ class StockReport:
         duties = sorted(duties, key=lambda duty: duty.steps[0].activity if schedule.is_dated else duty.steps[0].start)
         duties.sort(key=lambda duty: names[duty.fleet])
         movements = [self._movements(duty) for duty in duties]
+        if not all(map(self._can_be_run, duties)):
+            raise InternalError("a unit's steps do not follow each other in place and time")
         plan = RotationPlan(costs=(costs := CostsByKind()))
         rotations = map(self._rotation, duties, movements)
         plan.rotations = [rotation for rotation in rotations if rotation.legs or rotation.end]
@@ -57,6 +63,22 @@ class StockReport:
         plan.objective = math.fsum(rule.recount(finished) for rule in stock.rules)
         plan.changed_turns = changed_turns(schedule, turns[:, 0], turns[:, 1])
         return plan, next((breach for rule in stock.rules if (breach := rule.breach(of_stock))), None)
+
+    def _can_be_run(self, duty: Duty) -> bool:
+        schedule = self._stock.schedule
+        steps = duty.steps
+        if not schedule.is_dated:
+            steps = [*steps, steps[0]._replace(start=steps[0].start + duty.vehicles * schedule.cycle)]
+        station = ANYWHERE
+        ready = 0
+        for start, activity, link in steps:
+            origin, destination, due, seconds = self._spans[activity] if link == NO_LINK else self._link_spans[link]
+            is_on_time = link != NO_LINK or (start == due if schedule.is_dated else (start - due) % schedule.cycle == 0)
+            if origin != ANYWHERE and (station not in (origin, ANYWHERE) or start < ready or not is_on_time):
+                return False
+            station = destination
+            ready = start + seconds
+        return not schedule.is_dated or duty.vehicles == (len(steps) > 2)
 
     def _turns(self, duty: Duty) -> list[tuple[int, int, int]]:
         stops = [step.activity for step in duty.steps if step.link == NO_LINK and self._rows[step.activity][0] != VISIT]

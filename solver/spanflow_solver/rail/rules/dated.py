@@ -61,7 +61,8 @@ class Dated(Rule):
     def breach(self, finished: FinishedStock) -> str | None:
         activities = finished.stock.activities
         for end in np.flatnonzero((activities.kind == END) & (finished.units.sum(axis=1) != 1)):
-            return f"no vehicle reaches end {quoted(activities.name[end])} at {self.schedule.name_station(activities.origin[end])}"
+            station = self.schedule.name_station(activities.origin[end])
+            return f"no vehicle reaches end {quoted(activities.name[end])} at {station}"
         return None
 
 

@@ -64,15 +64,18 @@ class FixedTurns(Rule):
 
     def breach(self, finished: FinishedStock) -> str | None:
         stock = finished.stock
-        names = self.schedule.run_names
         made = finished.turns[(finished.turns[:, :2] < stock.runs).all(axis=1), :2]
         for run, onward in made[stock.allowed.forbids(*made.T)]:
-            return f"trip {quoted(names[run][0])} makes its forbidden turn to {quoted(names[onward][0])} on day {names[run][1]}"
+            return self._name_turn(run, "makes its forbidden", onward)
         forced = stock.forced_turns[~finished.is_cancelled[stock.forced_turns[:, :2]].any(axis=1)]
         turn, _ = matches(self.schedule.turn_of(*forced.T[:2]), self.schedule.turn_of(*made.T))
         for run, onward, _ in forced[np.bincount(turn, minlength=len(forced)) < forced[:, 2]]:
-            return f"trip {quoted(names[run][0])} misses its forced turn to {quoted(names[onward][0])} on day {names[run][1]}"
+            return self._name_turn(run, "misses its forced", onward)
         return None
+
+    def _name_turn(self, run: int, fault: str, onward: int) -> str:
+        trip, day = self.schedule.run_names[run]
+        return f"trip {quoted(trip)} {fault} turn to {quoted(self.schedule.run_names[onward][0])} on day {day}"
 
     def infeasibility(self, least_fleet: int | None) -> str | None:
         if least_fleet is not None or not self._restricted_runs:

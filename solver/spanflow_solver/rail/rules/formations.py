@@ -134,7 +134,7 @@ class Formations(Rule):
             run = np.searchsorted(self.schedule.runs.trip, trip)
             if not len(listing.formations) and stock.cancel_cost[run] == np.inf:
                 name = quoted(self.schedule.trip_ids[trip])
-                return f"No formation of trip {name} has the units and seats that it needs, within its length and maxUnits."
+                return f"No formation of trip {name} has its units and seats within its maxLength and maxUnits."
         return None
 
     def _is_valid(self, stock: Stock, units: Array) -> Array:

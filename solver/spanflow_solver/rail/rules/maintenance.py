@@ -22,6 +22,8 @@ from spanflow_solver.rail.schedule.trains import MAX_UNITS_WITH_SPARE, Schedule
 from spanflow_solver.rail.timetable import DAY, HOUR, MaintenanceSlot, Timetable
 from spanflow_solver.solution import Array
 
+TOO_LONG = "it alone takes more km or hours than the maxKm or maxHours of fleet {} allow"
+NO_SLOT = "no maintenance slot is for fleet {}, whose km or hours are limited"
 SHARE_DIGITS = 4  # to which a run's share of the km between two visits is rounded down
 
 
@@ -84,16 +86,11 @@ class Maintenance(Rule):
         seconds = (activities.arrival - activities.start)[runs, None]
         is_served = (activities.room[activities.kind == VISIT] > 0).any(axis=0) | ~self._is_limited
         is_too_long = stock.is_worn_out(np.arange(stock.fleets), km, seconds)
-        for is_unfit, reason in (
-            (is_too_long, "it alone takes more km or hours than the maxKm or maxHours of {} allow"),
-            (
-                is_too_long | ~(is_served | self.schedule.is_dated),
-                "no maintenance slot is for {}, whose km or hours are limited",
-            ),
-        ):
+        has_no_slot = ~(is_served | self.schedule.is_dated)
+        for is_unfit, reason in ((is_too_long, TOO_LONG), (is_too_long | has_no_slot, NO_SLOT)):
             for run in runs[(is_unfit | (activities.room[runs] == 0)).all(axis=1)][:1]:
                 names = [quoted(name) for name, fleet in self.schedule.fleets.items() if activities.room[run, fleet]]
-                return f"Trip {quoted(activities.name[run])} cannot be run: {reason.format('fleet ' + ' or '.join(names))}."
+                return f"Trip {quoted(activities.name[run])} cannot be run: {reason.format(' or '.join(names))}."
         return None
 
     def add_rows(self, model: StockModel) -> None:
@@ -102,7 +99,7 @@ class Maintenance(Rule):
         visits = np.flatnonzero(activities.kind == VISIT)
         model.add_rows(stock.ids[visits], activities.least[visits], activities.most[visits], model.units(visits))
         visiting = model.units(visits).column
-        for fleet in np.flatnonzero(self._is_limited):
+        for fleet in np.flatnonzero(self._is_limited).tolist():
             own = visiting[model.arcs.fleet[visiting] == fleet]
             self._add_visits_for_km(model, fleet, own)
             if not self.schedule.is_dated and 0 < self._max_seconds[fleet] < np.inf:

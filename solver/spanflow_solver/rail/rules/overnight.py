@@ -59,8 +59,7 @@ class Overnight(Rule):
         horizon = self.schedule.cycle
         busy = model.units(np.flatnonzero(np.isin(activities.kind, (RUN, END)))).column
         activity = arcs.activity[busy]
-        until = np.where(activities.kind[activity] == END, horizon, activities.ready[activity])
-        stays = [(busy, activities.destination[activity], activities.arrival[activity], until)]
+        stays = [(busy, activities.destination[activity], activities.arrival[activity], stock.stays_until[activity])]
 
         idle = np.flatnonzero(model.network.is_idle)
         station = np.maximum(activities.origin[arcs.turn_from[idle]], activities.origin[arcs.turn_to[idle]])

@@ -119,7 +119,7 @@ class Regularity(BundleRule):
         stock.turn_costs.irregular = self._cost
 
     def add_rows(self, model: StockModel) -> None:
-        """Each turn pays. A variable for each pair of trains counts the units that turn on all its days, and refunds."""
+        """Each turn pays. A variable for each pair of trains refunds the units that turn on all its days."""
         if not self._cost or model.scope.turns is not Turns.ALL:
             return
         stock = model.stock

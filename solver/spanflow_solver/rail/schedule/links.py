@@ -7,6 +7,7 @@ import numpy as np
 from spanflow_solver.kernels.compiler import kernel, step
 from spanflow_solver.kernels.graphs import Groups, entries_of, group_by
 from spanflow_solver.kernels.heaps import Heap, drop_least, empty_heap, enqueue
+from spanflow_solver.rail.timetable import DAY
 from spanflow_solver.solution import Array
 
 NO_LINK = -1
@@ -39,16 +40,16 @@ class Links:
     """Links in the order of their origins and destinations, and then from the fastest to the slowest."""
 
     def __init__(
-        self, stations: int, runs: EmptyRuns, cost: Array, origins: Array, km: Array | None = None, loops: bool = False
+        self, stations: int, runs: EmptyRuns, cost: Array, origins: Array, km: Array | None = None, nights: int = 0
     ) -> None:
         """`cost` and `km` are by empty run. `origins` are the stations, in rising order, from which links are wanted.
 
-        With `loops`, being under way is of use in itself: a chain that takes no time beats none that takes some.
+        Being under way through up to so many `nights` is of use, so only chains that can pass as many compete.
         """
         self._stations = stations
         leaving = group_by(runs.origin.astype(np.uint32), stations)
         charges = np.array([cost, np.zeros(len(cost)) if km is None else km])
-        found = [_chains_from(origin, runs, charges, leaving, loops) for origin in origins.tolist()]
+        found = [_chains_from(origin, runs, charges, leaving, nights) for origin in origins.tolist()]
         counts = [len(chains.run) for chains in found]
         chains = _Chains(*map(np.concatenate, zip(*found, strict=True)))
         self._run = chains.run
@@ -74,6 +75,11 @@ class Links:
         first = np.searchsorted(self._pair, pair)
         return first, np.searchsorted(self._pair, pair, "right") - first
 
+    def within(self, origin: int, destination: int, seconds: int) -> int:
+        """The slowest link between two stations that takes at most so long. There must be one."""
+        first, count = self.between(np.array(origin), np.array(destination))
+        return int(first + np.searchsorted(self.seconds[first : first + count], seconds, "right") - 1)
+
     def empty_runs(self, link: int) -> list[int]:
         """Those of a link, in the order in which they are run."""
         runs = []
@@ -84,7 +90,7 @@ class Links:
         return runs[::-1]
 
 
-def _chains_from(origin: int, runs: EmptyRuns, charges: Array, leaving: Groups, loops: bool) -> _Chains:
+def _chains_from(origin: int, runs: EmptyRuns, charges: Array, leaving: Groups, nights: int) -> _Chains:
     """The chains from one station. The search starts again with more room whenever that runs out."""
     stations = len(leaving.first) - 1
     room = stations
@@ -94,7 +100,7 @@ def _chains_from(origin: int, runs: EmptyRuns, charges: Array, leaving: Groups, 
         chains = _Chains(station, seconds, np.zeros(room), np.zeros(room), earlier, run)
         station[0] = origin
         run[0] = NO_LINK
-        rivals = _Rivals(np.full(stations, NO_LINK), beside, loops)
+        rivals = _Rivals(np.full(stations, NO_LINK), beside, nights)
         if count := _set_labels(runs, charges, leaving, chains, empty_heap(room), rivals):
             return _Chains(*(column[:count].copy() for column in chains))
 
@@ -104,17 +110,18 @@ class _Rivals(NamedTuple):
 
     last: Array  # by station
     beside: Array  # by chain: the one before it in its list
-    loops: bool
+    nights: int
 
 
 @step
 def _is_beaten(chains: _Chains, rivals: _Rivals, chain: int) -> bool:
     """Whether another chain to its station is as good in time, cost and km."""
+    nights = min(-(-chains.seconds[chain] // DAY), rivals.nights)
     other = rivals.last[chains.station[chain]]
     while other != NO_LINK:
         is_as_fast = chains.seconds[other] <= chains.seconds[chain]
         is_as_cheap = chains.cost[other] <= chains.cost[chain] and chains.km[other] <= chains.km[chain]
-        is_alike = not rivals.loops or (chains.seconds[other] > 0) == (chains.seconds[chain] > 0)
+        is_alike = min(-(-chains.seconds[other] // DAY), rivals.nights) == nights
         if other != chain and is_as_fast and is_as_cheap and is_alike:
             return True
         other = rivals.beside[other]

@@ -68,7 +68,7 @@ class PreviousTurns:
     def by_fleet(self) -> Array:
         """The turns whose two ends and fleet are still there, whichever fleets run them now: a row of those three."""
         turns = np.c_[self.run, self.onward, self.fleet]
-        return turns[(turns >= 0).all(axis=1)]
+        return np.asarray(turns[(turns >= 0).all(axis=1)])
 
     def made_by(self, fleet: Array, run: Array, onward: Array) -> Array:
         """Whether a unit of each fleet made each turn."""

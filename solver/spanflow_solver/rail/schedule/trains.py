@@ -231,7 +231,7 @@ def _trip_ids(trips: Sequence[Trip]) -> list[str]:
 
 def _demand(trip: Trip, fleets: list[int]) -> str:
     """What else must be alike in the trips of one train."""
-    amounts = trip.km, trip.max_length, trip.cancel_cost
+    amounts: tuple[Any, ...] = trip.km, trip.max_length, trip.cancel_cost
     if len(fleets) == 1 and amounts == (0, None, None) and not has_entries(trip.seats):
         return ""
     amounts += tuple(np.ravel(trip.seats).tolist())

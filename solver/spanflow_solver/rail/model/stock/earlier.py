@@ -85,7 +85,10 @@ def with_earlier_ways(stock: Stock, duties: list[Duty]) -> list[Duty]:
             known = ways.get((steps[place].activity, steps[onward].activity, duty.fleet))
             between = _as_steps(stock, steps[place], steps[onward], known.pop()) if known else None
             new += [steps[place], *(steps[place + 1 : onward] if between is None else between)]
-        restored.append(duty._replace(steps=new + steps[-1:] * stock.schedule.is_dated))
+        if stock.schedule.is_dated:
+            restored.append(Duty(duty.fleet, int(len(new) > 1), [*new, steps[-1]]))
+        else:
+            restored.append(duty._replace(steps=new))
     return restored
 
 
@@ -100,10 +103,9 @@ def _as_steps(stock: Stock, start: Step, onward: Step, way: Way) -> list[Step] |
     for run, seconds in way:
         if not 0 <= run < len(empty.origin) or station not in (empty.origin[run], ANYWHERE):
             return None
-        first, count = links.between(empty.origin[run], empty.destination[run])
-        link = first + np.searchsorted(links.seconds[first : first + count], empty.seconds[run], "right") - 1
+        link = links.within(empty.origin[run], empty.destination[run], empty.seconds[run])
         if links.moves[link]:
-            steps.append(Step(int(max(start.start + seconds, ready)), link=int(link)))
+            steps.append(Step(int(max(start.start + seconds, ready)), link=link))
             ready = steps[-1].start + links.seconds[link]
         station = empty.destination[run]
     if activities.kind[onward.activity] == FINISH:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from spanflow_solver.rail.model.stock.activities import Stock
 from spanflow_solver.rail.model.stock.duties import Duty
 from spanflow_solver.rail.timetable import Leg
@@ -35,4 +37,4 @@ class FinishedStock:
     @property
     def is_cancelled(self) -> Array:
         """By run."""
-        return (self.units[: self.stock.runs].sum(axis=1) == 0) & (self.stock.cancel_cost < float("inf"))
+        return np.asarray(~self.units[: self.stock.runs].any(axis=1) & np.isfinite(self.stock.cancel_cost))

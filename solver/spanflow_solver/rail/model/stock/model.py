@@ -1,12 +1,17 @@
 """A network of units as a flow problem. The rules add variables and side rows to it."""
 
+import functools
+import math
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spanflow_solver.core.constraints import SparseRows
 from spanflow_solver.core.model import Model
+from spanflow_solver.core.scaling import typical
+from spanflow_solver.integer.prices import Prices
 from spanflow_solver.rail.model.builder import round_decimals
 from spanflow_solver.rail.model.stock.activities import END, NO_ACTIVITY, RUN, STAND, START, VISIT, Stock
 from spanflow_solver.rail.model.stock.arcs import SINK, UnitNetwork, matches
@@ -44,10 +49,18 @@ class Scope(NamedTuple):
 
 
 def plain_model(supply: Array, tail: Array, head: Array, cost: Array, lower: Array, capacity: Array) -> Model:
-    amounts = (np.asarray(column, float) for column in (cost, lower, capacity))
-    no_hyperarcs = np.zeros(1, np.int64), np.empty(0, np.uint32)
-    no_budgets = np.empty((0, len(tail))), np.empty(0)
-    return Model(supply, tail.astype(np.uint32), head.astype(np.uint32), *amounts, *no_hyperarcs, *no_budgets)
+    return Model(
+        supply=supply,
+        tail=tail.astype(np.uint32),
+        head=head.astype(np.uint32),
+        cost=np.asarray(cost, float),
+        lower=np.asarray(lower, float),
+        capacity=np.asarray(capacity, float),
+        first_member=np.zeros(1, np.int64),
+        members=np.empty(0, np.uint32),
+        fees=np.empty((0, len(tail))),
+        limits=np.empty(0),
+    )
 
 
 def supplies(stock: Stock, nodes: int) -> Array:
@@ -126,7 +139,8 @@ class StockModel:
     def between_runs(self) -> Array:
         """The arcs that complete a known turn from run to run."""
         start = self.arcs.turn_from[self._turning]
-        return self._turning[(start >= 0) & (np.maximum(start, self.arcs.turn_to[self._turning]) < self.stock.runs)]
+        onward = self.arcs.turn_to[self._turning]
+        return np.asarray(self._turning[(start >= 0) & (np.maximum(start, onward) < self.stock.runs)])
 
     def turn_days(self) -> tuple[Array, Array, Array]:
         """`Connections.turn_days` for the pairs of trains that those arcs join."""
@@ -236,6 +250,18 @@ class StockModel:
         units = np.zeros(self.stock.activities.room.shape)
         np.add.at(units, (self.arcs.activity[self._busy], self.arcs.fleet[self._busy]), flow[self._busy])
         return units
+
+    @functools.cached_property
+    def vehicle_scale(self) -> float:
+        """What a vehicle costs, about; or a typical arc, if that is more."""
+        return max(float(self.stock.vehicle_cost.mean()), typical(self.model.cost))
+
+    def rounded_up(self, bound: float) -> float:
+        """To the next cost that a whole flow can have."""
+        costs = Prices(self.model.cost)
+        if not (costs.is_decimal and math.isfinite(bound)):
+            return bound
+        return float(math.ceil(Fraction(bound) / costs.unit) * costs.unit)
 
     def priced(self, price: Array) -> Model:
         """The network alone, with the side rows at these prices."""

@@ -88,7 +88,7 @@ class Models:
         return np.unique(np.concatenate(wanted), axis=0)
 
     def counting(self) -> Model:
-        """A plain network whose cost is its vehicles, in which each group of fleets is one. Other rules are left out."""
+        """A plain network whose cost is its vehicles. Each group of fleets is one, and other rules are left out."""
         stock = self.stock
         activities = stock.activities
         is_needed = np.isin(activities.kind, (RUN, START, END))

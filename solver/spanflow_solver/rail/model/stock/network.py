@@ -59,7 +59,7 @@ class NetworkBuilder:
         return np.asarray(np.r_[0, stock.activities.start[stock.runs : stock.finish]])
 
     def _terminal(self, activity: Array) -> Array:
-        return activity - self._stock.runs + 1
+        return np.asarray(activity - self._stock.runs + 1)
 
     def _add_nodes(self, time: Array) -> Array:
         first = sum(map(len, self._times))

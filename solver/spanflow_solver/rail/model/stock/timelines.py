@@ -21,15 +21,13 @@ NEAREST = 6  # the cheapest links from a station, on which a unit may pass a nig
 def late_arrivals(stock: Stock) -> Array | None:
     """Where and when units can arrive that get ready too late to end an empty run just after a night: two rows.
 
-    With these as events, the timelines hold every way to pass the nights. None if that would take too many, or if an
-    empty run takes more than a day.
+    With these as events, the timelines hold every way to pass the nights. None if that would take too many.
     """
     nights = stock.nights
     links = stock.links
     activities = stock.activities
     assert nights is not None
-    is_long = stock.schedule.empty_runs.seconds.max(initial=0) > DAY
-    if is_long or len(links.seconds) * nights.days * stock.fleets > MOST_NIGHT_ARCS:
+    if not stock.has_all_links or len(links.seconds) * nights.days * stock.fleets > MOST_NIGHT_ARCS:
         return None
     stations = range(len(stock.schedule.stations))
     is_source = (activities.kind != END) & (activities.kind != FINISH)
@@ -148,7 +146,7 @@ class StockTimelines:
     def _through_nights(self, ways: Ways, nights: Nights) -> UnitArcs:
         """Empty runs that leave so late that they end a second after a night."""
         links = self._stock.links
-        is_useful = (links.seconds[ways.link] > 0) & (links.seconds[ways.link] <= DAY)
+        is_useful = links.seconds[ways.link] > 0
         if self._late is None:
             order = np.lexsort((links.seconds[ways.link], links.cost[ways.link], ~is_useful, ways.start))
             is_useful[order] &= np.arange(len(order)) - np.searchsorted(ways.start, ways.start) < NEAREST

@@ -113,7 +113,7 @@ class _Tracer:
     def _with_visits(self, walks: list[Walk]) -> list[Walk]:
         """Join each closed walk that needs a visit and has none to another that it meets, as long as there is one."""
         done: list[Walk] = []
-        waiting = []
+        waiting: list[Walk] = []
         for walk in walks:
             is_served = not self._stock.is_limited[self._fleet[walk[0]]] or any(
                 self._kind[arc] == VISIT for arc in walk

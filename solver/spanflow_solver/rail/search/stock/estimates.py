@@ -33,7 +33,8 @@ class Hints:
         self.listed = len(units)
         self.formations = np.zeros((stock.runs, stock.fleets), np.int64)
         if units:
-            self.formations.flat = np.clip([units.get(name, 0) for name in _position_ids(stock).flat], 0, 2**31)
+            found = [[units.get(name, 0) for name in row] for row in _position_ids(stock).tolist()]
+            self.formations[:] = np.clip(found, 0, 2**31)
 
     def prices(self, model: StockModel) -> Array:
         """By side row. One that was not there has none, and nor has a side without a limit."""

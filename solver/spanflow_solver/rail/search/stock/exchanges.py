@@ -11,8 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.core.context import Context
-from spanflow_solver.core.scaling import typical
-from spanflow_solver.core.usage import usage
 from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.rail.model.builder import round_decimals
 from spanflow_solver.rail.model.stock.activities import STAND, VISIT
@@ -21,7 +19,7 @@ from spanflow_solver.solution import Array, Status
 
 MOST_KINDS = 16  # of exchange within a group of fleets, beyond adding a unit of one
 REACH = 2  # the most exchanges on one run at once
-CORE_ARCS = 4  # for each run: the arcs of least reduced cost on which a fleet may send new units
+CORE_ARCS = 3  # for each run: the arcs of least reduced cost on which a fleet may send new units
 CORE_AGE = 12  # sweeps, after which those are chosen again
 BREACH_VEHICLES = 4  # the price of a breach, in vehicles
 PRICE_STEP = 0.02  # by which a broken row's price first rises, in vehicles
@@ -32,6 +30,7 @@ class _Kind(NamedTuple):
     arcs: Array  # a row for each fleet that it changes, with that fleet's arcs
     fleets: Array
     change: Array  # by fleet: the units that one exchange adds
+    is_activity: Array  # by arc of a row
 
 
 class _Range(NamedTuple):
@@ -53,7 +52,7 @@ class Exchanges:
         self._random = np.random.default_rng(context.options.seed)
         network = model.model
         rows = network.rows
-        vehicle = max(float(stock.vehicle_cost.max()), typical(network.cost))
+        vehicle = model.vehicle_scale
         dearest = max(vehicle, float(np.abs(network.cost).max()))
         self._breach_price = float(math.ceil(BREACH_VEHICLES * dearest))
         self._price_step = float(math.ceil(PRICE_STEP * vehicle))
@@ -62,6 +61,8 @@ class Exchanges:
         self._row[~np.isin(stock.activities.kind, (VISIT, STAND))] = -1
         # Rows on arcs alone are kept. Those of an activity bound its arcs, and the others have prices.
         self._is_kept = ~np.isin(np.arange(network.constraints), rows.row[rows.column_of_terms() >= len(model.cost)])
+        is_term = self._is_kept[rows.row]
+        self._terms = rows.row[is_term], rows.column_of_terms()[is_term], rows.weight[is_term]
         self._is_priced = self._is_kept & ~np.isin(np.arange(network.constraints), self._row)
         self.price = np.round(price * self._is_priced)
         self._is_frozen = np.isin(np.arange(stock.runs), stock.forced_turns[:, :2])
@@ -82,11 +83,13 @@ class Exchanges:
             swaps = [each for each in found if min(each) < 0 and math.gcd(*each) == 1]
             changes += map(np.array, sorted(swaps, key=lambda each: (sum(map(abs, each)), each))[:MOST_KINDS])
         arcs = [np.flatnonzero(self._model.arcs.fleet == fleet) for fleet in range(stock.fleets)]
-        kinds = [
-            _Kind(np.array([arcs[each] for each in np.flatnonzero(change)]), np.flatnonzero(change), change)
-            for change in changes
-        ]
-        return [kind for kind in kinds if kind.arcs.size]
+        kinds = []
+        for change in changes:
+            fleets = np.flatnonzero(change)
+            if len(own := arcs[fleets[0]]):
+                rows = np.array([arcs[fleet] for fleet in fleets])
+                kinds.append(_Kind(rows, fleets, change, self._model.arcs.activity[own] >= 0))
+        return kinds
 
     def start(self, formations: Array) -> bool:
         """From the best flow that has these formations, as far as any has. Returns whether there is a flow at all."""
@@ -122,9 +125,10 @@ class Exchanges:
 
     def _excess(self, flow: Array) -> tuple[Array, Array]:
         """By side row: what a flow takes, and by how much that is too much (or, if negative, too little)."""
-        network = self._model.model
-        taken = usage(network, np.pad(1.0 * flow, (0, network.columns - len(flow)))).net[network.nodes :]
-        return taken, self._is_kept * (taken - np.clip(taken, network.rows.lower, network.rows.upper))
+        rows = self._model.model.rows
+        row, column, weight = self._terms
+        taken = np.bincount(row, weight * flow[column], len(rows.lower))
+        return taken, self._is_kept * (taken - np.clip(taken, rows.lower, rows.upper))
 
     def formations(self) -> Array:
         return self._model.units_of(self.flow)[: self._stock.runs].astype(np.int64)
@@ -156,7 +160,7 @@ class Exchanges:
         stock = self._stock
         change = kind.change[kind.fleets, None]
         is_addition = len(kind.fleets) == 1
-        is_open = (self.flow[kind.arcs] != 0).any(axis=0) | (model.arcs.activity[kind.arcs[0]] >= 0)
+        is_open = (self.flow != 0)[kind.arcs].any(axis=0) | kind.is_activity
         if is_addition:
             is_open |= self._core.get(int(kind.fleets[0]), True)
         arcs = kind.arcs[:, is_open]
@@ -182,10 +186,9 @@ class Exchanges:
         ):
             return
         amount, potential = found
-        after = self.flow.copy()
-        after[arcs[:, moving]] += change * amount
-        if np.abs(self._excess(after)[1]).sum() <= np.abs(excess).sum() or excess.any():
-            self.flow = after
+        self.flow[arcs[:, moving]] += change * amount
+        if not excess.any() and self._excess(self.flow)[1].any():
+            self.flow[arcs[:, moving]] -= change * amount
         if is_addition and int(kind.fleets[0]) not in self._core:
             own = kind.arcs[0]
             reduced = cost[own] - potential[model.arcs.tail[own]] + potential[model.arcs.head[own]]

@@ -1,7 +1,6 @@
 """Solving a small relaxation in whole numbers, and tightening it until its best plan keeps every limit."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -24,9 +23,8 @@ MOST_ROUNDS = 400
 
 def solve_whole(model: StockModel, best: BestPlan, context: Context, linear: Answer | None = None) -> list[Walk] | None:
     """Offer a relaxation's best flow as a plan, and take its bound. Returns its walks if it is optimal."""
-    quiet = replace(context, reporter=context.reporter.without_plans())
     try:
-        answer = solve_integer(model.model, linear and linear.partition, quiet)
+        answer = solve_integer(model.model, linear.partition if linear else None, context.unreported())
     except OutOfRangeError:
         if best.plan is None:
             raise

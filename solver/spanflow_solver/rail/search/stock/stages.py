@@ -3,7 +3,7 @@
 import numpy as np
 
 from spanflow_solver.core.context import Context
-from spanflow_solver.core.model import Answer, Model
+from spanflow_solver.core.model import Answer, Model, Point
 from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.integer.engine import solve_integer
 from spanflow_solver.integer.ranking import is_fractional
@@ -15,17 +15,20 @@ from spanflow_solver.rail.model.stock.tracing import as_duties, trace_walks
 from spanflow_solver.rail.search.stock.annealing.cooling import Annealer, tie_break
 from spanflow_solver.rail.search.stock.best import BestPlan
 from spanflow_solver.rail.search.stock.bounding import LinearBound
+from spanflow_solver.rail.search.stock.diving import dive
 from spanflow_solver.rail.search.stock.estimates import Hints, formations_of
 from spanflow_solver.rail.search.stock.exchanges import Exchanges
+from spanflow_solver.rail.search.stock.fleet_sizes import branch_on_sizes
 from spanflow_solver.rail.search.stock.proving import MOST_ARCS, Tightening, solve_whole
 from spanflow_solver.solution import Array, Status
 
 TINY = 4000  # columns of a relaxation that is solved in whole numbers at once
 SMALL = 20_000  # of one that is worth tightening
-QUIET_SWEEPS = 4  # of exchanges without noise
-FIRST_SWEEPS = 20  # of a round with noise; each has twice as many as the last
-MOST_EXCHANGE_ROUNDS = 4
-FIRST_NOISE, LAST_NOISE = 0.04, 0.004  # as shares of the cost for each run
+QUIET_SWEEPS = 2  # of exchanges without noise
+SWEEPS = 16  # with noise
+MOST_DIVES = 12
+PATIENCE = 4  # dives without a gain
+FIRST_NOISE, LAST_NOISE = 0.05, 0.008  # as shares of the cost for each run
 
 
 class StockSearch:
@@ -39,6 +42,8 @@ class StockSearch:
         self._context = context
         self._annealer = Annealer(models.stock, best, context)
         self._exchanges: Exchanges | None = None
+        self._is_warm = False
+        self._random = np.random.default_rng(context.options.seed)
         stock = self._stock
         # Whether flows on the timelines leave rules to the annealing.
         self._needs_annealing = bool(
@@ -51,7 +56,7 @@ class StockSearch:
         answer = self._solve(counting) if counting.columns else None
         if answer is None or answer.status is not Status.OPTIMAL:
             return 0
-        least = round(counting.cost @ answer.flow)
+        least = round(float(counting.cost @ answer.flow))
         self._best.raise_bound(least * float(self._stock.vehicle_cost.min()))
         return least
 
@@ -80,8 +85,10 @@ class StockSearch:
                 )
             if not best.is_over:
                 self._annealer.offer(self._duties(relaxation, linear.optimum.flow))
+        if linear.optimum and not best.is_over and len(set(self._stock.group)) < self._stock.fleets:
+            branch_on_sizes(relaxation, best, self._context)
         if linear.point and not is_tiny:
-            self._improve(linear)
+            self._improve(linear.point)
         self._prove(linear)
         if best.plan and self._stock.schedule.previous.is_given and is_tiny and not self._context.expired():
             self._plan_with_turns(formations_of(self._stock, best.duties))
@@ -91,12 +98,20 @@ class StockSearch:
         stock = self._stock
         is_replan = stock.schedule.previous.is_given
         formations = earlier_formations(stock) if is_replan else self._hints.formations
+        self._is_warm = bool(formations.any())
         is_kept = stock.is_formation(formations) & (formations.any(axis=1) | is_replan)
         formations = np.where(is_kept[:, None], formations, self._models.relaxation.cheapest_formations())
         if is_replan:
             self._plan_with_turns(formations)
-        if not self._best.is_over and not (stock.turn_costs.changed and self._best.plan):
-            self._plan_by_exchanges(formations)
+        if not self._best.is_over and not self._is_calm and self._start_exchanges(formations):
+            self._sweep([0.0] * QUIET_SWEEPS)
+            if self._is_warm and stock.has_choice.any() and not self._needs_annealing:
+                self._sweep(self._noises(SWEEPS))
+
+    @property
+    def _is_calm(self) -> bool:
+        """Whether changes have a price and there is a plan, which exchanges would only stir up."""
+        return bool(self._stock.turn_costs.changed) and self._best.plan is not None
 
     def _plan_with_turns(self, formations: Array) -> None:
         """The flow that keeps most to the forced and the previous turns."""
@@ -106,43 +121,70 @@ class StockSearch:
             duties = self._duties(model, answer.flow)
             self._annealer.offer(with_earlier_ways(self._stock, duties) if self._stock.nights else duties)
 
-    def _plan_by_exchanges(self, formations: Array) -> None:
+    def _start_exchanges(self, formations: Array) -> bool:
         model = self._models.side_by_side
         exchanges = Exchanges(model, self._hints.prices(model), self._context)
-        if exchanges.start(formations):
-            self._exchanges = exchanges
-            self._sweep(exchanges, [0.0] * QUIET_SWEEPS)
+        self._exchanges = exchanges if exchanges.start(formations) else None
+        return self._exchanges is not None
 
-    def _sweep(self, exchanges: Exchanges, noises: list[float]) -> None:
+    def _noises(self, sweeps: int) -> list[float]:
+        cost_per_run = min(self._best.objective, 2 * self._best.bound) / self._stock.runs
+        return [*(np.geomspace(FIRST_NOISE, LAST_NOISE, sweeps) * cost_per_run).tolist(), 0.0, 0.0]
+
+    def _sweep(self, noises: list[float], to_the_end: bool = False) -> None:
         """Offer the best flow of some sweeps, and go on from it next time."""
+        exchanges = self._exchanges
+        if exchanges is None or self._best.is_over:
+            return
         standing = exchanges.standing()
-        flow = exchanges.flow
+        flow = exchanges.flow.copy()
         for noise in noises:
-            if self._best.is_over or (not standing[0] and standing[1] <= self._best.target):
+            is_good_enough = not standing[0] and standing[1] <= self._best.target
+            if self._context.expired() or (is_good_enough and not to_the_end):
                 break
             exchanges.sweep(noise)
             if (now := exchanges.standing()) < standing:
                 standing = now
-                flow = exchanges.flow
+                flow = exchanges.flow.copy()
         exchanges.flow = flow
-        if self._stock.turn_costs.changed or (self._stock.allowed.forced and not self._stock.nights):
+        stock = self._stock
+        if (stock.schedule.previous.is_given or stock.allowed.forced) and not stock.nights:
             self._plan_with_turns(exchanges.formations())
-        else:
+        if not self._best.is_good_enough and not self._is_calm:
             self._annealer.offer(self._duties(self._models.side_by_side, flow))
 
-    def _improve(self, linear: LinearBound) -> None:
+    def _dive(self, start: Point, is_near_best: bool) -> Array:
+        near = formations_of(self._stock, self._best.duties) if is_near_best and self._best.plan else None
+        return dive(self._models.relaxation, start, near, self._random, self._context)
+
+    def _choose_formations(self, start: Point) -> None:
+        """Dives differ much in what they come to. Every other one leans towards the best plan."""
         best = self._best
-        stock = self._stock
-        has_choices = stock.has_choice.any()
-        is_calm = bool(stock.turn_costs.changed) and best.plan is not None
-        if not best.is_over and not is_calm and (has_choices or not self._models.relaxation.model.is_plain):
-            self._plan_by_exchanges(linear.dive() if has_choices else self._hints.formations)
-        rounds = (1 if self._needs_annealing else MOST_EXCHANGE_ROUNDS) * (has_choices and not is_calm)
-        for sweeps in FIRST_SWEEPS * 2 ** np.arange(rounds):
-            if self._exchanges and not best.is_over:
-                noises = np.geomspace(FIRST_NOISE, LAST_NOISE, sweeps) * best.bound / stock.runs
-                self._sweep(self._exchanges, [*noises.tolist(), 0.0, 0.0])
-        if self._needs_annealing or stock.nights or best.plan is None:
+        idle = 0
+        for number in range(1 if self._needs_annealing else MOST_DIVES):
+            before = best.objective
+            if best.is_over or idle == PATIENCE:
+                return
+            self._start_exchanges(self._dive(start, is_near_best=number % 2 != self._is_warm))
+            # A plan that only just meets the gap would leave none for the re-plans that start from it.
+            self._sweep(self._noises(SWEEPS), to_the_end=True)
+            if number and best.objective < before:
+                self._sweep(self._noises(SWEEPS))
+            idle = 0 if best.objective < before else idle + 1
+
+    def _improve(self, start: Point) -> None:
+        best = self._best
+        has_choices = self._stock.has_choice.any()
+        if best.is_over:
+            return
+        if self._is_calm:
+            if has_choices:
+                self._plan_with_turns(self._dive(start, is_near_best=True))
+        elif has_choices:
+            self._choose_formations(start)
+        elif not self._models.relaxation.model.is_plain and self._start_exchanges(self._hints.formations):
+            self._sweep([0.0] * QUIET_SWEEPS)
+        if self._needs_annealing or self._stock.nights or best.plan is None:
             self._annealer.persist()
 
     def _prove(self, linear: LinearBound) -> None:

@@ -1,7 +1,6 @@
 """Rounds of annealing: each cools a plan down, while what it breaks is made ever dearer."""
 
 import math
-import os
 
 import numpy as np
 
@@ -15,17 +14,16 @@ from spanflow_solver.rail.search.stock.annealing.records import BREACH, COST, WE
 from spanflow_solver.rail.search.stock.best import BestPlan
 from spanflow_solver.solution import Array
 
-P = eval(os.environ.get("SA", "{}"))
 STAGES = 40  # of a round, each at one temperature
 MOST_STAGES = 3 * STAGES  # while the plan is not valid
-FIRST_WORK = P.get("work", 40_000)  # of the first round, for each run
+FIRST_WORK = 40_000  # of the first round, for each run
 GROWTH = 2
 MOST_ROUNDS = 8
 PATIENCE = 3  # rounds without a gain
 # As shares of a typical small cost: the first and the last temperature, and the first price of a breach.
-HOT, COLD = P.get("hot", 0.3), P.get("cold", 0.02)
-FIRST_WEIGHT = P.get("w", 5)
-WEIGHT_GROWTH = P.get("g", 1.2)
+HOT, COLD = 0.3, 0.02
+FIRST_WEIGHT = 5
+WEIGHT_GROWTH = 1.2
 TIE_SHARE = 1e-4
 
 
@@ -82,10 +80,23 @@ class Annealer:
             )
             idle = idle + 1 if (best.objective, self._nearest and self._nearest[0]) == before else 0
 
+    def _spare_vehicles(self, duties: list[Duty]) -> list[tuple[int, int]]:
+        """No move adds a vehicle where nights count. Until there is a plan, each fleet gets one where it fits."""
+        stock = self._stock
+        if self._best.plan or stock.nights is None or stock.schedule.is_dated:
+            return []
+        room = stock.activities.most.copy()
+        for use in self._best.judge(duties)[0].overnight:
+            room[stock.nights.stand(stock.schedule.stations[use.station], use.day)] -= use.units
+        room = room[stock.nights.first_activity :].reshape(-1, stock.nights.days).min(axis=1)
+        stations = np.argsort(-room, kind="stable")[: max(np.count_nonzero(room > 0), 1)].tolist()
+        fleets = sorted({duty.fleet for duty in duties})
+        return [(fleet, stations[place % len(stations)]) for place, fleet in enumerate(fleets)]
+
     def _round(self, duties: list[Duty], work: float) -> None:
         stock = self._stock
         context = self._context
-        layout = Layout(stock, duties, [])
+        layout = Layout(stock, duties, self._spare_vehicles(duties) if work > FIRST_WORK else [])
         if (world := layout.world) is None or not len(world.places):
             return
         dearest = 100 * (stock.vehicle_cost.max() + np.nan_to_num(stock.cancel_cost, posinf=0).max() + self._scale)
@@ -106,15 +117,6 @@ class Annealer:
             _recount(world, 1.0)
             count_wear(world, is_hot)
             standing = float(world.tally[WEAR] + world.tally[BREACH]), float(world.tally[COST] + constant)
-            if P.get("v") and stage % P["v"] == 0:
-                print(
-                    "   ",
-                    stage,
-                    round(context.stats().solve_seconds, 2),
-                    float(settings["weight"][0]),
-                    world.tally.round(2),
-                    settings["vehicles"],
-                )
             if standing < kept[0]:
                 kept = standing, world.places.copy()
             if standing[0]:

@@ -75,7 +75,8 @@ def _fill(stock: Stock, duties: list[Duty], spare: list[tuple[int, int]]) -> _Fi
         first = len(filled)
         following = [*range(first + 1, first + len(stops)), NONE if stock.schedule.is_dated else first]
         filled += [(stop, fleet, after) for stop, after in zip(stops, following, strict=True)]
-    return _Filled(*np.array(filled, np.int64).reshape(-1, 3).T, np.array(waypoints, np.int64).reshape(-1, 2).T)
+    activity, fleets, successor = np.array(filled, np.int64).reshape(-1, 3).T
+    return _Filled(activity, fleets, successor, np.array(waypoints, np.int64).reshape(-1, 2).T)
 
 
 class Layout:
@@ -133,8 +134,7 @@ class Layout:
         is_optional[runs] = has_leeway & ((may_take[runs].sum(axis=1) == 1) | (given.most[runs] == 1))
         is_optional[stock.forced_turns[:, :2]] = False
         if stock.nights:  # units that turn or wait at an end through a night take room, and stay as they are
-            until = np.where(given.kind == END, schedule.cycle, given.ready * (given.kind == RUN))
-            stay, stand = stock.nights.stands(given.destination, given.arrival, until)
+            stay, stand = stock.nights.stands(given.destination, given.arrival, stock.stays_until)
             np.subtract.at(table["most"], stand, self._units[stay])
             is_optional[stay] = False
         return table, is_optional, may_take

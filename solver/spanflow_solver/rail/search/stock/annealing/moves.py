@@ -115,7 +115,9 @@ def _propose_swap(world: World, index: Index, start: int, successor: int, counte
     count = _put(world, 0, start, successor)
     if _chance(counters, THREE_WAY):
         third = _draw_successor(world, index, other, counters)
-        if third == NONE or not _is_filled(world, third) or third == successor or third == world.places[start].next:
+        if third == NONE or not _is_filled(world, third):
+            return 0
+        if world.places[third].previous in (start, other):
             return 0
         count = _put(world, count, other, third)
         other = world.places[third].previous

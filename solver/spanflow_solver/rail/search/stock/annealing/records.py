@@ -22,7 +22,8 @@ def _record(whole: str, real: str = "") -> np.dtype[np.void]:
 # there, in a `gap` from `ready` to that place's start; `cost` and `vehicles` are those of the place and that way.
 # `onward` is the activity that its turn has been counted for, and `moves` whether a vehicle has been.
 PLACE = _record(
-    "next link gap vehicles previous fleet kind activity origin destination start arrival ready onward moves is_optional",
+    "next link gap vehicles previous fleet onward moves "
+    "kind activity origin destination start arrival ready is_optional",
     "cost km seconds own_cost",
 )
 # A new successor for a `place`.
