@@ -15,6 +15,7 @@ SECTIONS = [
     "constraints",
     "integer",
     "rail",
+    "stock",
     "truth",
     "service",
     "soak",
@@ -31,7 +32,12 @@ parser.add_argument("--chart", type=Path, help="where to draw `network` as an SV
 parser.add_argument("--road", type=Path, help="a DIMACS road network to add to `warm`")
 parser.add_argument("--feeds", type=Path, help="a folder with the GTFS feeds that docs/benchmarks.md names")
 parser.add_argument("--depots", type=Path, help="a folder of multi-depot instances, *.inp.gz")
-parser.add_argument("--only", default="", help="in `integer` and `rail`, a regular expression for the instances' names")
+parser.add_argument("--timetables", type=Path, help="a folder of rotation requests, *.json, for `stock`")
+parser.add_argument(
+    "--only",
+    default="",
+    help="in `integer`, `rail`, `stock` and `truth`, a regular expression for the instances' names",
+)
 parser.add_argument("--quick", action="store_true", help="leave out the instances that take minutes")
 
 if __name__ == "__main__":

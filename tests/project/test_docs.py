@@ -58,6 +58,12 @@ def test_the_page_on_constraints_runs():
     assert names["solution"].objective == pytest.approx(26)
 
 
+def test_the_disruption_in_the_manual_runs():
+    (script,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "rotations.md").read_text(), re.DOTALL)
+    exec(script, names := {})
+    assert names["now"].objective == 145
+
+
 def test_the_tutorial_prints_what_it_shows(tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     shown = "".join(re.findall(r"```console\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.DOTALL))

@@ -25,7 +25,13 @@ for module in pkgutil.walk_packages(spanflow_solver.__path__, "spanflow_solver."
 warm_up()
 print([kernel.__name__ for kernel in KERNELS if not kernel.signatures])
 """
-UNDER_BOUNDS_CHECKS = ["engines", "api/test_warm.py", "integer/test_integer.py", "rail/test_rail.py"]
+UNDER_BOUNDS_CHECKS = [
+    "engines",
+    "api/test_warm.py",
+    "integer/test_integer.py",
+    "rail/test_rail.py",
+    "rail/test_stock_search.py::test_on_tiny_timetables_it_is_never_wrong_and_mostly_optimal",
+]
 
 
 def python(*arguments, **environment):

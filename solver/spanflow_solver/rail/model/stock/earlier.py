@@ -1,12 +1,13 @@
 """The previous plan in today's activities: what followed what, by which empty runs, and in which formations."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from spanflow_solver.rail.model.stock.activities import ANYWHERE, END, FINISH, RUN, START, VISIT, Stock
-from spanflow_solver.rail.model.stock.duties import Duty, Step
+from spanflow_solver.rail.model.stock.duties import Duty, Step, tidy_duty
 from spanflow_solver.rail.schedule.links import NO_LINK
 from spanflow_solver.rail.timetable import Leg, Rotation
 from spanflow_solver.solution import Array
@@ -15,7 +16,8 @@ Connection = tuple[int, int, int]  # two activities, and a fleet
 Way = list[tuple[int, int]]  # empty runs, each with the seconds from the start of the activity before
 
 
-def _ways(stock: Stock) -> Iterator[tuple[Connection, Way]]:
+def _rounds(stock: Stock) -> Iterator[list[tuple[Connection, Way] | None]]:
+    """For each rotation, its connections in turn. One with an activity that is gone is None."""
     activities = stock.activities
     schedule = stock.schedule
     if not schedule.previous.is_given:
@@ -23,31 +25,68 @@ def _ways(stock: Stock) -> Iterator[tuple[Connection, Way]]:
     names = zip(activities.kind.tolist(), activities.name.tolist(), activities.day.tolist(), strict=True)
     number = {name: index for index, name in enumerate(names)}
     for rotation in schedule.previous.rotations:
-        if (fleet := schedule.fleets.get(rotation.fleet)) is None:
-            continue
-        start = None
+        fleet = schedule.fleets.get(rotation.fleet)
+        stops: list[tuple[int | None, Way]] = []
         since = 0.0
-        way: Way = []
-        for name, leg in _legs(rotation):
-            if name is None:
-                way.append((leg.empty_run or 0, round(60 * leg.start - since)))
-                continue
-            onward = number.get(name)
-            if start is not None and onward is not None:
-                yield (start, onward, fleet), way
-            start = onward
-            since = activities.start[onward] if name[0] == START and onward is not None else 60 * leg.start
-            way = []
+        for name, leg in _legs(rotation, schedule.cycle):
+            if name is not None:
+                stops.append((activity := number.get(name), []))
+                since = activities.start[activity] if name[0] == START and activity is not None else 60 * leg.start
+            elif stops:
+                stops[-1][1].append((leg.empty_run or 0, round(60 * leg.start - since)))
+        yield [
+            None if start is None or onward is None or fleet is None else ((start, onward, fleet), way)
+            for (start, way), (onward, _) in pairwise(stops)
+        ]
 
 
-def _legs(rotation: Rotation) -> list[tuple[tuple[int, str, int] | None, Leg]]:
+def _ways(stock: Stock) -> Iterator[tuple[Connection, Way]]:
+    return (each for connections in _rounds(stock) for each in connections if each)
+
+
+def earlier_duties(stock: Stock) -> list[Duty] | None:
+    """The previous plan as it was. None if one of its units can no longer do the same."""
+    activities = stock.activities
+    schedule = stock.schedule
+    duties = []
+    for rotation, connections in zip(schedule.previous.rotations, _rounds(stock), strict=True):
+        known = [each for each in connections if each]
+        if not known or len(known) < len(connections) or bool(rotation.vehicle) != schedule.is_dated:
+            return None
+        first, _, fleet = known[0][0]
+        steps = [Step(int(activities.start[first]), first)]
+        for (start, onward, _), way in known:
+            # In a cycle, the next activity is made the first time that it can be.
+            ready = steps[-1].start + activities.ready[start] - activities.start[start]
+            runs = [(run, steps[-1].start + seconds) for run, seconds in way if 0 <= run < len(schedule.empty_km)]
+            ready = max([ready, *(time + schedule.empty_runs.seconds[run] for run, time in runs)])
+            time = activities.start[onward]
+            later = Step(int(time if schedule.is_dated else ready + (time - ready) % schedule.cycle), onward)
+            if (
+                not activities.room[[start, onward], fleet].all()
+                or (links := _as_steps(stock, steps[-1], later, way)) is None
+            ):
+                return None
+            steps += [*links, later]
+        cycles = (steps[-1].start - steps[0].start) // schedule.cycle
+        duties.append(tidy_duty(stock, fleet, cycles, steps if schedule.is_dated else steps[:-1]))
+    used = [duty.steps[0].activity for duty in duties if duty and schedule.is_dated]
+    for vehicle in np.setdiff1d(np.flatnonzero(activities.kind == START), used).tolist():
+        steps = [Step(int(activities.start[each]), each) for each in (vehicle, stock.finish)]
+        duties.append(Duty(int(activities.room[vehicle].argmax()), 0, steps))
+    return [duty for duty in duties if duty] if len(set(used)) == len(used) else None
+
+
+def _legs(rotation: Rotation, cycle: int) -> list[tuple[tuple[int, str, int] | None, Leg]]:
     """Each with the kind, name and day of its activity; None for an empty run."""
     legs = [
         ((RUN, leg.trip, leg.day) if leg.trip else (VISIT, leg.slot, leg.day) if leg.slot else None, leg)
         for leg in rotation.legs
     ]
     if not rotation.vehicle:
-        return legs + legs[:1]
+        first = next((place for place, (name, _) in enumerate(legs) if name), 0)
+        period = rotation.vehicles * cycle / 60
+        return legs[first:] + [(name, replace(leg, start=leg.start + period)) for name, leg in legs[: first + 1]]
     return [
         ((START, rotation.vehicle, 0), Leg()),
         *legs,

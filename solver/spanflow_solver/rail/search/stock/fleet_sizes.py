@@ -19,7 +19,6 @@ from spanflow_solver.rail.search.stock.best import BestPlan
 from spanflow_solver.solution import Array, Proof, Status
 
 MOST_SOLVES = 30
-MOST_DIVES = 3
 
 
 def _add_sizes(model: StockModel) -> None:
@@ -37,10 +36,9 @@ def branch_on_sizes(relaxation: StockModel, best: BestPlan, context: Context) ->
     solver = LinearSolver(sized.model)
     sizes = np.arange(sized.model.columns - stock.fleets, sized.model.columns)
     waiting = [(best.bound, 0, sized.model.lower, sized.model.capacity)]
-    settled = math.inf  # the least bound of the branches that were not split
-    dives = 0
+    settled = math.inf  # the bound of the branch with whole sizes
     for number in range(1, MOST_SOLVES + 1):
-        if not waiting or best.is_over or dives == MOST_DIVES or waiting[0][0] >= best.objective:
+        if not waiting or best.is_over or settled < math.inf or waiting[0][0] >= best.objective:
             return
         bound, _, lower, capacity = heapq.heappop(waiting)
         solver.set_bounds(lower, capacity)
@@ -56,8 +54,7 @@ def branch_on_sizes(relaxation: StockModel, best: BestPlan, context: Context) ->
             elif waiting and bound > waiting[0][0]:
                 heapq.heappush(waiting, (bound, 2 * number, lower, capacity))
             else:
-                settled = min(settled, bound)
-                dives += 1
+                settled = bound
                 whole = np.rint(answer.flow[sizes])
                 fixed = solver.model._replace(lower=_with(lower, sizes, whole), capacity=_with(capacity, sizes, whole))
                 if (flow := _dive(fixed, answer, context)) is not None:

@@ -1,5 +1,7 @@
 """The order of the work: a quick plan and bound, the relaxation, better formations, annealing, and then a proof."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from spanflow_solver.core.context import Context
@@ -8,7 +10,7 @@ from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.integer.engine import solve_integer
 from spanflow_solver.integer.ranking import is_fractional
 from spanflow_solver.rail.model.stock.duties import Duty
-from spanflow_solver.rail.model.stock.earlier import earlier_formations, with_earlier_ways
+from spanflow_solver.rail.model.stock.earlier import earlier_duties, earlier_formations, with_earlier_ways
 from spanflow_solver.rail.model.stock.model import StockModel
 from spanflow_solver.rail.model.stock.models import Models
 from spanflow_solver.rail.model.stock.tracing import as_duties, trace_walks
@@ -23,6 +25,7 @@ from spanflow_solver.rail.search.stock.proving import MOST_ARCS, Tightening, sol
 from spanflow_solver.solution import Array, Status
 
 TINY = 4000  # columns of a relaxation that is solved in whole numbers at once
+FEW_RUNS = 40  # up to which that is as quick as a dive
 SMALL = 20_000  # of one that is worth tightening
 QUIET_SWEEPS = 2  # of exchanges without noise
 SWEEPS = 16  # with noise
@@ -68,30 +71,40 @@ class StockSearch:
 
     def run(self) -> None:
         best = self._best
+        stock = self._stock
         relaxation = self._models.relaxation
-        is_tiny = relaxation.model.columns <= TINY
+        is_replan = stock.schedule.previous.is_given
+        if is_replan and (duties := earlier_duties(stock)):
+            best.offer(duties)
         linear = LinearBound(relaxation, best, self._context)
         linear.price(self._hints.prices(relaxation))
-        if not linear.optimum and not best.is_over and (not is_tiny or self._stock.schedule.previous.is_given):
+        if not linear.optimum and not best.is_over:
             self._first_plan()
         if not best.is_over:
             linear.solve()
-        if linear.point:
-            self._hints.note(relaxation, linear.point.price)
+        if linear.point is None:
+            return
+        self._hints.note(relaxation, linear.point.price)
         if linear.optimum and not best.is_over and not is_fractional(linear.optimum.flow).any():
-            if self._stock.schedule.previous.is_given and relaxation.model.is_plain:
-                self._plan_with_turns(
-                    np.rint(relaxation.units_of(linear.optimum.flow)[: self._stock.runs]).astype(np.int64)
-                )
-            if not best.is_over:
-                self._annealer.offer(self._duties(relaxation, linear.optimum.flow))
-        if linear.optimum and not best.is_over and len(set(self._stock.group)) < self._stock.fleets:
-            branch_on_sizes(relaxation, best, self._context)
-        if linear.point and not is_tiny:
+            self._take_whole_optimum(linear.optimum.flow)
+        is_small = relaxation.model.columns <= TINY
+        if not is_small:
             self._improve(linear.point)
+        elif linear.optimum and not best.is_over and len(set(stock.group)) < stock.fleets:
+            branch_on_sizes(relaxation, best, self._context)
+            if stock.runs > FEW_RUNS and not best.is_over:
+                self._choose_formations(linear.point, 1)
         self._prove(linear)
-        if best.plan and self._stock.schedule.previous.is_given and is_tiny and not self._context.expired():
-            self._plan_with_turns(formations_of(self._stock, best.duties))
+        if best.plan and best.plan.changed_turns and is_small and not self._context.expired():
+            self._plan_with_turns(formations_of(stock, best.duties))
+
+    def _take_whole_optimum(self, flow: Array) -> None:
+        """The relaxation's, which may have changed turns for nothing."""
+        relaxation = self._models.relaxation
+        if self._stock.schedule.previous.is_given and relaxation.model.is_plain:
+            self._plan_with_turns(np.rint(relaxation.units_of(flow)[: self._stock.runs]).astype(np.int64))
+        if not self._best.is_over:
+            self._annealer.offer(self._duties(relaxation, flow))
 
     def _first_plan(self) -> None:
         """With the earlier formations where they still do, and else the cheapest."""
@@ -157,11 +170,11 @@ class StockSearch:
         near = formations_of(self._stock, self._best.duties) if is_near_best and self._best.plan else None
         return dive(self._models.relaxation, start, near, self._random, self._context)
 
-    def _choose_formations(self, start: Point) -> None:
+    def _choose_formations(self, start: Point, dives: int) -> None:
         """Dives differ much in what they come to. Every other one leans towards the best plan."""
         best = self._best
         idle = 0
-        for number in range(1 if self._needs_annealing else MOST_DIVES):
+        for number in range(dives):
             before = best.objective
             if best.is_over or idle == PATIENCE:
                 return
@@ -181,7 +194,7 @@ class StockSearch:
             if has_choices:
                 self._plan_with_turns(self._dive(start, is_near_best=True))
         elif has_choices:
-            self._choose_formations(start)
+            self._choose_formations(start, 1 if self._needs_annealing else MOST_DIVES)
         elif not self._models.relaxation.model.is_plain and self._start_exchanges(self._hints.formations):
             self._sweep([0.0] * QUIET_SWEEPS)
         if self._needs_annealing or self._stock.nights or best.plan is None:
@@ -209,10 +222,12 @@ class StockSearch:
 
     def nearest_breach(self) -> str | None:
         """What a plan breaks that breaks as little as may be, once it is known that there is no valid one."""
-        if (breach := self._annealer.breach) or self._context.expired():
-            return breach
         elastic = self._models.elastic()
-        answer = solve_integer(elastic.model, None, self._context.preliminary())
-        if answer.status not in (Status.OPTIMAL, Status.FEASIBLE):
-            return self._best.breach
-        return self._best.judge(self._duties(elastic, answer.flow))[1]
+        context = self._context.preliminary()
+        answer = solve_integer(
+            elastic.model, None, replace(context, options=replace(context.options, relative_gap=0.5))
+        )
+        has_flow = answer.status in (Status.OPTIMAL, Status.FEASIBLE)
+        if has_flow and elastic.model.cost @ answer.flow > 0:
+            return self._best.judge(self._duties(elastic, answer.flow))[1]
+        return self.attempted_breach()  # only the limits between visits are at fault, or time is up

@@ -1,0 +1,85 @@
+"""The search that large timetables get: exchanges, dives and annealing. Its bounds are true, and its plans valid."""
+
+import pytest
+
+from spanflow_solver.rail.model.stock import models, timelines
+from spanflow_solver.rail.search.stock import bounding, stages
+from testkit import railways
+from testkit.stock_checks import truths
+from testkit.stock_replay import replay
+from testkit.stock_timetables import KINDS
+from testkit.timetables import plan
+
+
+@pytest.fixture
+def all_count_as_large(monkeypatch):
+    for module, name in (
+        *((stages, name) for name in ("TINY", "SMALL", "MOST_ARCS")),
+        (bounding, "FEW_ROWS"),
+        (models, "MOST_ARCS_FOR_TURNS"),
+        (timelines, "MOST_NIGHT_ARCS"),
+    ):
+        monkeypatch.setattr(module, name, 0)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_on_tiny_timetables_it_is_never_wrong_and_mostly_optimal(all_count_as_large, kind):
+    found = [
+        truth.check("large", is_limited=True).get("objective") == pytest.approx(truth.optimum)
+        for seed in range(100, 107)
+        for truth in truths(seed, kind)
+    ]
+    assert sum(found) >= 0.6 * len(found)
+
+
+@pytest.mark.parametrize(
+    ("rules", "gap"),
+    [(["mixed"], 0.15), (["maintenance"], 0.02), (["mixed", "maintenance", "sidings", "regular"], 0.3)],
+    ids=str,
+)
+def test_a_week_is_planned_and_planned_again(rules, gap):
+    timetable = railways.generated_week(4, *rules)["timetable"]
+    options = {"relativeGap": gap}
+    first = plan(timetable, options=options)
+    replay(timetable, first)
+    assert (first["status"], first["boundCovers"]) == ("OPTIMAL", "all plans")
+    assert first["objective"] - first["bound"] <= gap * first["objective"]
+
+    calm = timetable | {"costs": timetable["costs"] | {"changedTurn": 5000}}
+    same = plan(calm, options=options, basis=first["basis"], previous=first["rotations"])
+    replay(calm, same, first["rotations"])
+    assert same["warmStart"] == "USED"
+    assert same["objective"] <= first["objective"]
+
+    cancelled = calm["trips"][3]
+    calm["trips"] = [trip for trip in calm["trips"] if trip is not cancelled]
+    again = plan(calm, options={"relativeGap": 2 * gap}, basis=first["basis"], previous=first["rotations"])
+    replay(calm, again, first["rotations"])
+    assert again["warmStart"] == "REPAIRED"
+    assert 0 < len(again["changedTurns"]) <= 6 * len(cancelled["days"])
+
+
+def test_the_same_request_gets_the_same_plan():
+    timetable = railways.generated_week(4, "maintenance")["timetable"]
+    one, other = (plan(timetable, options={"relativeGap": 0.02}) for _ in range(2))
+    assert one["rotations"] == other["rotations"]
+
+
+def test_without_a_valid_plan_the_answer_names_the_limit(all_count_as_large):
+    """There are visits enough for the km, but they follow each other with no trip between."""
+    trips = [
+        {
+            "id": f"t{hour}",
+            "origin": "A",
+            "destination": "A",
+            "departure": f"{hour}:00",
+            "arrival": f"{hour}:30",
+            "km": 60,
+        }
+        for hour in (8, 10)
+    ]
+    slots = [{"id": f"w{hour}", "station": "A", "start": f"{hour}:00", "end": f"{hour}:30"} for hour in (20, 21)]
+    fleets = [{"id": "", "maxKm": 100, "maxVehicles": 1}]
+    response = plan({"cycleDays": 1, "trips": trips, "fleets": fleets, "maintenanceSlots": slots})
+    assert (response["status"], response["rotations"]) == ("STOPPED", [])
+    assert "120 km between visits, 20 more than its maxKm" in response["infeasibility"]["message"]
