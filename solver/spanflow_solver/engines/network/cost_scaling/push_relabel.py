@@ -36,6 +36,7 @@ FIRST_EPSILON = 256  # in the units to which costs are rounded here, so that rou
 FINENESS = 3.5
 MOST_CHOICE = 10  # arcs a node. Networks that are denser get here because they use many of their arcs
 COST_SAMPLE = 1024  # arcs from which the median is estimated
+RARE_COSTS = 0.01  # a share of the arcs
 FILL_WORK = 20  # for each arc, of setting up
 PATH_LENGTH = 4  # arcs that one push may cover
 VISIT_WORK = 20  # for each search of a node's slots, besides the slots
@@ -100,8 +101,9 @@ def nearly_cheapest_flow(graph: Graph, cost: Array, context: Context) -> Residua
 def _choose_epsilon(nodes: int, cost: Array) -> float:
     """ε in the units of `cost`. The more arcs a node has, the cheaper those that it uses, and the finer ε must be."""
     some = np.abs(cost[spread_sample(len(cost), COST_SAMPLE)])
-    if not some.any():
-        return 1.0
+    if np.count_nonzero(some) <= RARE_COSTS * len(some):
+        # As in a maximum flow, the few costs must outweigh an ε on each arc of a long path.
+        return float(np.median(np.abs(cost[cost != 0]))) / (FINENESS * math.sqrt(nodes)) if cost.any() else 1.0
     choice = min(len(cost) / nodes, MOST_CHOICE)
     return float(np.median(some[some > 0])) / (FINENESS * choice)
 
