@@ -36,7 +36,7 @@ parser.add_argument("--timetables", type=Path, help="a folder of rotation reques
 parser.add_argument(
     "--only",
     default="",
-    help="in `integer`, `rail`, `stock` and `truth`, a regular expression for the instances' names",
+    help="in `network`, `integer`, `rail`, `stock` and `truth`, a regular expression for the instances' names",
 )
 parser.add_argument("--quick", action="store_true", help="leave out the instances that take minutes")
 

@@ -1,15 +1,18 @@
-"""Min-cost flow against LEMON, OR-Tools and HiGHS."""
+"""Min-cost flow against LEMON, OR-Tools and HiGHS, and on matrices against POT, SciPy and lap too."""
 
 import math
+import re
+import statistics
+import time
 
 import numpy as np
 
 from bench import peers
 from bench.chart import draw_ratios
-from bench.measure import geometric_mean, header, race, row, same, seconds, times, working_memory
+from bench.measure import geometric_mean, header, row, same, seconds, times, working_memory
 from spanflow_solver import Network, Problem, solve
 from spanflow_solver.formats.dimacs import read_dimacs
-from testkit import instances
+from testkit import applications, instances
 
 GENERATED = [
     ("netgen", 14, 8),
@@ -24,6 +27,19 @@ GENERATED = [
     ("transport", 1000),
     ("assignment", 1000),
 ]
+APPLIED = [
+    ("lot_sizing", 40_000),
+    ("few_units", 17),
+    ("ranked_choices", 30_000),
+    ("time_expanded", 100, 300),
+    ("tracking", 1000),
+    ("maximum_flow", 15),
+    ("images", 32),
+    ("clouds", 1200),
+    ("products", 1000),
+]
+REPEATS = 5
+SLOW_REPEATS = 3  # where we take over a second
 
 
 def plain_columns(network):
@@ -45,38 +61,77 @@ def plain_columns(network):
 
 
 def networks(arguments):
-    for family, *size in GENERATED[:: 3 if arguments.quick else 1]:
-        yield f"{family}({', '.join(map(str, size))})", Network(**instances.FAMILIES[family](*size)["network"])
+    for source, families in ((instances, GENERATED), (applications, APPLIED)):
+        for family, *size in families[:: 3 if arguments.quick else 1]:
+            if re.search(arguments.only, name := f"{family}({', '.join(map(str, size))})"):
+                made = getattr(source, family)(*size)
+                yield name, Network(**(made if isinstance(made, dict) else applications.from_costs(made))["network"])
     for path in arguments.dimacs:
         if (network := read_dimacs(path).network).balance != "EXACT":
             raise SystemExit(f"{path.name} is a maximum flow problem, which the peers here do not take")
         yield path.name, network
 
 
+def _as_matrix(columns):
+    """The costs, supplies and demands of a complete bipartite network whose capacities cannot bind; or None."""
+    supply = columns["supply"]
+    rows = np.count_nonzero(supply > 0)
+    tail, head = columns["tail"], columns["head"]
+    if len(tail) != rows * (len(supply) - rows) or not np.array_equal(
+        tail * (len(supply) - rows) + head - rows, np.arange(len(tail))
+    ):
+        return None
+    is_free = (columns["capacity"] >= np.minimum(supply[tail], -supply[head])).all()
+    return (columns["cost"].reshape(rows, -1), supply[:rows], -supply[rows:]) if is_free else None
+
+
+def _ours(network):
+    runs = []
+    while len(runs) < (SLOW_REPEATS if runs and runs[0] > 1 else REPEATS):
+        started = time.perf_counter()
+        solution = solve(Problem(network))
+        runs.append(time.perf_counter() - started)
+    return runs, solution
+
+
+def _cell(runs, limit):
+    """The median, and half the range as a share of it."""
+    middle = statistics.median(runs)
+    return (
+        f"> {seconds(limit)}"
+        if middle == math.inf
+        else f"{seconds(middle)} ±{(max(runs) - min(runs)) / 2 / middle:.0%}"
+    )
+
+
 def run(arguments):
-    header("instance", "arcs", "Spanflow", "LEMON simplex", "LEMON scaling", "OR-Tools", "HiGHS", "against the best")
+    names = "LEMON simplex", "LEMON scaling", "OR-Tools", "HiGHS", "best of POT, SciPy, lap"
+    header("instance", "arcs", "Spanflow", *names, "against the best")
     ratios = {}
     for name, network in networks(arguments):
         columns, offset = plain_columns(network)
-        (ours,), (solution,) = race(lambda n=network: solve(Problem(n)), seconds=1.5)
-        limit = max(4.0, 4 * ours)
+        runs, solution = _ours(network)
+        ours = statistics.median(runs)
+        limit = max(1.0, 4 * ours)
         results = [
-            peers.lemon("lmcf", columns, limit),
-            peers.lemon("lmcf_cost_scaling", columns, limit),
-            peers.or_tools(arguments.ortools, columns, limit),
+            peers.lemon("lmcf", columns, len(runs), limit),
+            peers.lemon("lmcf_cost_scaling", columns, len(runs), limit),
+            peers.or_tools(arguments.ortools, columns, len(runs), limit),
+            peers.highs_simplex(columns, len(runs), limit),
         ]
-        # HiGHS is far behind on networks, so it only gets until twice the best time is up.
-        highs_limit = max(1.0, 2 * min(limit, *(took for took, _ in results)))
-        results.append(peers.highs_simplex(columns, highs_limit))
-        same(solution.objective, *(objective + offset for _, objective in results if objective is not None))
-        ratios[name] = min(limit, *(took for took, _ in results)) / ours
-        cells = [
-            seconds(took) if took < math.inf else f"> {seconds(most)}"
-            for (took, _), most in zip(results, [limit] * 3 + [highs_limit], strict=True)
-        ]
-        row(name, len(columns["tail"]), seconds(ours), *cells, times(ratios[name]))
+        cells = [*(_cell(took, limit) for took, _ in results), "–"]
+        if matrix := _as_matrix(columns):
+            dense = peers.on_a_matrix(*matrix, len(runs), limit)
+            fastest = min(dense, key=lambda peer: statistics.median(dense[peer][0]))
+            cells[-1] = f"{_cell(dense[fastest][0], limit)} ({fastest})"
+            results += dense.values()
+        objectives = [objective + offset for _, objective in results if objective is not None]
+        same(solution.objective, *objectives)
+        ratios[name] = min(limit, *(statistics.median(took) for took, _ in results)) / ours
+        verdict = times(ratios[name]) if objectives else f"> {times(ratios[name])}, not cross-checked"
+        row(name, len(columns["tail"]), _cell(runs, limit), *cells, verdict)
     print(f"\nGeometric mean: {times(geometric_mean(list(ratios.values())))}")
-    for name, *size in (("netgen", 17, 8), ("grid", 512), ("transport", 1000)):
+    for name, *size in () if arguments.only else (("netgen", 17, 8), ("grid", 512), ("transport", 1000)):
         request = instances.FAMILIES[name](*size)
         print(f"Working memory on {name}: {working_memory(request) / len(request['network']['tail']):.0f} bytes an arc")
     if arguments.chart:

@@ -1,50 +1,79 @@
-"""Other min-cost flow solvers. Each takes whole-numbered columns, and returns its best time and its objective."""
+"""Other solvers. Each runs so many times on one thread, and returns its times and its objective.
+
+One that is not done within a limit is stopped, and has neither.
+"""
 
 import json
 import math
 import multiprocessing
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
+import lap
 import numpy as np
+import ot
 from pylmcf import pylmcf_cpp
+from scipy.optimize import linear_sum_assignment
 
-from bench.measure import race
 from testkit.oracle import highs
 
-GIVEN_UP = math.inf, None
+STOPPED = [math.inf], None
 
 
-def _lemon(function, columns, pipe):
+def _repeat(call, objective, repeats, pipe):
     pipe.send(None)
-    (took,), (flow,) = race(lambda: getattr(pylmcf_cpp, function)(*columns.values()), seconds=1.5)
-    pipe.send((took, int(flow @ columns["cost"])))
+    for _ in range(repeats):
+        started = time.perf_counter()
+        result = call()
+        pipe.send(time.perf_counter() - started)
+    pipe.send(objective(result))
 
 
-def lemon(function, columns, limit):
-    """In a child process, because LEMON has no time limit."""
+def _in_a_child(call, objective, repeats, limit):
+    """Most peers have no time limit of their own."""
     context = multiprocessing.get_context("fork")
     ours, theirs = context.Pipe()
-    child = context.Process(target=_lemon, args=(function, columns, theirs))
+    child = context.Process(target=_repeat, args=(call, objective, repeats, theirs))
     child.start()
     ours.recv()
-    result = ours.recv() if ours.poll(limit) else GIVEN_UP
+    heard = []
+    while len(heard) <= repeats and ours.poll(limit):
+        heard.append(ours.recv())
     child.kill()
     child.join()
-    return result
+    return (heard[:-1], heard[-1]) if len(heard) > repeats else STOPPED
 
 
-def or_tools(python, columns, limit):
+def lemon(function, columns, repeats, limit):
+    solve = getattr(pylmcf_cpp, function)
+    return _in_a_child(lambda: solve(*columns.values()), lambda flow: int(flow @ columns["cost"]), repeats, limit)
+
+
+def or_tools(python, columns, repeats, limit):
     with tempfile.NamedTemporaryFile(suffix=".npz") as file:
         np.savez(file.name, **columns)
-        command = [python, "-I", Path(__file__).with_name("ortools_peer.py"), file.name]
-        try:
-            return json.loads(subprocess.check_output(command, timeout=limit + 1))
-        except subprocess.TimeoutExpired:
-            return GIVEN_UP
+        command = [python, "-I", Path(__file__).with_name("ortools_peer.py"), file.name, str(repeats), str(limit)]
+        done = subprocess.run(command, capture_output=True)
+    return json.loads(done.stdout) if done.returncode == 0 else STOPPED
 
 
-def highs_simplex(columns, limit):
-    result = highs({"network": columns}, solver="simplex", time_limit=limit)
-    return (result.seconds, result.objective) if result.status == "OPTIMAL" else GIVEN_UP
+def highs_simplex(columns, repeats, limit):
+    times = []
+    for _ in range(repeats):
+        result = highs({"network": columns}, solver="simplex", time_limit=limit)
+        if result.status != "OPTIMAL":
+            return STOPPED
+        times.append(result.seconds)
+    return times, result.objective
+
+
+def on_a_matrix(cost, supply, demand, repeats, limit):
+    """By name: the peers that take a dense matrix. They get it as doubles."""
+    cost, supply, demand = (np.asarray(each, float) for each in (cost, supply, demand))
+    calls = {"POT": (lambda: ot.emd(supply, demand, cost, numItermax=10**9), lambda plan: float((plan * cost).sum()))}
+    if (supply == 1).all() and (demand == 1).all():
+        calls["SciPy"] = lambda: linear_sum_assignment(cost), lambda pairs: float(cost[pairs].sum())
+        calls["lap"] = lambda: lap.lapjv(cost), lambda found: float(found[0])
+    return {name: _in_a_child(*call, repeats, limit) for name, call in calls.items()}
