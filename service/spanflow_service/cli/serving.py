@@ -9,7 +9,7 @@ import typer
 
 from spanflow_service.cli.terminal import reporting_errors
 from spanflow_service.errors import UnavailableError
-from spanflow_service.runtime.settings import Settings
+from spanflow_service.runtime.settings import Settings, cpu_quota
 
 
 def serve(**flags: Any) -> None:
@@ -35,6 +35,6 @@ serve.__annotations__ = {flag.name: flag.annotation for flag in _flags}
 
 def compile_kernels() -> None:
     """Compile the solver's kernels into the cache now, and not on first use."""
-    from spanflow_solver.warmup import warm_up
+    from spanflow_solver.warmup.parallel import warm_up_with
 
-    warm_up()
+    warm_up_with(cpu_quota())

@@ -30,6 +30,11 @@ class Stop:
 
 
 @dataclass
+class Compiling:
+    """From a worker that starts: it has to fill the kernel cache first."""
+
+
+@dataclass
 class Ready:
     """From a worker: its kernels are loaded."""
 
@@ -48,7 +53,7 @@ class Update:
 
 @dataclass
 class TooSlow:
-    """From a worker: the trial is over, and the job is not."""
+    """From a worker: the trial is over, and the job is not; or the job needs a kernel that is still being compiled."""
 
 
 @dataclass

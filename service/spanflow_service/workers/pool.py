@@ -47,6 +47,7 @@ class Seat:
     """A place for one worker. The express seat takes only small jobs, and only while the others are busy."""
 
     express: bool
+    is_kept: bool = False  # whether a task sees to it that it has a worker
     worker: WorkerProcess | None = None  # once it is ready
     ticket: Ticket | None = None
     stop_sent: bool = False
@@ -109,11 +110,16 @@ class Pool:
         self._spawn(self._guard())
         for seats in (self._seats[:1], self._seats[1:]):
             for seat in seats:
-                self._spawn(self._keep(seat))
+                self._fill(seat)
             for seat in seats:
                 await seat.tried.wait()
         self._started.set()
         self._dispatch()
+
+    def _fill(self, seat: Seat) -> None:
+        if not seat.is_kept:
+            seat.is_kept = True
+            self._spawn(self._keep(seat))
 
     async def close(self) -> None:
         for task in self._tasks:
@@ -200,10 +206,11 @@ class Pool:
                 seat.worker.send_now(Stop())
 
     async def _new_worker(self, seat: Seat) -> WorkerProcess:
-        """Try until a worker starts."""
+        """Try until a worker starts. While the first compiles, the express worker starts early, for small networks."""
         while True:
+            is_early = seat.express and not self._seats[0].tried.is_set()
             try:
-                return await start_worker(self._settings)
+                return await start_worker(self._settings, is_early, lambda: self._fill(self._seats[-1]))
             except UnavailableError as error:
                 metrics.RESTARTS.labels("start").inc()
                 logs.write("error", "worker did not start", how=str(error), retrySeconds=seat.back_off)

@@ -23,7 +23,7 @@ _SINGLE_THREADED = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MK
 class WorkerProcess:
     """A freshly spawned interpreter: forking is not safe once gRPC has started."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, is_early: bool = False) -> None:
         self._loop = asyncio.get_running_loop()
         self._connection, theirs = socket.socketpair()
         for end in (self._connection, theirs):
@@ -36,7 +36,7 @@ class WorkerProcess:
             )
         self._connection.setblocking(False)
         self._unread = b""
-        self.send_now(dataclasses.replace(settings, token=None))
+        self.send_now((dataclasses.replace(settings, token=None), is_early))
 
     def memory(self) -> int:
         """Resident bytes, with those of any process that it started."""

@@ -22,10 +22,12 @@ from spanflow_service.codec.schema import NO_LIMITS
 from spanflow_service.errors import TooLargeError
 from spanflow_service.runtime import logs
 from spanflow_service.runtime.settings import Settings
-from spanflow_service.workers.frames import PREFIX, Deadline, Done, Job, Ready, TooSlow, Update, frame
+from spanflow_service.workers.frames import PREFIX, Compiling, Deadline, Done, Job, Ready, TooSlow, Update, frame
 from spanflow_solver import InternalError, InvalidArgumentError, Limit, Progress, SpanflowError
 from spanflow_solver.api.validation import validate_options
-from spanflow_solver.warmup import warm_up
+from spanflow_solver.kernels.compiler import NotCompiledError, stop_compiling
+from spanflow_solver.warmup import warm_up_small_networks
+from spanflow_solver.warmup.parallel import is_cache_to_fill, warm_up_with
 
 TRIAL_SECONDS = 0.25
 
@@ -107,6 +109,8 @@ def _answer_or_refuse(job: Job, body: bytes, settings: Settings, channel: Channe
         return _answer(job, body, settings, channel)
     except SpanflowError as error:
         return Done(error), b""
+    except NotCompiledError:
+        return TooSlow(), b""
     except MemoryError:
         return Done(TooLargeError("the request needs more memory than the server has")), b""
     except Exception as error:
@@ -132,12 +136,23 @@ def main() -> None:
     logs.configure()
     channel = Channel(socket.socket(fileno=int(sys.argv[1])))
     with contextlib.suppress(EOFError, ConnectionError):
-        settings = channel.receive()[0]
-        warm_up()
+        settings, is_early = channel.receive()[0]
+        _load_kernels(channel, settings, is_early)
         gc.freeze()  # numba leaves many objects, which collections would go through again and again
         channel.send(Ready())
         while True:
             _serve_one(channel, settings)
+
+
+def _load_kernels(channel: Channel, settings: Settings, is_early: bool) -> None:
+    """An early worker starts with the few that small networks need. It loads the others as they are compiled."""
+    if is_early:
+        warm_up_small_networks()
+        stop_compiling()
+        return
+    if is_cache_to_fill():
+        channel.send(Compiling())
+    warm_up_with(settings.sizes.workers)
 
 
 def _serve_one(channel: Channel, settings: Settings) -> None:

@@ -41,6 +41,11 @@ _IMPORT = re.compile(r"(?:from[ \t]*([\w. \t]+?)[ \t]*)?\bimport\b[ \t]*(\([^)]*
 _CHECKSUM_BYTES = 32  # of the SHA-256 with which each entry starts
 _log = logging.getLogger("spanflow.compiler")
 _compile_seconds = 0.0
+_may_compile = True
+
+
+class NotCompiledError(Exception):
+    """A kernel is not in the cache, and this process is not to compile it."""
 
 
 def kernel(function: Function) -> Function:
@@ -86,6 +91,18 @@ def _widened(kind: Any) -> Any:
 def clock() -> float:
     """Monotonic seconds that stand still while kernels compile, so that time limits measure solving."""
     return time.monotonic() - _compile_seconds
+
+
+def stop_compiling() -> None:
+    """From now on, a kernel that is not in the cache raises NotCompiledError."""
+    global _may_compile
+    _may_compile = False
+
+
+def cache_key(module: str) -> str:
+    """It changes whenever the kernels that a module can reach must be compiled again, on one processor."""
+    versions = sys.version, numba.__version__, np.__version__, vars(numba.config)["BOUNDSCHECK"]
+    return hashlib.sha256(repr((_source_digest(module), versions)).encode()).hexdigest()[:32]
 
 
 @functools.cache
@@ -176,8 +193,8 @@ def _source_digest(module: str) -> str:
 
 
 @functools.cache
-def _announce() -> None:
-    _log.warning("Compiling the solver's kernels. This happens once, and takes up to a minute.")
+def announce() -> None:
+    _log.warning("Compiling the solver's kernels. This happens once, and takes a minute or two.")
 
 
 class _Cache(NullCache):
@@ -188,8 +205,7 @@ class _Cache(NullCache):
         self._missed_at = 0.0
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
-        versions = sys.version, numba.__version__, np.__version__, vars(numba.config)["BOUNDSCHECK"]
-        key = _source_digest(self._function.__module__), str(signature), codegen.magic_tuple(), versions
+        key = cache_key(self._function.__module__), str(signature), codegen.magic_tuple()
         name = f"{self._function.__module__}.{self._function.__name__}"
         return f"{name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}"
 
@@ -203,7 +219,9 @@ class _Cache(NullCache):
                 pickled = content[_CHECKSUM_BYTES:]
                 if hashlib.sha256(pickled).digest() == checksum:
                     return cast(Any, CompileResult)._rebuild(target_context, *pickle.loads(pickled))
-        _announce()
+        if not _may_compile:
+            raise NotCompiledError(self._function.__name__)
+        announce()
         self._missed_at = clock()
         return None
 

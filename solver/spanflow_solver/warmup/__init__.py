@@ -63,25 +63,43 @@ def _maintain_a_shuttle() -> None:
     plan_rotations(timetable, options=Options(relative_gap=1))
 
 
-def warm_up() -> None:
-    """Compile the kernels, or load them from the cache."""
+def warm_up_small_networks() -> None:
+    """The few kernels that a small plain network needs."""
+    solve(Problem(_ring()))
+
+
+def _networks() -> None:
     first = solve(Problem(_ring()))
     solve(Problem(_ring(amount=10 / 3, cost=2**0.5)), first.basis)
     solve(Problem(Network([1e9 / 3, -1e9 / 3, 1e-3 / 3, -1e-3 / 3], [0, 2], [1, 3], [1, 1])))
     solve(Problem(_ring(amount=9)), Basis(tree=[0, 5]))
     solve(Problem(Network([0], [0], [0], [-1])))
-    budgeted = Problem(Network([3, -3], [0, 0], [1, 1], [1, 4]), [Budget([2, 0], 3)])
+    solve(Problem(_ring(500, reach=110)))
+    _scale_costs()
+    solve(Problem(Network([0], [0], [0], [-1], [1])), options=Options(pivot_limit=0))
+
+
+def _budgets() -> None:
     dense = _ring(200, reach=110)
     fee = np.arange(22_000) % 7
-    solve(Problem(_ring(500, reach=110)))
     solve(Problem(dense, [Budget(fee, 8)]), solve(Problem(dense, [Budget(fee, 9)])).basis)
+    budgeted = Problem(Network([3, -3], [0, 0], [1, 1], [1, 4]), [Budget([2, 0], 3)])
+    solve(budgeted, replace(solve(budgeted).basis or Basis(), tree=[0, 1], extra=()))
+
+
+def _hyperflows() -> None:
     pairs = Hyperarcs([2] * 100, np.arange(400)[::2], np.ones(100))
     solve(Problem(_ring(500), [Budget(np.ones(1000), 900)], pairs))
     solve(Problem(_ring(500, amount=9), [], pairs), options=Options(start="BIG_M"))
     solve(Problem(_ring(500), [], pairs), options=Options(start="BIG_M"))
     _round_a_triangle()
-    _scale_costs()
-    _plan_a_shuttle()
-    _maintain_a_shuttle()
-    solve(budgeted, replace(solve(budgeted).basis or Basis(), tree=[0, 1], extra=()))
-    solve(Problem(Network([0], [0], [0], [-1], [1])), options=Options(pivot_limit=0))
+
+
+# Parts that share few kernels, so that processes can compile them side by side. The longest is first.
+PARTS = [_hyperflows, _networks, _maintain_a_shuttle, _budgets, _plan_a_shuttle]
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from the cache."""
+    for part in PARTS:
+        part()
