@@ -96,7 +96,7 @@ def time_expanded(places, periods, seed=1):
 
 
 def tracking(frames, objects=40, seed=1):
-    """Detections joined into tracks, after Zhang, Li and Nevatia: a circulation in which each detection pays back."""
+    """Detections joined into tracks: a circulation in which each detection pays back."""
     rng = np.random.default_rng(seed)
     at = (rng.random((objects, 2)) + np.cumsum(rng.normal(0, 0.01, (frames, objects, 2)), axis=0)) % 1
     count = frames * objects

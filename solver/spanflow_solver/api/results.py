@@ -40,9 +40,12 @@ class Record:
         """Note how a stage went that started from the caller's basis, or cold. Returns its answer."""
         if self._start:
             self._start.add(answer.start)
-        if answer.limit is not Limit.NO_LIMIT:
-            self._limit = answer.limit
+        self.note_limit(answer.limit)
         return answer
+
+    def note_limit(self, limit: Limit) -> None:
+        if limit is not Limit.NO_LIMIT:
+            self._limit = limit
 
     def sign_off(self, result: Result) -> None:
         start = self._start

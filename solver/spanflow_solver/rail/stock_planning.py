@@ -21,6 +21,9 @@ from spanflow_solver.rail.search.stock.stages import StockSearch
 from spanflow_solver.rail.timetable import RotationPlan
 from spanflow_solver.solution import Infeasibility, Proof, Status
 
+SECONDS_PER_RUN = 4e-5  # that the last plan takes to read out and check
+MOST_RESERVE = 0.2  # of the time limit, for that
+
 
 def plan_stock(
     schedule: Schedule, rules: RuleSet, basis: Basis | None, export_model: bool, context: Context, record: Record
@@ -32,7 +35,9 @@ def plan_stock(
         record.note_hints(found, hints.listed - found)
     models = Models(stock)
     best = BestPlan(StockReport(stock), context)
-    search = StockSearch(models, hints, best, context)
+    reserve = SECONDS_PER_RUN * stock.runs / (context.options.time_limit or math.inf)
+    searching = context.reserving(min(reserve, MOST_RESERVE))
+    search = StockSearch(models, hints, best, searching)
     least_fleet = 0
     message = next((message for rule in rules if (message := rule.impossibility(stock))), None)
     if not message:
@@ -40,6 +45,7 @@ def plan_stock(
         message = broken_rule(rules, least_fleet)
     if not message:
         search.run()
+        record.note_limit(searching.limit)
     if best.plan and stock.nights and best.plan.empty_runs:
         best.offer(standing_where_possible(stock, best.duties, best.plan.overnight), wins_ties=True)
 

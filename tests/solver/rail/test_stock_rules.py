@@ -113,6 +113,15 @@ def test_a_vehicle_that_only_leaves_a_full_yard_is_paid_for():
     assert (first["objective"], again["objective"]) == (203, 100)
 
 
+@pytest.mark.parametrize("fault", [{"start": 1e300}, {"start": -5}, {"emptyRun": 99}, {"day": 400}])
+def test_a_previous_plan_that_makes_no_sense_does_no_harm(fault):
+    timetable = REQUESTS[YARD]["timetable"]
+    previous = plan(timetable)["rotations"]
+    for leg in previous[0]["legs"]:
+        leg.update({name: value for name, value in fault.items() if name in leg})
+    assert plan(timetable, previous=previous)["objective"] == 106
+
+
 def test_a_basis_passes_between_timetables_with_and_without_these_rules():
     plain = changed(YARD, None, stations=[])
     assert plan(REQUESTS[YARD]["timetable"], basis=plan(plain)["basis"])["objective"] == 106

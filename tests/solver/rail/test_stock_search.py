@@ -83,3 +83,13 @@ def test_without_a_valid_plan_the_answer_names_the_limit(all_count_as_large):
     response = plan({"cycleDays": 1, "trips": trips, "fleets": fleets, "maintenanceSlots": slots})
     assert (response["status"], response["rotations"]) == ("STOPPED", [])
     assert "120 km between visits, 20 more than its maxKm" in response["infeasibility"]["message"]
+
+
+def test_prices_that_run_away_prove_that_the_fleets_are_too_small(all_count_as_large):
+    """Each trip needs one long unit or two short ones, and all three leave at once."""
+    fleets = [{"id": "short", "seats": [100], "maxVehicles": 3}, {"id": "long", "seats": [200], "maxVehicles": 1}]
+    trip = {"origin": "A", "destination": "A", "departure": "8:00", "arrival": "9:00", "seats": [200]}
+    trips = [trip | {"id": name, "fleets": ["short", "long"]} for name in "abc"]
+    response = plan({"cycleDays": 1, "trips": trips, "fleets": fleets})
+    assert (response["status"], response["proof"]) == ("INFEASIBLE", "CERTIFICATE")
+    assert "maxVehicles" in response["infeasibility"]["message"]

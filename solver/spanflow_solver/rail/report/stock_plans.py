@@ -52,6 +52,8 @@ class StockReport:
         units = np.zeros(stock.activities.room.shape, np.int64)
         done = [(step.activity, duty.fleet) for duty in duties for step in duty.steps if step.link == NO_LINK]
         np.add.at(units, tuple(np.array(done, np.int64).reshape(-1, 2).T), 1)
+        if units[stock.activities.room == 0].any():
+            raise InternalError("a unit does what is not for its fleet")
         turns = np.array([turn for duty in duties for turn in self._turns(duty)], np.int64).reshape(-1, 3)
         trips = [each.leg for moves in movements for each in moves if each.kind == RUN and each.leg]
         after_runs = turns[turns[:, 0] < stock.runs]

@@ -40,6 +40,12 @@ class FleetCosts(Rule):
         vehicles = Terms(arcs.fleet[counted], counted, arcs.vehicles[counted])
         model.add_rows("vehicles|" + model.stock.fleet_ids, -np.inf, self._most, vehicles)
 
+    def infeasibility(self, least_fleet: int | None) -> str | None:
+        if least_fleet is None or least_fleet <= self._most.sum():
+            return None
+        caps = ", ".join(f"{self._most[fleet]:.0f} for {quoted(name)}" for name, fleet in self.schedule.fleets.items())
+        return f"The timetable needs at least {least_fleet} vehicles, but the fleets' maxVehicles are {caps}."
+
     def recount(self, finished: FinishedPlan) -> float:
         if (of_stock := finished.stock) and self._km_cost.any():
             finished.costs.km = math.fsum(

@@ -33,11 +33,16 @@ def _rounds(stock: Stock) -> Iterator[list[tuple[Connection, Way] | None]]:
                 stops.append((activity := number.get(name), []))
                 since = activities.start[activity] if name[0] == START and activity is not None else 60 * leg.start
             elif stops:
-                stops[-1][1].append((leg.empty_run or 0, round(60 * leg.start - since)))
+                stops[-1][1].append((leg.empty_run or 0, _whole_seconds(60 * leg.start - since)))
         yield [
             None if start is None or onward is None or fleet is None else ((start, onward, fleet), way)
             for (start, way), (onward, _) in pairwise(stops)
         ]
+
+
+def _whole_seconds(seconds: float) -> int:
+    """The times in a previous plan are only hints, so those that make no sense count as 0."""
+    return round(seconds) if 0 < seconds < 2**32 else 0
 
 
 def _ways(stock: Stock) -> Iterator[tuple[Connection, Way]]:

@@ -256,6 +256,14 @@ class StockModel:
         """What a vehicle costs, about; or a typical arc, if that is more."""
         return max(float(self.stock.vehicle_cost.mean()), typical(self.model.cost))
 
+    def priced_vehicle(self, price: Array) -> float:
+        """The same with the prices of the side rows that cap vehicles."""
+        return self.vehicle_scale + float(price[self._caps].max(initial=0))
+
+    @functools.cached_property
+    def _caps(self) -> Array:
+        return np.flatnonzero([name.startswith("vehicles") for name in self.row_ids.tolist()])
+
     def rounded_up(self, bound: float) -> float:
         """To the next cost that a whole flow can have."""
         costs = Prices(self.model.cost)

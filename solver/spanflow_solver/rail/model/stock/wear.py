@@ -1,8 +1,8 @@
 """A network whose nodes also know a unit's km and hours since its last visit, so that no flow can pass a limit.
 
 Each node has a few *labels*. A unit takes the nearest that is no worse than its true state, so every valid plan stays
-a flow. Where a plan breaks a limit all the same, its states become labels: dynamic discretisation, after Boland,
-Hewitt, Marshall and Savelsbergh (2017).
+a flow. Where a plan breaks a limit all the same, its states become labels. This is known as dynamic
+discretisation.
 """
 
 from collections import defaultdict

@@ -20,6 +20,7 @@ PRICE_DIGITS = 7  # below a vehicle's cost, so that the priced network is solved
 STEPS = 300  # between two restarts of the gradient method
 # Its weight in each stage of so many restarts, as a share of a vehicle's cost. The method's own choice runs away here.
 STAGES = ((8, 0.3), (8, 0.12), (6, 0.06), (6, 0.06))
+SURE = 1e-3  # far above the error in such a bound
 CLOSE = 0.0005  # the share by which the steps' flow and their bound may differ when they end
 
 
@@ -46,6 +47,15 @@ class LinearBound:
         self._take(answer, price)
         return answer
 
+    def _try_to_refute(self, price: Array) -> None:
+        """Where there is no plan, prices run away. Their direction then gives a positive bound at no cost."""
+        model = self._model._replace(cost=np.zeros(self._model.columns))
+        price = np.round(price / (np.abs(price).max() or 1), 6)
+        charge = np.bincount(model.rows.column_of_terms(), price[model.rows.row] * model.rows.weight, model.columns)
+        answer = LinearSolver(model.plain()._replace(cost=charge)).attempt(self._context)
+        if answer.status is Status.OPTIMAL and safe_bound(model, answer.potential, price, answer.flow) > SURE:
+            self._best.raise_bound(math.inf)
+
     def _take(self, answer: Answer, price: Array) -> None:
         model = self._model
         if answer.status is Status.INFEASIBLE:
@@ -70,8 +80,10 @@ class LinearBound:
         steps = Approximation(self._model, *self.point, self._vehicle, self._context)
         for restarts, weight in STAGES:
             for _ in range(restarts):
-                steps.advance(STEPS, weight * self._vehicle)
+                steps.advance(STEPS, weight * self._relaxation.priced_vehicle(steps.price))
             self.price(steps.price)
             self.point = Point(steps.flow, steps.potential, steps.price)
+            if self._best.plan is None:
+                self._try_to_refute(steps.price)
             if self._best.is_over or abs(self._model.cost @ steps.flow - self._best.bound) <= CLOSE * self._best.bound:
                 return

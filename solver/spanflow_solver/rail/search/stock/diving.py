@@ -35,7 +35,7 @@ def dive(
     listed = relaxation.listed
     choices = relaxation.choices
     _, run = np.unique(model.tail[choices], return_inverse=True)
-    weight = WEIGHT * relaxation.vehicle_scale
+    weight = WEIGHT * relaxation.priced_vehicle(start.price)
     cost_per_run = abs(float(model.cost @ start.flow)) / relaxation.stock.runs
     base = model.cost.copy()
     base[choices] += NOISE * cost_per_run * random.normal(size=len(choices))

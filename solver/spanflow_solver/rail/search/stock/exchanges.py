@@ -15,14 +15,17 @@ from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.rail.model.builder import round_decimals
 from spanflow_solver.rail.model.stock.activities import STAND, VISIT
 from spanflow_solver.rail.model.stock.model import StockModel, plain_model
+from spanflow_solver.rail.schedule.links import NO_LINK
 from spanflow_solver.solution import Array, Status
 
 MOST_KINDS = 16  # of exchange within a group of fleets, beyond adding a unit of one
-REACH = 2  # the most exchanges on one run at once
+STEPS = np.arange(-2, 3)  # the exchanges that one run may make at once
+DOWN, STAY, UP = 1, 2, 3  # the places of -1, 0 and 1 among them
 CORE_ARCS = 3  # for each run: the arcs of least reduced cost on which a fleet may send new units
 CORE_AGE = 12  # sweeps, after which those are chosen again
 BREACH_VEHICLES = 4  # the price of a breach, in vehicles
-PRICE_STEP = 0.02  # by which a broken row's price first rises, in vehicles
+PRICE_STEP = 0.05  # by which a row's price first moves, in vehicles
+STEP_GROWTH = 1.5
 UNLIMITED = 10**6
 
 
@@ -55,7 +58,8 @@ class Exchanges:
         vehicle = model.vehicle_scale
         dearest = max(vehicle, float(np.abs(network.cost).max()))
         self._breach_price = float(math.ceil(BREACH_VEHICLES * dearest))
-        self._price_step = float(math.ceil(PRICE_STEP * vehicle))
+        self._price_step = np.full(network.constraints, float(math.ceil(PRICE_STEP * vehicle)))
+        self._direction = np.zeros(network.constraints)  # of each price's last step
         row_of = {name: row for row, name in enumerate(model.row_ids.tolist())}
         self._row = np.array([row_of.get(name, -1) for name in stock.ids.tolist()])  # by activity
         self._row[~np.isin(stock.activities.kind, (VISIT, STAND))] = -1
@@ -65,6 +69,7 @@ class Exchanges:
         self._terms = rows.row[is_term], rows.column_of_terms()[is_term], rows.weight[is_term]
         self._is_priced = self._is_kept & ~np.isin(np.arange(network.constraints), self._row)
         self.price = np.round(price * self._is_priced)
+        self._constant = float(stock.cancel_cost[np.isfinite(stock.cancel_cost) & ~stock.has_choice].sum())
         self._is_frozen = np.isin(np.arange(stock.runs), stock.forced_turns[:, :2])
         self._kinds = self._find_kinds()
         self._core: dict[int, Array] = {}
@@ -138,10 +143,9 @@ class Exchanges:
         stock = self._stock
         units = self.formations()
         breaches = np.count_nonzero(~stock.is_formation(units)) + np.abs(self._excess(self.flow)[1]).sum()
-        cancelled = stock.cancel_cost[~units.any(axis=1) & stock.has_choice]
-        return float(breaches), float(
-            self._model.model.cost[: len(self.flow)] @ self.flow + cancelled[cancelled < np.inf].sum()
-        )
+        is_cancelled = ~units.any(axis=1) & stock.has_choice & np.isfinite(stock.cancel_cost)
+        cost = self._model.model.cost[: len(self.flow)] @ self.flow + stock.cancel_cost[is_cancelled].sum()
+        return float(breaches), float(cost + self._constant)
 
     def sweep(self, noise: float) -> None:
         """Try each kind of exchange once."""
@@ -152,8 +156,18 @@ class Exchanges:
         for kind in self._kinds:
             if not self._context.expired():
                 self._exchange(kind, cost, noise)
-        excess = self._excess(self.flow)[1] * self._is_priced
-        self.price += np.sign(excess) * np.maximum(self._price_step, np.round(np.abs(self.price) / 2))
+        self._adjust_prices()
+
+    def _adjust_prices(self) -> None:
+        """A broken row gets dearer, and one with room to spare cheaper. Steps grow until they overshoot."""
+        rows = self._model.model.rows
+        taken, excess = self._excess(self.flow)
+        spare = np.where(self.price > 0, rows.upper - taken, taken - rows.lower)
+        direction = np.where(excess != 0, np.sign(excess), -np.sign(self.price) * (spare >= 1)) * self._is_priced
+        self._price_step *= STEP_GROWTH ** (direction * self._direction)
+        self._direction = direction
+        price = np.round(self.price + direction * self._price_step)
+        self.price = np.where(price * self.price < 0, 0, price)
 
     def _exchange(self, kind: _Kind, cost: Array, noise: float) -> None:
         model = self._model
@@ -162,7 +176,7 @@ class Exchanges:
         is_addition = len(kind.fleets) == 1
         is_open = (self.flow != 0)[kind.arcs].any(axis=0) | kind.is_activity
         if is_addition:
-            is_open |= self._core.get(int(kind.fleets[0]), True)
+            is_open |= self._core.get(kind.fleets[0], True)
         arcs = kind.arcs[:, is_open]
         flow = self.flow[arcs]
         ends = (np.array([model.model.lower[arcs], model.model.capacity[arcs]]) - flow) / change
@@ -181,20 +195,23 @@ class Exchanges:
         moving = np.flatnonzero(free.least < free.most)
         tail, head = model.arcs.tail[arcs[0, moving]], model.arcs.head[arcs[0, moving]]
         ranges = _Range(*(column[moving] for column in free))
-        if not len(moving) or not (
-            found := self._solve(np.zeros(len(model.network.time)), tail, head, slope[moving], ranges)
-        ):
+        found = self._solve(np.zeros(len(model.network.time)), tail, head, slope[moving], ranges) if len(tail) else None
+        if found is None:
             return
         amount, potential = found
         self.flow[arcs[:, moving]] += change * amount
         if not excess.any() and self._excess(self.flow)[1].any():
             self.flow[arcs[:, moving]] -= change * amount
-        if is_addition and int(kind.fleets[0]) not in self._core:
-            own = kind.arcs[0]
-            reduced = cost[own] - potential[model.arcs.tail[own]] + potential[model.arcs.head[own]]
-            is_link = model.arcs.link[own] >= 0
-            dearest = np.sort(reduced[is_link])[: CORE_ARCS * stock.runs].max(initial=0)
-            self._core[int(kind.fleets[0])] = ~is_link | (reduced <= dearest)
+        if is_addition and kind.fleets[0] not in self._core:
+            self._core[kind.fleets[0]] = self._cheap_arcs(kind.arcs[0], cost, potential)
+
+    def _cheap_arcs(self, own: Array, cost: Array, potential: Array) -> Array:
+        """Of one fleet's arcs: all but the empty runs whose reduced costs are high."""
+        arcs = self._model.arcs
+        reduced = cost[own] - potential[arcs.tail[own]] + potential[arcs.head[own]]
+        is_link = arcs.link[own] != NO_LINK
+        dearest = np.sort(reduced[is_link])[: CORE_ARCS * self._stock.runs].max(initial=0)
+        return np.asarray(~is_link | (reduced <= dearest))
 
     def _keep_room(self, kind: _Kind, activity: Array, taken: Array, free: _Range) -> None:
         """Narrow the free range of the visits and stands that fleets share."""
@@ -209,28 +226,33 @@ class Exchanges:
     def _keep_formations(self, kind: _Kind, place: Array, run: Array, free: _Range) -> Array:
         """Let runs go only to valid formations. Returns what one exchange adds to their costs of cancelling."""
         stock = self._stock
-        units = self.formations()
-        steps = np.arange(-REACH, REACH + 1)
-        is_valid = np.array([stock.is_formation(units + step * kind.change)[run] for step in steps])
-        is_valid[:, self._is_frozen[run] & is_valid[REACH]] = (steps == 0)[:, None]
-        # Cancelling costs nothing like a unit does, so a run at its edge takes just the one step across.
-        is_empty = np.array([~(units[run] + step * kind.change).any(axis=1) for step in steps])
-        is_empty &= is_valid & np.isfinite(stock.cancel_cost[run])
-        is_valid[[0, -1]] &= ~is_empty.any(axis=0)
-        is_valid[REACH - 1] &= ~is_empty[REACH + 1]
-        is_valid[REACH + 1] &= ~is_empty[REACH - 1]
-        nearest = np.argmin(np.where(is_valid, np.abs(steps)[:, None], UNLIMITED) - 0.5 * (steps == 0)[:, None], axis=0)
-        least = steps[nearest] - np.cumprod(is_valid[::-1] | (steps[::-1, None] > steps[nearest]), axis=0).sum(axis=0)
-        least += REACH - steps[nearest] + 1
-        most = np.cumprod(is_valid | (steps[:, None] < steps[nearest]), axis=0).sum(axis=0) - REACH - 1
-        is_stuck = ~is_valid.any(axis=0)
-        free.least_free[place] = np.where(is_stuck, 0, least)
-        free.most_free[place] = np.where(is_stuck, 0, most)
-        free.least[place] = np.maximum(free.least[place], np.minimum(free.least_free[place], 0))
-        free.most[place] = np.minimum(free.most[place], np.maximum(free.most_free[place], 0))
-        gained = (
-            is_empty[REACH] * (1 * is_valid[REACH - 1] - is_valid[REACH + 1])
-            + is_empty[REACH + 1]
-            - is_empty[REACH - 1]
-        )
-        return np.asarray(gained * np.where(gained != 0, stock.cancel_cost[run], 0))
+        now = self.formations()
+        options = [now + step * kind.change for step in STEPS]
+        is_valid = np.array([stock.is_formation(units)[run] for units in options])
+        is_valid[:, self._is_frozen[run] & is_valid[STAY]] = (STEPS == 0)[:, None]
+        is_cancelled = np.array([~units[run].any(axis=1) for units in options]) & np.isfinite(stock.cancel_cost[run])
+
+        # The cost of cancelling is no cost for each unit, so a run next to it may take only the one step across.
+        is_valid[[0, -1]] &= ~is_cancelled.any(axis=0)
+        is_valid[DOWN] &= ~is_cancelled[UP]
+        is_valid[UP] &= ~is_cancelled[DOWN]
+        cancels = is_cancelled[UP] | (is_cancelled[STAY] & is_valid[DOWN])
+        restores = is_cancelled[DOWN] | (is_cancelled[STAY] & is_valid[UP])
+
+        least, most = _valid_steps(is_valid)
+        free.least_free[place] = least
+        free.most_free[place] = most
+        free.least[place] = np.maximum(free.least[place], np.minimum(least, 0))
+        free.most[place] = np.minimum(free.most[place], np.maximum(most, 0))
+        return np.select([cancels, restores], [stock.cancel_cost[run], -stock.cancel_cost[run]])
+
+
+def _valid_steps(is_valid: Array) -> tuple[Array, Array]:
+    """By column: the first and last of the unbroken stretch of valid STEPS that is nearest to 0; or 0 and 0."""
+    column = np.arange(is_valid.shape[1])
+    nearest = np.argmin(np.abs(STEPS)[:, None] + len(STEPS) * ~is_valid, axis=0)
+    first = last = nearest
+    for _ in STEPS[1:]:
+        first = first - ((first > 0) & is_valid[first - 1, column])
+        last = last + ((last < len(STEPS) - 1) & is_valid[(last + 1) % len(STEPS), column])
+    return STEPS[first], STEPS[last]

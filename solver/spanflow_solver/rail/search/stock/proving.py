@@ -1,5 +1,6 @@
 """Solving a small relaxation in whole numbers, and tightening it until its best plan keeps every limit."""
 
+import functools
 import math
 
 import numpy as np
@@ -58,9 +59,8 @@ class Tightening:
         for _ in range(MOST_ROUNDS):
             if self._best.is_over or not (expansion := self._full or self._labels.expand(MOST_ARCS)):
                 return
-            model = StockModel(
-                relaxation.stock, expansion.network, relaxation.scope, lambda model: self._cut(model, expansion)
-            )
+            cuts = functools.partial(self._cut, expansion)
+            model = StockModel(relaxation.stock, expansion.network, relaxation.scope, cuts)
             walks = solve_whole(model, self._best, self._context)
             if walks is None or self._best.is_over:
                 return
@@ -89,7 +89,7 @@ class Tightening:
             self._cuts.append((is_inside & is_running, is_inside & ((piece[arcs.head] != each) | (kind == VISIT))))
         return len(unserved) > 0
 
-    def _cut(self, model: StockModel, expansion: Expansion) -> None:
+    def _cut(self, expansion: Expansion, model: StockModel) -> None:
         original = self._relaxation.arcs
         for number, (is_running, is_way_out) in enumerate(self._cuts):
             runs = np.flatnonzero(is_running)

@@ -16,7 +16,7 @@ from spanflow_solver.rail.model.stock.models import Models
 from spanflow_solver.rail.model.stock.tracing import as_duties, trace_walks
 from spanflow_solver.rail.search.stock.annealing.cooling import Annealer, tie_break
 from spanflow_solver.rail.search.stock.best import BestPlan
-from spanflow_solver.rail.search.stock.bounding import LinearBound
+from spanflow_solver.rail.search.stock.bounding import FEW_ROWS, LinearBound
 from spanflow_solver.rail.search.stock.diving import dive
 from spanflow_solver.rail.search.stock.estimates import Hints, formations_of
 from spanflow_solver.rail.search.stock.exchanges import Exchanges
@@ -141,7 +141,7 @@ class StockSearch:
         return self._exchanges is not None
 
     def _noises(self, sweeps: int) -> list[float]:
-        cost_per_run = min(self._best.objective, 2 * self._best.bound) / self._stock.runs
+        cost_per_run = self._best.bound / self._stock.runs
         return [*(np.geomspace(FIRST_NOISE, LAST_NOISE, sweeps) * cost_per_run).tolist(), 0.0, 0.0]
 
     def _sweep(self, noises: list[float], to_the_end: bool = False) -> None:
@@ -222,6 +222,8 @@ class StockSearch:
 
     def nearest_breach(self) -> str | None:
         """What a plan breaks that breaks as little as may be, once it is known that there is no valid one."""
+        if self._models.relaxation.model.constraints > FEW_ROWS and (breach := self.attempted_breach()):
+            return breach
         elastic = self._models.elastic()
         context = self._context.preliminary()
         answer = solve_integer(
