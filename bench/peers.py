@@ -6,6 +6,7 @@ One that is not done within a limit is stopped, and has neither.
 import json
 import math
 import multiprocessing
+import signal
 import subprocess
 import tempfile
 import time
@@ -41,8 +42,11 @@ def _in_a_child(call, objective, repeats, limit):
     heard = []
     while len(heard) <= repeats and ours.poll(limit):
         heard.append(ours.recv())
+    has_failed = len(heard) <= repeats and not child.is_alive()
     child.kill()
     child.join()
+    if has_failed:
+        raise RuntimeError("a peer failed")
     return (heard[:-1], heard[-1]) if len(heard) > repeats else STOPPED
 
 
@@ -56,7 +60,10 @@ def or_tools(python, columns, repeats, limit):
         np.savez(file.name, **columns)
         command = [python, "-I", Path(__file__).with_name("ortools_peer.py"), file.name, str(repeats), str(limit)]
         done = subprocess.run(command, capture_output=True)
-    return json.loads(done.stdout) if done.returncode == 0 else STOPPED
+    if done.returncode == -signal.SIGALRM:
+        return STOPPED
+    done.check_returncode()
+    return json.loads(done.stdout)
 
 
 def highs_simplex(columns, repeats, limit):
