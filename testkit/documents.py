@@ -44,6 +44,10 @@ def document(problem):
     )
 
 
+def response_document(solution):
+    return json.loads(json_codec.encode(solution, SOLVE.response))
+
+
 def without_time(response):
     return response | {"stats": response["stats"] | {"solveSeconds": 0}} if "stats" in response else response
 

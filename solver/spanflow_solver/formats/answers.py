@@ -7,6 +7,7 @@ import numpy as np
 
 from spanflow_solver.api import columns
 from spanflow_solver.api.arguments import as_problem, conform
+from spanflow_solver.api.matrices import held_by
 from spanflow_solver.api.validation import Instance, validate
 from spanflow_solver.errors import invalid, quoted
 from spanflow_solver.formats.constraint_use import constraint_use
@@ -57,7 +58,7 @@ def constraints_frame(problem: Problem, solution: Solution) -> "pandas.DataFrame
 
 def to_matrix(problem: Problem, solution: Solution) -> Any:
     """The flow of a problem from `from_matrix`, as its costs came: an array, a data frame or a sparse matrix."""
-    problem, instance, solution = _checked(*_in_order(problem, solution))
+    problem, instance, solution = _checked(*_used_part(*_in_order(problem, solution)))
     if not isinstance(problem, MatrixProblem):
         raise invalid("problem", "did not come from from_matrix; use to_frame or to_pairs")
     _refuse_hyperarcs(instance)
@@ -79,7 +80,7 @@ def to_matrix(problem: Problem, solution: Solution) -> Any:
 
 def to_pairs(problem: Problem, solution: Solution) -> dict[tuple[Any, Any], float]:
     """The flow by `(from, to)`, or by `(row, column)`, where there is any. Parallel arcs add up."""
-    problem, instance, solution = _checked(*_in_order(problem, solution))
+    problem, instance, solution = _checked(*_used_part(*_in_order(problem, solution)))
     _refuse_hyperarcs(instance)
     start, end = _ends(problem, instance)
     pairs: dict[tuple[Any, Any], float] = {}
@@ -91,6 +92,17 @@ def to_pairs(problem: Problem, solution: Solution) -> dict[tuple[Any, Any], floa
 
 def _in_order(question: Any, answer: Any) -> tuple[Any, Any]:
     return (answer, question) if isinstance(question, Result) else (question, answer)
+
+
+def _used_part(problem: Any, solution: Any) -> tuple[Any, Any]:
+    """Of a matrix that is not spelt out, only the entries that carry flow."""
+    whole = held_by(problem)
+    if whole is None or not isinstance(solution, Solution) or np.shape(solution.flow) != (whole.arcs,):
+        return problem, solution
+    flow = np.asarray(solution.flow)
+    used = np.flatnonzero(flow)
+    part = MatrixProblem(whole.network(whole.entries(used)), layout=problem.layout)
+    return part, dataclasses.replace(solution, flow=flow[used])
 
 
 def _checked(given: Any, solution: Any) -> tuple[Problem, Instance, Solution]:

@@ -9,9 +9,12 @@ import numpy as np
 
 from spanflow_solver.api import columns
 from spanflow_solver.api.labels import in_order, is_unlabelled
+from spanflow_solver.api.matrices import Bipartite, LazyProblem, arc_ids
 from spanflow_solver.api.precision import DOUBLE_ROUNDING, balanced, short_float
+from spanflow_solver.api.validation import MAX_COUNT
+from spanflow_solver.core.matrix import CostMatrix
 from spanflow_solver.errors import OutOfRangeError, invalid, quoted
-from spanflow_solver.problem import Balance, Network, Problem
+from spanflow_solver.problem import Balance, Network
 from spanflow_solver.solution import Array
 
 
@@ -27,7 +30,7 @@ class Layout:
 
 
 @dataclass(eq=False, repr=False)
-class MatrixProblem(Problem):
+class MatrixProblem(LazyProblem):
     """Its nodes are the rows and then the columns. Its arcs are the entries, row by row."""
 
     layout: Layout = field(default_factory=Layout, kw_only=True, repr=False)
@@ -47,7 +50,11 @@ def from_matrix(
     matrix does not store. The labels of a data frame become ids.
     """
     is_sparse = hasattr(cost, "tocoo")
-    shape, row, column, prices = _stored_entries(cost) if is_sparse else _dense_entries(cost)
+    if is_sparse:
+        shape, row, column, prices = _stored_entries(cost)
+    else:
+        prices = _dense(cost)
+        shape = prices.shape[0], prices.shape[1]
     is_frame = columns.is_pandas(cost, "DataFrame")
     layout = Layout(
         shape,
@@ -56,18 +63,31 @@ def from_matrix(
         is_frame,
         type(cost) if is_sparse else None,
     )
-    is_arc = prices != np.inf
-    row, column, prices = row[is_arc], column[is_arc], prices[is_arc]
-    _check_costs(row, column, prices)
-    network = Network(tail=row, head=column + shape[0], cost=prices)
-    if supply is None and demand is None:
-        _assign(network, *shape)
+    if is_sparse:
+        is_arc = prices != np.inf
+        row, column, prices = row[is_arc], column[is_arc], prices[is_arc]
+        _check_costs(row, column, prices)
     else:
-        _transport(network, supply, demand, layout)
+        has_gaps, largest = _check_matrix(prices)
+    is_assignment = supply is None and demand is None
+    nodes = _assignment(*shape) if is_assignment else _transport(supply, demand, layout)
     if layout.row_labels is not None or layout.column_labels is not None:
-        network.node_ids = _node_ids(layout)
-        network.arc_ids = _arc_ids(network.node_ids, row, column + shape[0])
-    return MatrixProblem(network, layout=layout)
+        nodes.node_ids = _node_ids(layout)
+    # Only supplies may stay unused, so in an assignment the longer side supplies, and the arcs leave it.
+    from_rows = not is_assignment or shape[0] >= shape[1]
+    problem = MatrixProblem(nodes, layout=layout)
+    if is_sparse:
+        ends = row, column + shape[0]
+        nodes.tail, nodes.head = ends if from_rows else ends[::-1]
+        nodes.cost = prices
+        nodes.arc_ids = arc_ids(nodes.node_ids, *ends) if nodes.node_ids else ()
+    else:
+        whole = Bipartite(CostMatrix(prices, from_rows), nodes, has_gaps)
+        if largest >= columns.SMALLEST**0.5 and prices.size <= MAX_COUNT:
+            problem.hold(whole)
+        else:  # it has no costs, or the check of its arcs may have to refuse it
+            problem.network = whole.network()
+    return problem
 
 
 def _stored_entries(cost: Any) -> tuple[tuple[int, int], Array, Array, Array]:
@@ -89,7 +109,8 @@ def _from_diagonals(cost: Any) -> Any:
     return stored
 
 
-def _dense_entries(cost: Any) -> tuple[tuple[int, int], Array, Array, Array]:
+def _dense(cost: Any) -> Array:
+    """A copy in doubles, row by row."""
     if columns.is_pandas(cost, "DataFrame"):
         matrix = np.empty(cost.shape)
         for index in range(cost.shape[1]):
@@ -102,13 +123,12 @@ def _dense_entries(cost: Any) -> tuple[tuple[int, int], Array, Array, Array]:
     elif np.ndim(cost) != 2:
         raise invalid("cost", "must be a matrix: a list of rows, a 2-D array, a data frame or a sparse matrix")
     elif type(cost) is np.ndarray and cost.dtype.kind in "iuf":
-        matrix = cost.astype(float)
+        matrix = cost.astype(float, order="C")
     else:
         masked = np.ma.array(np.asarray(cost), mask=np.ma.getmask(cost))
         lines = [_line(line, f"cost[{index}]") for index, line in enumerate(masked)]
         matrix = np.array(lines, float).reshape(masked.shape)
-    row, column = np.indices(matrix.shape).reshape(2, matrix.size)
-    return (matrix.shape[0], matrix.shape[1]), row, column, matrix.ravel()
+    return matrix
 
 
 def _line(values: Any, place: str) -> Array:
@@ -116,6 +136,17 @@ def _line(values: Any, place: str) -> Array:
     if gaps is None:
         return columns.as_array(values, place)
     return np.where(gaps, np.inf, columns.without_gaps(values, place))
+
+
+def _check_matrix(prices: Array) -> tuple[bool, float]:
+    """Whether any entry is no arc, and the greatest magnitude among the others."""
+    least, most = prices.min(initial=0), prices.max(initial=0)
+    if has_gaps := bool(most == np.inf):
+        most = prices.max(initial=0, where=prices < np.inf)
+    if not -columns.MAGNITUDE_LIMIT < least <= most < columns.MAGNITUDE_LIMIT:
+        row, column = np.nonzero(prices != np.inf)
+        _check_costs(row, column, prices[row, column])
+    return has_gaps, max(-least, most)
 
 
 def _check_costs(row: Array, column: Array, prices: Array) -> None:
@@ -138,16 +169,12 @@ def _labels(ids: Any, index: Any, side: str, count: int) -> Any:
     return labels
 
 
-def _assign(network: Network, rows: int, others: int) -> None:
-    """Only supplies may stay unused, so the longer side supplies, and the arcs leave it."""
-    network.supply = np.r_[np.ones(rows), -np.ones(others)]
-    network.balance = Balance.EXACT if rows == others else Balance.SURPLUS
-    if rows < others:
-        network.supply = -network.supply
-        network.tail, network.head = network.head, network.tail
+def _assignment(rows: int, others: int) -> Network:
+    supply = np.r_[np.ones(rows), -np.ones(others)]
+    return Network(-supply if rows < others else supply, balance=Balance.EXACT if rows == others else Balance.SURPLUS)
 
 
-def _transport(network: Network, supply: Any, demand: Any, layout: Layout) -> None:
+def _transport(supply: Any, demand: Any, layout: Layout) -> Network:
     offered = _amounts(supply, "supply", layout.row_labels, layout.shape[0], "rows")
     wanted = _amounts(demand, "demand", layout.column_labels, layout.shape[1], "columns")
     amounts = np.r_[offered, 0 - wanted]
@@ -155,8 +182,7 @@ def _transport(network: Network, supply: Any, demand: Any, layout: Layout) -> No
     if kind := short_float(*given):
         amounts = balanced(amounts, kind, allows_surplus=True)
     rounding = 0 if (amounts == np.floor(amounts)).all() else DOUBLE_ROUNDING * offered.sum()
-    network.supply = amounts
-    network.balance = Balance.SURPLUS if math.fsum(amounts) > rounding else Balance.EXACT
+    return Network(amounts, balance=Balance.SURPLUS if math.fsum(amounts) > rounding else Balance.EXACT)
 
 
 def _amounts(given: Any, name: str, labels: Any, count: int, what: str) -> Array:
@@ -204,13 +230,3 @@ def _node_ids(layout: Layout) -> list[str]:
     if set(rows).isdisjoint(others):
         return rows + others
     return [f"row {label}" for label in rows] + [f"column {label}" for label in others]
-
-
-def _arc_ids(nodes: Sequence[str], row: Array, column: Array) -> list[str]:
-    names = [_quoted_if_arrow(name) for name in nodes]
-    return [f"{names[start]}->{names[end]}" for start, end in zip(row.tolist(), column.tolist(), strict=True)]
-
-
-def _quoted_if_arrow(name: str) -> str:
-    """Keeps the ids of arcs distinct, whatever the labels."""
-    return repr(name) if "->" in name or name.startswith(("'", '"')) else name

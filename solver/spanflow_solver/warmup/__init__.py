@@ -79,6 +79,12 @@ def _networks() -> None:
     solve(Problem(Network([0], [0], [0], [-1], [1])), options=Options(pivot_limit=0))
 
 
+def _matrices() -> None:
+    side = np.arange(240)
+    tail, head = np.divmod(np.arange(len(side) ** 2), len(side))
+    solve(Problem(Network(np.repeat([1, -1], len(side)), tail, head + len(side), np.outer(side, side).ravel())))
+
+
 def _budgets() -> None:
     dense = _ring(200, reach=110)
     fee = np.arange(22_000) % 7
@@ -96,7 +102,7 @@ def _hyperflows() -> None:
 
 
 # Parts that share few kernels, so that processes can compile them side by side. The longest is first.
-PARTS = [_hyperflows, _networks, _maintain_a_shuttle, _budgets, _plan_a_shuttle]
+PARTS = [_hyperflows, _networks, _maintain_a_shuttle, _budgets, _plan_a_shuttle, _matrices]
 
 
 def warm_up() -> None:

@@ -44,13 +44,15 @@ def test_awkward_networks_cold_and_warm(sifted, kind, balance, budgets):
 
 
 def bipartite(cost):
-    tail, head = np.divmod(np.arange(cost.size), len(cost))
+    """Column by column, so that it is not taken for a matrix."""
+    head, tail = np.divmod(np.arange(cost.size), len(cost))
     return instances.request(np.repeat([1, -1], len(cost)), tail, len(cost) + head, None, cost.ravel())
 
 
 SIDE = np.arange(1, 241)
+TRANSPORT = instances.transport(240)["network"]
 DENSE = {
-    "transport": instances.transport(240),
+    "transport": {"network": {name: column[:: 1 if name == "supply" else -1] for name, column in TRANSPORT.items()}},
     "netgen": instances.netgen(10, 64),
     "all ties": bipartite(np.ones((240, 240))),
     "all want the same": bipartite(np.outer(SIDE, SIDE)),

@@ -22,7 +22,7 @@ ROW = 20
 
 def summary_html(thing: Any) -> str:
     fields = shown_fields(thing)
-    if isinstance(thing, Problem) and isinstance(thing.network, Network):
+    if isinstance(thing, Problem) and isinstance(fields.get("network"), Network):
         fields = shown_fields(fields.pop("network")) | fields
     left = 'style="text-align:left"'
     rows = "".join(f"<tr><th {left}>{name}</th><td {left}>{_cell(value)}</td></tr>" for name, value in fields.items())

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from spanflow_solver.api.matrices import held_by
+
 MOST_CHARACTERS = 780
 # The entries of a list, the characters of a text and the depth that are shown, from the fullest to the barest.
 _DETAILS = ((8, 120, 3), (4, 80, 2), (3, 60, 1), (1, 30, 1), (0, 20, 1))
@@ -38,6 +40,8 @@ def short_repr(thing: Any) -> str:
 
 def shown_fields(thing: Any) -> dict[str, Any]:
     """The fields that say something: those that are neither empty nor left at None."""
+    if whole := held_by(thing):  # looking at a matrix is no reason to spell it out
+        return {"network": dataclasses.replace(whole.nodes, cost=whole.matrix.cost.ravel())}
     values = {field.name: getattr(thing, field.name, None) for field in dataclasses.fields(thing) if field.repr}
     return {name: value for name, value in values.items() if value is not None and _length(value) != 0}
 

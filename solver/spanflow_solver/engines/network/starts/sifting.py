@@ -6,7 +6,6 @@ generation. It ends when no other arc is eligible, or else hands the last basis 
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +16,9 @@ from spanflow_solver.core.scaling import UNLIMITED
 from spanflow_solver.engines.network.numbers.costs import Costs
 from spanflow_solver.engines.network.numbers.units import Graph
 from spanflow_solver.engines.network.simplex import Simplex
-from spanflow_solver.kernels.compiler import kernel, step
-from spanflow_solver.kernels.graphs import entries_of, sample_reduced_costs
+from spanflow_solver.engines.network.starts.picks import PICK_WORK, Picks, empty_picks, insert, key_of, picked
+from spanflow_solver.kernels.compiler import kernel
+from spanflow_solver.kernels.graphs import sample_reduced_costs
 from spanflow_solver.solution import Array
 
 # Sifting pays where the first working set is a small part of the arcs, and a pass over all of them is dear.
@@ -28,31 +28,13 @@ MOST_USED_DEGREE = 4  # a basis that uses more than so many of every DENSE_DEGRE
 # Arcs to add out of each node, and into it. Later rounds have potentials to go by, and need fewer.
 FIRST_QUOTA = 6
 LATER_QUOTA = 3
-LARGEST_QUOTA = 48  # for a node whose supply or demand is far above the average
 MAX_ROUNDS = 12  # each round builds a tree anew, so a slow end is left to the simplex on all arcs
 MOST_STRANDED = 2 / 3  # beyond it, the cheapest arcs are the wrong ones, and each round would gain little
 SAMPLE = 4096  # arcs from which the bar is estimated
 NEAR = 2  # the bar lets so many times the quota through
-SCRAMBLE = 2654435761  # Knuth's multiplier for hashing; it is odd, and so can be undone
-UNSCRAMBLE = pow(SCRAMBLE, -1, 2**32)
-# Work for each arc that is priced, and for each that is picked.
-SCAN_WORK = 2
-PICK_WORK = 30
+SCAN_WORK = 2  # for each arc that is priced
 
 FirstSolve = Callable[[Graph, Costs, Partition | None], tuple[Simplex, Outcome]]
-
-
-class _Picks(NamedTuple):
-    """The least keys so far, in order, in a list for the arcs out of each node and then one for those into each.
-
-    A key is an arc's reduced cost as a double, with the arc's scrambled position in its lowest bits. That breaks ties
-    as if at random; otherwise all nodes would choose the same few neighbours.
-    """
-
-    first: Array  # by list
-    bar: Array  # by list: its last key
-    key: Array
-    mask: int  # the bits of a key that hold the position
 
 
 def is_dense(graph: Graph, start: Partition | None = None) -> bool:
@@ -110,7 +92,7 @@ class _WorkingSet:
         self._is_chosen = np.zeros(len(graph.tail), np.bool_)
         self.arcs = np.empty(0, np.uint32)
         amounts = np.maximum(np.r_[graph.supply, -graph.supply], 0)
-        # By list of `_Picks`: the node's supply or demand, as a multiple of the average.
+        # Each node's supply, and then each node's demand, as a multiple of the average.
         self._need = amounts / (2 * amounts.mean() or 1)
 
     def potentials_of(self, start: Partition) -> Array:
@@ -123,16 +105,12 @@ class _WorkingSet:
 
     def pick(self, potential: Array, quota: int, bar: int = UNLIMITED) -> bool:
         """Choose more arcs of least reduced cost at each node, below a bar. Returns whether any of them is eligible."""
-        quotas = np.clip(quota * self._need, quota, LARGEST_QUOTA).astype(np.int64)
-        first = np.r_[0, np.cumsum(quotas)]
-        mask = 2 ** len(self._is_chosen).bit_length() - 1
-        picks = _Picks(first, np.full(len(first) - 1, np.inf), np.full(first[-1], np.inf), mask)
+        picks = empty_picks(self._need, quota, len(self._is_chosen))
         _pick(self._graph, self._costs.units, potential, bar, self._is_chosen, picks)
-        keys = picks.key[picks.key < np.inf]
-        scrambled = keys.view(np.int64) & mask
-        self._is_chosen[(scrambled * UNSCRAMBLE) & mask] = True
-        self._context.charge(SCAN_WORK * len(self._is_chosen) + PICK_WORK * len(keys))
-        return bool((keys < 0).any())
+        arcs, is_eligible = picked(picks)
+        self._is_chosen[arcs] = True
+        self._context.charge(SCAN_WORK * len(self._is_chosen) + PICK_WORK * len(arcs))
+        return is_eligible
 
     def pick_near(self, potential: Array, quota: int) -> bool:
         """The same for potentials that mean something: then one bar for all nodes spares most of the sorting."""
@@ -157,18 +135,8 @@ class _WorkingSet:
         return replace(partition, state=partition.state[self.arcs])
 
 
-@step
-def _insert(picks: _Picks, line: int, key: float) -> None:
-    """Insert a key into list number `line`, which stays in order and drops its largest. Updates the list's bar."""
-    for place in entries_of(picks.first, line):
-        least = min(picks.key[place], key)
-        key = max(picks.key[place], key)
-        picks.key[place] = least
-        picks.bar[line] = least
-
-
 @kernel
-def _pick(graph: Graph, cost: Array, potential: Array, bar: int, is_chosen: Array, picks: _Picks) -> None:
+def _pick(graph: Graph, cost: Array, potential: Array, bar: int, is_chosen: Array, picks: Picks) -> None:
     """Price all arcs, and keep in `picks` the least keys out of each node and into it.
 
     Only arcs that have a capacity, are not chosen yet, and have a reduced cost below `bar` count. A key is negative
@@ -181,9 +149,7 @@ def _pick(graph: Graph, cost: Array, potential: Array, bar: int, is_chosen: Arra
         head = graph.head[arc]
         reduced = cost[arc] - potential[tail] + potential[head]
         if reduced < bar:
-            bits = np.float64(reduced + 0.5).view(np.int64)
-            scrambled = (arc * SCRAMBLE) & picks.mask
-            key = np.int64((bits & ~picks.mask) | scrambled).view(np.float64)
+            key = key_of(picks, reduced + 0.5, arc)
             if key < max(out_bar[tail], in_bar[head]) and not is_chosen[arc] and graph.capacity[arc] > 0:
-                _insert(picks, tail, key)
-                _insert(picks, len(potential) + head, key)
+                insert(picks, tail, key)
+                insert(picks, len(potential) + head, key)
