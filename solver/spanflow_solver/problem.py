@@ -168,3 +168,4 @@ class Options:
     seed: int = 0
     pivot_rule: PivotRule | str = PivotRule.BLOCK_SEARCH
     start: Start | str = Start.AUTO
+    threads: int | None = None

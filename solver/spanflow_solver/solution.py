@@ -70,6 +70,7 @@ class Stats:
     pivots: int = 0
     degenerate_pivots: int = 0
     solve_seconds: float = 0.0
+    threads: int = 0
 
 
 @dataclass(eq=False)

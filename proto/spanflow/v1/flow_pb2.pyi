@@ -799,6 +799,7 @@ class Options(_message.Message):
     SEED_FIELD_NUMBER: _builtins.int
     PIVOT_RULE_FIELD_NUMBER: _builtins.int
     START_FIELD_NUMBER: _builtins.int
+    THREADS_FIELD_NUMBER: _builtins.int
     pivot_limit: _builtins.int
     """Stop after this many pivots. Left out: no limit."""
     integer: _builtins.bool
@@ -811,6 +812,10 @@ class Options(_message.Message):
     """How the primal simplex picks the entering arc."""
     start: Global___Start.ValueType
     """How the first valid flow is found."""
+    threads: _builtins.int
+    """The most threads to use. Left out or 0: one. The server caps it. The same request on as many threads gives the
+    same answer, unless a time limit ends it.
+    """
     @_builtins.property
     def time_limit(self) -> _duration_pb2.Duration:
         """Stop after this long, such as "2.5s". The server's own maximum and the gRPC deadline apply too."""
@@ -825,14 +830,20 @@ class Options(_message.Message):
         seed: _builtins.int = ...,
         pivot_rule: Global___PivotRule.ValueType = ...,
         start: Global___Start.ValueType = ...,
+        threads: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_pivot_limit", b"_pivot_limit", "pivot_limit", b"pivot_limit", "time_limit", b"time_limit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_pivot_limit", b"_pivot_limit", "_threads", b"_threads", "pivot_limit", b"pivot_limit", "threads", b"threads", "time_limit", b"time_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_pivot_limit", b"_pivot_limit", "integer", b"integer", "pivot_limit", b"pivot_limit", "pivot_rule", b"pivot_rule", "relative_gap", b"relative_gap", "seed", b"seed", "start", b"start", "time_limit", b"time_limit"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_pivot_limit", b"_pivot_limit", "_threads", b"_threads", "integer", b"integer", "pivot_limit", b"pivot_limit", "pivot_rule", b"pivot_rule", "relative_gap", b"relative_gap", "seed", b"seed", "start", b"start", "threads", b"threads", "time_limit", b"time_limit"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__pivot_limit: _TypeAlias = _typing.Literal["pivot_limit"]  # noqa: Y015
     _WhichOneofArgType__pivot_limit: _TypeAlias = _typing.Literal["_pivot_limit", b"_pivot_limit"]  # noqa: Y015
+    _WhichOneofReturnType__threads: _TypeAlias = _typing.Literal["threads"]  # noqa: Y015
+    _WhichOneofArgType__threads: _TypeAlias = _typing.Literal["_threads", b"_threads"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__pivot_limit) -> _WhichOneofReturnType__pivot_limit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__threads) -> _WhichOneofReturnType__threads | None: ...
 
 Global___Options: _TypeAlias = Options  # noqa: Y015
 
@@ -1106,22 +1117,26 @@ class Stats(_message.Message):
     PIVOTS_FIELD_NUMBER: _builtins.int
     DEGENERATE_PIVOTS_FIELD_NUMBER: _builtins.int
     SOLVE_SECONDS_FIELD_NUMBER: _builtins.int
+    THREADS_FIELD_NUMBER: _builtins.int
     pivots: _builtins.int
     """Simplex pivots, primal and dual."""
     degenerate_pivots: _builtins.int
     """Those that did not change the objective."""
     solve_seconds: _builtins.float
     """From validation to the checked answer, without waiting or transport."""
+    threads: _builtins.int
+    """The threads that the solve ran with: `options.threads`, within the cap. Work that cannot be shared uses one of them."""
     def __init__(
         self,
         *,
         pivots: _builtins.int = ...,
         degenerate_pivots: _builtins.int = ...,
         solve_seconds: _builtins.float = ...,
+        threads: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["degenerate_pivots", b"degenerate_pivots", "pivots", b"pivots", "solve_seconds", b"solve_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["degenerate_pivots", b"degenerate_pivots", "pivots", b"pivots", "solve_seconds", b"solve_seconds", "threads", b"threads"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

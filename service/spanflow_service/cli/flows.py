@@ -74,6 +74,7 @@ def solve(
     token: Token = None,
     column: ColumnFlags = None,
     progress: ShowProgress = None,
+    threads: running.Threads = None,
 ) -> None:
     """Find the cheapest flow.
 
@@ -104,6 +105,7 @@ def solve(
             seed=seed,
             integer=integer,
             relative_gap=gap,
+            threads=threads,
         )
         if basis:
             request.basis, _ = running.read_earlier(basis, SOLVE)

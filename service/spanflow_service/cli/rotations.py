@@ -106,6 +106,7 @@ def rotations(
     server: Server = None,
     token: Token = None,
     progress: ShowProgress = None,
+    threads: running.Threads = None,
 ) -> None:
     """Plan vehicle rotations for a timetable. With reading, it takes 60 seconds at most, unless told otherwise."""
     with reporting_errors():
@@ -137,7 +138,7 @@ def rotations(
         if previous:
             request.basis, earlier = running.read_earlier(previous, ROTATIONS)
             request.previous = earlier.rotations if earlier else ()
-        request.options = running.with_flags(request.options, time_limit=time_limit, relative_gap=gap)
+        request.options = running.with_flags(request.options, time_limit=time_limit, relative_gap=gap, threads=threads)
         request.options.time_limit = _time_left(request.options.time_limit, started)
         keeps_model = request.export_model
         request.export_model = request.export_model or export is not None

@@ -12,6 +12,7 @@ import typer
 from spanflow_service.cli.terminal import EXIT_CODES, watching, write_file
 from spanflow_service.codec import json
 from spanflow_service.codec.operations import Operation
+from spanflow_service.runtime.cgroups import cpu_quota
 from spanflow_solver import InvalidArgumentError, Options
 from spanflow_solver.errors import invalid, quoted
 from spanflow_solver.formats.text import Text, read_text
@@ -23,6 +24,7 @@ Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write the r
 BasisFile = Annotated[str | None, typer.Option("--basis", help="Start from this earlier response, or its basis.")]
 TimeLimit = Annotated[float | None, typer.Option(min=0, help="Stop after this many seconds.")]
 Gap = Annotated[float | None, typer.Option(min=0, help="Stop once a plan is within this share of its bound.")]
+Threads = Annotated[int | None, typer.Option(min=1, help="Use at most this many threads. Default: all cores.")]
 Encoding = Annotated[str | None, typer.Option(help="The code page of files that are not Unicode, such as cp1250.")]
 DecimalMark = Annotated[Literal[".", ","] | None, typer.Option("--decimal", help="The decimal mark of CSV files.")]
 ColumnFlags = Annotated[
@@ -79,8 +81,9 @@ def given(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def with_flags(options: Options | None, **flags: Any) -> Options:
-    """Flags that were given win over a request's own options."""
-    return dataclasses.replace(options or Options(), **given(flags))
+    """Flags that were given win over a request's own options. If neither names the threads, all cores are used."""
+    options = dataclasses.replace(options or Options(), **given(flags))
+    return dataclasses.replace(options, threads=options.threads or cpu_quota())
 
 
 def run(operation: Operation, request: Any, server: str | None, token: str | None, progress: bool | None = None) -> Any:

@@ -47,9 +47,12 @@ class Settings:
     token: str | None = _setting(None, "A bearer token that callers must send.", show_default=False)
     token_file: Path | None = _setting(None, "A file of such tokens, one a line.")
 
+    max_threads: int = _setting(None, "Threads that one request may ask for. Default: the CPU quota.", min=1)
+
     def __post_init__(self) -> None:
-        """Fit the memory caps that were not given to the cgroup's limit."""
+        """Fit the caps that were not given to the cgroup's limits."""
         sizes = self.sizes
+        object.__setattr__(self, "max_threads", self.max_threads or cpu_quota())
         object.__setattr__(self, "workers", sizes.workers)
         object.__setattr__(self, "max_queue_bytes", sizes.queue_bytes)
         object.__setattr__(self, "worker_memory_bytes", sizes.worker_bytes)

@@ -16,7 +16,7 @@ import psutil
 from spanflow_service.runtime.settings import Settings
 from spanflow_service.workers.frames import PREFIX, SHORT_BODY, frame
 
-# A worker has one core's worth of work, so numerical libraries need no threads of their own.
+# A request says how many threads it may use, so numerical libraries get none of their own.
 _SINGLE_THREADED = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 

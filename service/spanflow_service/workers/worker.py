@@ -83,6 +83,7 @@ def _answer(job: Job, body: bytes, settings: Settings, channel: Channel) -> tupl
     body = _decompress(body, settings.max_body_bytes) if job.gzipped else body
     request = codec.decode(body, operation.request, NO_LIMITS if job.rehearsal else settings.entry_limits)
     options = validate_options(request.options)
+    options.threads = min(options.threads or 1, settings.max_threads)
     deadline = job.deadline
     if options.time_limit is not None and job.arrived + options.time_limit < deadline:
         deadline = job.arrived + options.time_limit

@@ -7,6 +7,7 @@ from spanflow_solver.api.arguments import as_basis, as_problem, carried
 from spanflow_solver.api.results import Record
 from spanflow_solver.api.stages import as_solution, only_stage
 from spanflow_solver.api.validation import Instance, validate, validate_options
+from spanflow_solver.core.blas import single_threaded_blas
 from spanflow_solver.core.context import Context
 from spanflow_solver.engines.budget.frontier import trace_frontier
 from spanflow_solver.engines.choice import certify
@@ -18,6 +19,7 @@ DEFAULT_POINTS = 100
 MOST_POINTS = 10_000
 
 
+@single_threaded_blas()
 def frontier(
     problem: Problem,
     basis: Basis | None = None,

@@ -12,12 +12,14 @@ from spanflow_solver.api.max_flow import solve_max_flow
 from spanflow_solver.api.results import Record
 from spanflow_solver.api.stages import as_solution, only_stage, solve_stage
 from spanflow_solver.api.validation import Instance, validate, validate_options
+from spanflow_solver.core.blas import single_threaded_blas
 from spanflow_solver.core.context import Context
 from spanflow_solver.errors import invalid
 from spanflow_solver.problem import Balance, Basis, Options, Plan, Problem
 from spanflow_solver.solution import Progress, Solution
 
 
+@single_threaded_blas()
 def solve(
     problem: Problem,
     basis: Basis | None = None,

@@ -18,6 +18,7 @@ from spanflow_solver.problem import Balance, Budget, Hyperarcs, Network, Options
 from spanflow_solver.solution import Array
 
 MAX_COUNT = 2**31 - 4
+MOST_THREADS = 64
 
 
 @dataclass(eq=False)
@@ -143,6 +144,7 @@ def validate_options(options: Options | None) -> Options:
     is_endless = seconds is None or (columns.is_number(seconds) and seconds == math.inf)
     if not isinstance(options.integer, bool | int | np.bool_ | np.integer | None):
         raise invalid("options.integer", f"is {quoted(options.integer)}, but must be True or False")
+    threads = 0 if options.threads is None else columns.count(options.threads, "options.threads")
     return Options(
         time_limit=None if is_endless else columns.not_negative(seconds, "options.timeLimit"),
         pivot_limit=None if options.pivot_limit is None else columns.count(options.pivot_limit, "options.pivotLimit"),
@@ -151,4 +153,5 @@ def validate_options(options: Options | None) -> Options:
         seed=columns.count(options.seed, "options.seed"),
         pivot_rule=columns.choice(options.pivot_rule, PivotRule, "options.pivotRule"),
         start=columns.choice(options.start, Start, "options.start"),
+        threads=min(threads, MOST_THREADS) or None,
     )

@@ -13,6 +13,7 @@ from spanflow_solver.core.counters import (
     PIVOT_END,
     PIVOTS,
     RAN_OUT_OF_PIVOTS,
+    TOTALS,
     WORK,
     WORK_END,
     Outcome,
@@ -65,17 +66,22 @@ class Context:
     def fork(self, count: int) -> list["Context"]:
         """For solves side by side. They share out the pivots that are left, have their own seeds, and do not report."""
         limits = replace(self.limits, pivots=(self.limits.pivots - self.pivots) // count)
-        seeds = range(self.options.seed + 1, self.options.seed + 1 + count)
+        first_seed = self.options.seed + self.work + 1
+        seeds = range(first_seed, first_seed + count)
+        options = replace(self.options, threads=1)
         return [
-            Context(replace(self.options, seed=seed), limits, new_counters(seed), Reporter(None, self.reporter.started))
+            Context(replace(options, seed=seed), limits, new_counters(seed), Reporter(None, self.reporter.started))
             for seed in seeds
         ]
 
     def join(self, children: list["Context"]) -> None:
         """Count what forked solves have done, once they have ended."""
-        totals = [PIVOTS, DEGENERATE, WORK, RAN_OUT_OF_PIVOTS]
         for child in children:
-            self.counters[totals] += child.counters[totals]
+            self.counters[TOTALS] += child.counters[TOTALS]
+
+    @property
+    def threads(self) -> int:
+        return self.options.threads or 1
 
     @property
     def work(self) -> int:
@@ -90,7 +96,7 @@ class Context:
         self.counters[WORK] += int(work)
 
     def stats(self) -> Stats:
-        return Stats(self.pivots, int(self.counters[DEGENERATE]), clock() - self.reporter.started)
+        return Stats(self.pivots, int(self.counters[DEGENERATE]), clock() - self.reporter.started, self.threads)
 
     @property
     def limit(self) -> Limit:

@@ -12,6 +12,7 @@ from spanflow_solver.solution import Array
 
 # The entries. A kernel pauses when WORK reaches WORK_END, and stops when it needs a pivot beyond PIVOT_END.
 PIVOTS, DEGENERATE, WORK, PIVOT_END, WORK_END, RANDOM_STATE, RAN_OUT_OF_PIVOTS = range(7)
+TOTALS = [PIVOTS, DEGENERATE, WORK, RAN_OUT_OF_PIVOTS]  # those that add up over solves side by side
 
 
 class Outcome(IntEnum):

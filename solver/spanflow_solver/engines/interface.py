@@ -13,6 +13,7 @@ from spanflow_solver.engines.choice import FailedProofError, certify, solve_chec
 from spanflow_solver.engines.hyper.gradient import PrimalDualGradient
 from spanflow_solver.engines.hyper.reoptimising import Reoptimiser, Snapshot
 from spanflow_solver.engines.network.augmenting import exact_scale, solve_by_augmenting
+from spanflow_solver.engines.separate import solve_separately
 from spanflow_solver.errors import OutOfRangeError
 from spanflow_solver.solution import Array, Status
 
@@ -64,7 +65,8 @@ class LinearSolver:
         start = self.basis
         if start and (self._primal_only or self._persist):
             start = replace(start, primal_only=self._primal_only, cold_work=0 if self._persist else start.cold_work)
-        answer = solve_checked(self.model, start, context, shipped)
+        answer = solve_separately(self.model, start, context) if shipped is None else None
+        answer = answer or solve_checked(self.model, start, context, shipped)
         if answer.status is Status.OPTIMAL:
             self.basis = answer.partition
         return answer

@@ -39,12 +39,13 @@ BRANCH_AND_CUT_WORK = 40_000  # what that takes for each free column, about
 class Improver:
     """Its methods share a current plan. That is as cheap as the best, but drifts among ties to leave a plateau."""
 
-    def __init__(self, ranking: Ranking, best: Incumbent, context: Context) -> None:
-        """There must be a plan."""
+    def __init__(self, ranking: Ranking, best: Incumbent, context: Context, number: int = 0) -> None:
+        """There must be a plan. Improvers that work side by side have a `number` each, and start differently."""
         assert best.flow is not None
         self._best = best
         self._context = context
-        self._kept_from = itertools.cycle(KEPT_FROM)
+        self._kept_from = itertools.islice(itertools.cycle(KEPT_FROM), number, None)
+        self._number = number
         self._dives: dict[Callable[[], Box], Dive] = {}  # those under way, by what makes their box
         self._pool = ranking.core((ranking.model.lower, ranking.model.capacity), POOL_WIDTH, best.flow)
         self._ranking = ranking.within(self._pool)
@@ -63,13 +64,22 @@ class Improver:
         """Whether the best plan came from elsewhere. It may lie outside the pool."""
         return self._best.objective < self._objective
 
+    def catch_up(self) -> None:
+        """Go on from the best plan, if it lies within the pool."""
+        assert self._best.flow is not None
+        plan = self._pool.project(self._best.flow)
+        if np.array_equal(self._pool.lift(np.clip(plan, self._model.lower, self._model.capacity)), self._best.flow):
+            self._plan = plan
+            self._objective = self._best.objective
+
     def methods(self) -> list[Callable[[], float]]:
         sizes = [rows for rows in REGION_ROWS if rows < self._model.nodes]
         in_regions = [functools.partial(self._dive_in_region, rows) for rows in sizes]
         in_core, where_they_differ = (
             functools.partial(self._go_on, box) for box in (self._near_optimum, self._difference)
         )
-        return [*in_regions, in_core, self._branch_in_region, where_they_differ]
+        methods: list[Callable[[], float]] = [*in_regions, in_core, self._branch_in_region, where_they_differ]
+        return methods[::-1] if self._number % 2 else methods
 
     def _near_optimum(self) -> Box:
         """Keep much of the linear optimum's flow at first, then less, and then none."""

@@ -1,5 +1,6 @@
 """The best plan so far, the bound on it, and the exact check that every plan has to pass."""
 
+import copy
 import math
 from dataclasses import replace
 from fractions import Fraction
@@ -31,6 +32,13 @@ class Incumbent:
         self.objective: Fraction | float = math.inf
         self._tolerance = Fraction(0)  # by which objectives may differ and still count as equal
         self._bounds: dict[Proof, Fraction | float] = {Proof.CERTIFICATE: -math.inf}
+
+    def copy_for(self, context: Context) -> "Incumbent":
+        """The plan and the bounds as they stand, for a search on another thread."""
+        other = copy.copy(self)
+        other._context = context
+        other._bounds = dict(self._bounds)
+        return other
 
     def is_valid(self, flow: Array) -> bool:
         model = self._model

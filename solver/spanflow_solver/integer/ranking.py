@@ -43,6 +43,11 @@ class Ranking:
     def detour(self) -> Array:
         return detours(self.model, self.optimum.flow, self.reduced)
 
+    def copy_for(self, context: Context) -> "Ranking":
+        other = Ranking(self.model, self.optimum, self.reduced, context)
+        other.detour = self.detour
+        return other
+
     def core(self, box: Box, width: float, plan: Array | None = None) -> Part:
         """The part with `width` times as many columns as the optimum uses: those of least detour that the box has.
 

@@ -8,16 +8,16 @@ from spanflow_solver.core.context import Context
 from spanflow_solver.core.lagrangian import NOISE
 from spanflow_solver.core.model import Answer, Model, Point
 from spanflow_solver.core.program import build_program
+from spanflow_solver.core.threads import team_size
 from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.integer.branch_and_bound import BranchAndBound
 from spanflow_solver.integer.first_plan import FirstPlan
-from spanflow_solver.integer.improving import Improver
 from spanflow_solver.integer.incumbent import Incumbent
 from spanflow_solver.integer.parts import Box
-from spanflow_solver.integer.portfolio import Portfolio
 from spanflow_solver.integer.proving import is_small, prove
 from spanflow_solver.integer.ranking import Ranking, is_fractional
 from spanflow_solver.integer.rounding import Rounder, complete, worth_keeping
+from spanflow_solver.integer.turns import SharedTurns, Turns
 from spanflow_solver.solution import Array
 
 SMALL_CORE = 1500  # free columns that branch-and-cut takes on at once
@@ -139,19 +139,18 @@ class Search:
         best = self._best
         started = gained = context.work
         on_bound = 0
-        improver = None
+        threads = team_size(context)
+        turns = None
         is_new_plan = True
         while best.flow is not None and not self._is_over and not (is_new_plan and self._has_small_core()):
             if context.work - gained > max(gained - started, PATIENCE * self._linear_work):
                 return
-            if improver is None or improver.is_behind:
-                improver = Improver(self._ranking, best, context)
-                portfolio = Portfolio(improver.methods(), context)
+            turns = turns or (Turns if threads == 1 else SharedTurns)(self._ranking, best, context)
             before = best.objective
-            portfolio.run_next()
+            turns.take_one()
             if is_new_plan := best.objective < before:
                 gained = context.work
-            owed = BOUND_SHARE * (context.work - started) - on_bound
+            owed = BOUND_SHARE * (context.work - started) / threads - on_bound
             if context.work - started > BOUND_DELAY * self._linear_work and owed > 0 and not self._is_over:
                 on_bound -= context.work
                 self._branching.run(context.work + owed, dives=False)

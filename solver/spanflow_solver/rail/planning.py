@@ -6,6 +6,7 @@ from dataclasses import replace
 from spanflow_solver.api.arguments import as_basis, carried
 from spanflow_solver.api.results import Record
 from spanflow_solver.api.validation import validate_options
+from spanflow_solver.core.blas import single_threaded_blas
 from spanflow_solver.core.context import Context
 from spanflow_solver.problem import Basis, Options
 from spanflow_solver.rail.model.hypergraph import Hypergraph, validate_without_ids
@@ -22,6 +23,7 @@ from spanflow_solver.rail.timetable import Rotation, RotationPlan, Timetable
 from spanflow_solver.solution import Infeasibility, Progress, Status
 
 
+@single_threaded_blas()
 def plan_rotations(
     timetable: Timetable,
     basis: Basis | None = None,

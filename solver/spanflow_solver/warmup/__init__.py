@@ -8,6 +8,7 @@ from spanflow_solver.api.solving import solve
 from spanflow_solver.api.validation import validate
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.program import build_program
+from spanflow_solver.engines.interface import Approximation
 from spanflow_solver.engines.network.numbers.costs import count_costs
 from spanflow_solver.engines.network.numbers.units import candidate_units
 from spanflow_solver.engines.network.starts.cold import by_cost_scaling
@@ -37,6 +38,12 @@ def _round_a_triangle() -> None:
     Neighbourhoods(program, model.columns, 0).choose(model.cost, model.cost, model.cost, 2)
     Propagator(program, Context.starting_now(Options())).tighten((model.lower, model.capacity))
     detours(model, model.cost, model.cost)
+
+
+def _share_steps() -> None:
+    model = validate(Problem(_ring(500, reach=170))).model
+    context = Context.starting_now(Options(threads=2))
+    Approximation(model, np.ones(model.arcs), np.zeros(model.nodes), np.empty(0), 1, context).advance(1)
 
 
 def _scale_costs() -> None:
@@ -99,6 +106,7 @@ def _hyperflows() -> None:
     solve(Problem(_ring(500, amount=9), [], pairs), options=Options(start="BIG_M"))
     solve(Problem(_ring(500), [], pairs), options=Options(start="BIG_M"))
     _round_a_triangle()
+    _share_steps()
 
 
 # Parts that share few kernels, so that processes can compile them side by side. The longest is first.

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from spanflow_service.runtime.cgroups import cpu_quota
 from testkit.commands import SMALL, spanflow
 from testkit.documents import CASES, ROOT
 from testkit.instances import to_json
@@ -125,3 +126,11 @@ def test_a_terminal_shows_progress_and_ctrl_c_gives_the_best_so_far(endless, tmp
         process.send_signal(signal.SIGINT)
         assert b"(cancelled)" in process.stdout.read()
     assert process.returncode in (5, 6)
+
+
+def test_all_cores_are_used_unless_a_flag_or_the_request_says_otherwise(small):
+    def threads(*arguments, stdin=None):
+        return json.loads(spanflow("solve", *arguments, "--json", stdin=stdin).stdout)["stats"]["threads"]
+
+    request = json.dumps(CASES[0]["request"] | {"options": {"threads": 5}})
+    assert (threads(small), threads(small, "--threads", 3), threads("-", stdin=request)) == (cpu_quota(), 3, 5)

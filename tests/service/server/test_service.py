@@ -13,6 +13,7 @@ from spanflow.v1 import flow_pb2, service_pb2_grpc
 from spanflow_service.codec import protobuf
 from spanflow_service.codec.operations import SOLVE
 from spanflow_service.codec.requests import SolveRequest
+from spanflow_service.runtime.cgroups import cpu_quota
 from spanflow_solver import Network
 from spanflow_solver.formats.dimacs import read_dimacs
 from testkit import generators, instances
@@ -147,3 +148,9 @@ def test_public_rotation_problems(server, feed, arguments, optimum):
     request = instances.rotation(public_file(f"gtfs/{feed}"), *arguments)
     verify(request, response := server.rest(request))
     assert response["objective"] == pytest.approx(optimum, rel=1e-11)
+
+
+def test_the_server_caps_the_threads(call):
+    request = CASES[0]["request"]
+    assert call(request)["stats"]["threads"] == 1
+    assert call(request | {"options": {"threads": 1000}})["stats"]["threads"] == min(cpu_quota(), 64)

@@ -13,7 +13,7 @@ from spanflow_solver.core.lagrangian import safe_bound
 from spanflow_solver.core.model import Point
 from spanflow_solver.core.program import build_program
 from spanflow_solver.engines.interface import LinearSolver
-from spanflow_solver.integer import branch_and_cut
+from spanflow_solver.integer import branch_and_cut, search, turns
 from spanflow_solver.integer.detours import detours
 from spanflow_solver.integer.diving import Dive
 from spanflow_solver.integer.parts import Part
@@ -21,7 +21,7 @@ from spanflow_solver.integer.portfolio import Portfolio
 from spanflow_solver.integer.propagation import Propagator
 from spanflow_solver.integer.ranking import Ranking
 from testkit import instances
-from testkit.documents import answer
+from testkit.documents import answer, without_time
 from testkit.instances import problem_of
 from testkit.oracle import highs, verify
 
@@ -144,3 +144,23 @@ def test_work_goes_to_what_pays_and_nothing_starves():
     for _ in range(200):
         portfolio.run_next()
     assert 20 <= runs[0] <= 40
+
+
+@pytest.mark.usefixtures("without_highs")
+def test_neighbourhoods_on_two_threads_improve_a_plan_and_repeat(monkeypatch):
+    monkeypatch.setattr(turns, "SHARED_TURN", 20_000_000)
+    monkeypatch.setattr(search, "SMALL_CORE", 0)
+    monkeypatch.setattr(search, "PATIENCE", 3)
+    monkeypatch.setattr(search, "prove", lambda *_: None)
+    gains, take_one = [], turns.SharedTurns.take_one
+
+    def spy(shared):
+        before = shared._best.objective
+        take_one(shared)
+        gains.append(before - shared._best.objective)
+
+    monkeypatch.setattr(turns.SharedTurns, "take_one", spy)
+    request = instances.generated_rotation(8) | {"options": {"integer": True, "threads": 2}}
+    verify(request, response := answer(request))
+    assert max(gains) > 0
+    assert without_time(answer(request)) == without_time(response)

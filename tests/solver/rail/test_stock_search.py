@@ -4,7 +4,9 @@ import pytest
 
 from spanflow_solver.rail.model.stock import models, timelines
 from spanflow_solver.rail.search.stock import bounding, stages
+from spanflow_solver.rail.search.stock.annealing import cooling
 from testkit import railways
+from testkit.documents import answer, without_time
 from testkit.stock_checks import truths
 from testkit.stock_replay import replay
 from testkit.stock_timetables import KINDS
@@ -93,3 +95,13 @@ def test_prices_that_run_away_prove_that_the_fleets_are_too_small(all_count_as_l
     response = plan({"cycleDays": 1, "trips": trips, "fleets": fleets})
     assert (response["status"], response["proof"]) == ("INFEASIBLE", "CERTIFICATE")
     assert "maxVehicles" in response["infeasibility"]["message"]
+
+
+def test_annealing_on_two_threads_is_valid_and_repeats(all_count_as_large, monkeypatch):
+    monkeypatch.setattr(cooling, "MOST_ROUNDS", 2)
+    teams, run = [], cooling.Team.run
+    monkeypatch.setattr(cooling.Team, "run", lambda team, jobs: teams.append(len(jobs)) or run(team, jobs))
+    request = railways.generated_week(4, "maintenance", "regular") | {"options": {"threads": 2}}
+    replay(request["timetable"], response := answer(request, "PlanRotations"))
+    assert set(teams) == {2}
+    assert without_time(answer(request, "PlanRotations")) == without_time(response)

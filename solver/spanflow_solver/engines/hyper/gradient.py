@@ -6,21 +6,19 @@ works on the changes to the flow and duals, so single precision is enough.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from spanflow_solver.core.context import Context
-from spanflow_solver.core.counters import WORK, Outcome, has_work
+from spanflow_solver.core.counters import Outcome
 from spanflow_solver.core.program import Program, ReducedCosts
 from spanflow_solver.core.scaling import ROUNDING, typical
 from spanflow_solver.engines.hyper.promising import Margins
-from spanflow_solver.kernels.compiler import kernel, step
-from spanflow_solver.kernels.graphs import entries_of
+from spanflow_solver.engines.hyper.shared_steps import LEAST_SHARE, take_shared_steps
+from spanflow_solver.engines.hyper.steps import Incidence, Side, iterate
 from spanflow_solver.kernels.sparse import Matrix, take_lines, transposed
 from spanflow_solver.solution import Array
 
-TWO = np.float32(2)  # a plain 2 would make the arithmetic double
 # Steps in the first round, and their growth by round: restarts pay less as the optimum comes near.
 FIRST_STEPS = 200.0
 GROWTH = 1.07
@@ -41,103 +39,13 @@ SIDE_WEIGHT = 2.0
 SINGLE_NOISE = 1e-6  # what single precision leaves of a change; a flow this near to a bound is put on it
 
 
-class Side(NamedTuple):
-    """The primal or the dual half of a round, in float32. `change` and its bounds count from the round's start."""
-
-    gradient: Array
-    base: Array  # the gradient where the other side has not changed
-    step: Array
-    lower: Array
-    upper: Array
-    change: Array
-    reflected: Array
-
-
-class Incidence(NamedTuple):
-    """The columns' arcs in layers: layer k has the k-th arc of each column that has so many. Long columns go first."""
-
-    tail: Array  # uint32
-    head: Array
-    layer_start: Array  # int64
-    side_rows: Matrix  # those of the round, by rows, with float32 values; their duals follow the nodes'
-
-
-@step
-def _advance(side: Side, keep: np.float32) -> None:
-    """One projected gradient step of a side, reflected, and pulled towards the round's start by Halpern's rule.
-
-    Sets `side.reflected`, sets `side.change` to `keep` times that, and resets `side.gradient` to its base.
-    """
-    for index in range(len(side.change)):
-        old = side.change[index]
-        moved = min(max(old - side.step[index] * side.gradient[index], side.lower[index]), side.upper[index])
-        reflected = TWO * moved - old
-        side.reflected[index] = reflected
-        side.change[index] = keep * reflected
-        side.gradient[index] = side.base[index]
-
-
-@step
-def _subtract_duals(incidence: Incidence, dual: Array, gradient: Array) -> None:
-    """Subtract Mᵀ·dual from `gradient`, which is by column: the change of the reduced costs."""
-    for layer in range(len(incidence.layer_start) - 1):
-        start = incidence.layer_start[layer]
-        end = incidence.layer_start[layer + 1]
-        tail = incidence.tail[start:end]
-        head = incidence.head[start:end]
-        for column in range(len(tail)):
-            gradient[column] += dual[head[column]] - dual[tail[column]]
-    rows = incidence.side_rows
-    prices = dual[len(dual) - (len(rows.first) - 1) :]
-    for row in range(len(prices)):
-        price = prices[row]
-        if price != 0:
-            for slot in entries_of(rows.first, row):
-                gradient[rows.at[slot]] -= price * rows.value[slot]
-
-
-@step
-def _add_flows(incidence: Incidence, flow: Array, gradient: Array) -> None:
-    """Add M·flow to `gradient`, which is by row: the change of the rows' imbalances."""
-    for layer in range(len(incidence.layer_start) - 1):
-        start = incidence.layer_start[layer]
-        end = incidence.layer_start[layer + 1]
-        tail = incidence.tail[start:end]
-        head = incidence.head[start:end]
-        for column in range(len(tail)):
-            amount = flow[column]
-            gradient[tail[column]] += amount
-            gradient[head[column]] -= amount
-    rows = incidence.side_rows
-    imbalances = gradient[len(gradient) - (len(rows.first) - 1) :]
-    for row in range(len(imbalances)):
-        total = other = np.float32(0)
-        for slot in entries_of(rows.first, row):  # two sums take turns, so that no addition waits for the last
-            total, other = other, total + flow[rows.at[slot]] * rows.value[slot]
-        imbalances[row] += total + other
-
-
-@kernel
-def _iterate(incidence: Incidence, flow: Side, dual: Side, steps: Array, counters: Array) -> Outcome:
-    """Take steps until `steps[0]`, which counts them, reaches `steps[1]`, or the slice is spent.
-
-    Each step moves the flow and then the duals, changing both sides in place, with two passes over the matrix.
-    """
-    while steps[0] < steps[1] and has_work(counters):
-        steps[0] += 1
-        keep = np.float32(steps[0] / (steps[0] + 1))
-        _subtract_duals(incidence, dual.change, flow.gradient)
-        _advance(flow, keep)
-        _add_flows(incidence, flow.reflected, dual.gradient)
-        _advance(dual, keep)
-        counters[WORK] += len(incidence.tail) + len(incidence.side_rows.at) // 2 + len(flow.change) // 2
-    return Outcome.DONE if steps[0] == steps[1] else Outcome.PAUSED
-
-
-def _incidence(program: Program, kept: Array, pairs: Array, watched: Array) -> tuple[Incidence, Array]:
+def _incidence(
+    program: Program, kept: Array, pairs: Array, watched: Array, reorder: bool = True
+) -> tuple[Incidence, Array]:
     """The kept columns in layers, with the `watched` side rows. Also returns the program's row for each dual.
 
-    `pairs` has the columns' numbers of arcs, in falling order. Side rows go by length, so that loop lengths repeat.
+    `pairs` has the columns' numbers of arcs, in falling order. With `reorder`, side rows go by length, so that loop
+    lengths repeat.
     """
     matrix = program.matrix
     first = matrix.first[kept]
@@ -146,7 +54,8 @@ def _incidence(program: Program, kept: Array, pairs: Array, watched: Array) -> t
     side_rows = Matrix(np.zeros(1, np.int64), np.empty(0, np.uint32), np.empty(0))
     if len(watched):
         by_rows = transposed(take_lines(matrix, kept), len(kept), program.rows)
-        watched = watched[np.argsort(by_rows.first[watched + 1] - by_rows.first[watched], kind="stable")]
+        if reorder:
+            watched = watched[np.argsort(by_rows.first[watched + 1] - by_rows.first[watched], kind="stable")]
         side_rows = take_lines(by_rows, watched)
     side_rows = side_rows._replace(value=side_rows.value.astype(np.float32))
     incidence = Incidence(matrix.at[entries], matrix.at[entries + 1], np.cumsum([0, *map(len, layers)]), side_rows)
@@ -281,10 +190,14 @@ class PrimalDualGradient:
             self.weight = typical(self.reduced.value) * math.sqrt((1 / column_sum).sum()) / (flow_size or 1)
         primal = _side(reduced, STEP_SHARE / (self.weight * column_sum), lower - flow, upper - flow)
         dual = _side(-residual, STEP_SHARE * self.weight / row_sum, np.full(len(rows), -np.inf), highest)
-        self._context.run(_iterate, incidence, primal, dual, np.array([0, steps]))
+        threads = min(self._context.threads, (len(incidence.tail) + len(incidence.side_rows.at)) // LEAST_SHARE)
+        if threads > 1:
+            self._share_steps(steps, threads, kept, rows[program.nodes :], primal, dual)
+        else:
+            self._context.run(iterate, incidence, primal, dual, np.array([0, steps]))
         flow_before = primal.change.astype(float)
         dual_before = dual.change.astype(float)
-        if self._context.run(_iterate, incidence, primal, dual, np.array([0, 1])) is not Outcome.DONE:
+        if self._context.run(iterate, incidence, primal, dual, np.array([0, 1])) is not Outcome.DONE:
             return
         # Halfway to the reflection lies the plain step's result, which is within the bounds.
         flow_change = (flow_before + primal.reflected) / 2
@@ -305,6 +218,25 @@ class PrimalDualGradient:
         if flow_moved > 0 and dual_moved > 0:
             estimate = min(DUAL_BIAS * dual_moved / flow_moved, MAX_WEIGHT_RATIO * self.weight)
             self.weight = math.sqrt(self.weight * estimate)
+
+    def _share_steps(self, steps: int, threads: int, kept: Array, watched: Array, primal: Side, dual: Side) -> None:
+        """Share out the columns by their first rows, so that each thread keeps mostly to rows of its own."""
+        program = self._program
+        matrix = program.matrix
+        first_row = matrix.at[matrix.first[kept]]
+        load = np.cumsum(np.bincount(first_row, 2 + matrix.first[kept + 1] - matrix.first[kept]))
+        owner = (load * threads // (load[-1] + 1))[first_row]
+        places = [np.flatnonzero(owner == thread) for thread in range(threads)]
+        shares = [
+            (
+                _incidence(program, kept[own], self._pairs[kept[own]], watched, reorder=False)[0],
+                Side(*(column[own] for column in primal)),
+            )
+            for own in places
+        ]
+        take_shared_steps(shares, dual, steps, self._context)
+        for own, (_, side) in zip(places, shares, strict=True):
+            primal.change[own] = side.change
 
 
 def _norm(values: Array, weights: Array) -> float:

@@ -1,10 +1,12 @@
 """Rounds of annealing: each cools a plan down, while what it breaks is made ever dearer."""
 
+import functools
 import math
 
 import numpy as np
 
 from spanflow_solver.core.context import Context
+from spanflow_solver.core.threads import Team, team_size
 from spanflow_solver.rail.model.stock.activities import VISIT, Stock
 from spanflow_solver.rail.model.stock.duties import Duty
 from spanflow_solver.rail.search.stock.annealing.energy import count_turns, count_wear
@@ -65,20 +67,25 @@ class Annealer:
         is_valid = self._best.offer(duties)
         costs = self._stock.turn_costs
         if not self._best.is_over and (not is_valid or costs.irregular or costs.coupling or costs.changed):
-            self._round(duties, FIRST_WORK)
+            self._rounds(duties, [FIRST_WORK])
 
     def persist(self) -> None:
-        """Ever longer rounds from the best plan, until they gain nothing."""
+        """Ever longer rounds from the best plan, until they gain nothing.
+
+        With more threads than one, every other round runs beside the next, which has all the other threads.
+        """
         best = self._best
+        threads = team_size(self._context)
+        at_once = min(threads, 2)
         idle = 0
-        for number in range(1, MOST_ROUNDS + 1):
-            if best.is_over or idle == PATIENCE or not (best.plan or self._nearest):
+        for number in range(1, MOST_ROUNDS + 1, at_once):
+            if best.is_over or idle >= PATIENCE or not (best.plan or self._nearest):
                 return
             before = best.objective, self._nearest and self._nearest[0]
-            self._round(
-                self._nearest[1] if self._nearest and not best.plan else best.duties, FIRST_WORK * GROWTH**number
-            )
-            idle = idle + 1 if (best.objective, self._nearest and self._nearest[0]) == before else 0
+            work = FIRST_WORK * GROWTH**number
+            duties = self._nearest[1] if self._nearest and not best.plan else best.duties
+            self._rounds(duties, [work] + [GROWTH * work] * (threads - 1))
+            idle = idle + at_once if (best.objective, self._nearest and self._nearest[0]) == before else 0
 
     def _spare_vehicles(self, duties: list[Duty]) -> list[tuple[int, int]]:
         """No move adds a vehicle where nights count. Until there is a plan, each fleet gets one where it fits."""
@@ -93,12 +100,28 @@ class Annealer:
         fleets = sorted({duty.fleet for duty in duties})
         return [(fleet, stations[place % len(stations)]) for place, fleet in enumerate(fleets)]
 
-    def _round(self, duties: list[Duty], work: float) -> None:
-        stock = self._stock
-        context = self._context
-        layout = Layout(stock, duties, self._spare_vehicles(duties) if work > FIRST_WORK else [])
-        if (world := layout.world) is None or not len(world.places):
+    def _rounds(self, duties: list[Duty], works: list[int]) -> None:
+        """A round from this plan for each amount of work, side by side."""
+        spare = self._spare_vehicles(duties) if works[0] > FIRST_WORK else []
+        layouts = [Layout(self._stock, duties, spare) for _ in works]
+        if layouts[0].world is None or not len(layouts[0].world.places):
             return
+        if len(works) == 1:
+            results = [self._cool(layouts[0], works[0], self._context)]
+        else:
+            team = Team(self._context, len(works))
+            jobs = zip(layouts, works, team.members, strict=True)
+            results = team.run([functools.partial(self._cool, *job) for job in jobs])
+        for layout, (broken, places) in zip(layouts, results, strict=True):
+            found = layout.duties(places)
+            if not self._best.offer(found) and (self._nearest is None or broken < self._nearest[0]):
+                self._nearest = broken, found
+
+    def _cool(self, layout: Layout, work: float, context: Context) -> tuple[float, Array]:
+        """How much the best plan of a round breaks, and its places. Changes only the layout."""
+        stock = self._stock
+        world = layout.world
+        assert world is not None
         dearest = 100 * (stock.vehicle_cost.max() + np.nan_to_num(stock.cancel_cost, posinf=0).max() + self._scale)
         constant = float(stock.cancel_cost[stock.cancel_cost < np.inf].sum())
         settings = world.settings
@@ -123,9 +146,7 @@ class Annealer:
                 settings["weight"] = min(WEIGHT_GROWTH * settings["weight"][0], dearest)
             if context.expired() or (not kept[0][0] and (stage >= STAGES - 1 or kept[0][1] <= self._best.target)):
                 break
-        duties = layout.duties(kept[1])
-        if not self._best.offer(duties) and (self._nearest is None or kept[0][0] < self._nearest[0]):
-            self._nearest = kept[0][0], duties
+        return kept[0][0], kept[1]
 
 
 def _recount(world: World, sharpness: float) -> None:
