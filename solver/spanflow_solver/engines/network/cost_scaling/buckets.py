@@ -26,13 +26,15 @@ class Buckets(NamedTuple):
     earlier: Array  # the entry before it in its bucket
     far: Heap  # the nodes beyond the window
     counts: Array  # int64
+    nearest: Array  # uint32: the nodes that were taken last
 
 
 def empty_buckets(nodes: int, arcs: int) -> Buckets:
     """Space for a search that inserts once for each node and arc. Call `clear_buckets` before each search."""
     node, earlier = np.empty((2, nodes + arcs + 1), np.uint32)
     latest = np.empty(WINDOW, np.uint32)
-    return Buckets(np.empty(nodes, np.int64), latest, node, earlier, empty_heap(nodes), np.empty(5, np.int64))
+    nearest = np.empty(nodes + 1, np.uint32)
+    return Buckets(np.empty(nodes, np.int64), latest, node, earlier, empty_heap(nodes), np.empty(5, np.int64), nearest)
 
 
 @step
@@ -84,20 +86,30 @@ def _move_window(buckets: Buckets) -> None:
 
 
 @step
+def present_distance(buckets: Buckets) -> int:
+    """The least distance at which a node may still be inserted."""
+    return int(buckets.counts[BASE] + buckets.counts[NEAREST])
+
+
+@step
 def take_nearest(buckets: Buckets) -> int:
-    """Remove and return a node of least distance, or NO_NODE if the queue is empty. Skips outdated entries."""
+    """Move the nodes of least distance from the queue to `buckets.nearest`. Returns how many: 0 if it is empty."""
     counts = buckets.counts
-    while counts[TAKEN] < counts[INSERTED] or counts[FAR] > 0:
+    taken = 0
+    while taken == 0 and (counts[TAKEN] < counts[INSERTED] or counts[FAR] > 0):
         if counts[TAKEN] == counts[INSERTED]:
             _move_window(buckets)
             continue
         bucket = counts[NEAREST]
         while buckets.latest[bucket] == END:
             bucket += 1
-        entry = buckets.latest[bucket]
-        buckets.latest[bucket] = buckets.earlier[entry]
         counts[NEAREST] = bucket
-        counts[TAKEN] += 1
-        if buckets.distance[buckets.node[entry]] == counts[BASE] + bucket:
-            return int(np.int64(buckets.node[entry]))
-    return NO_NODE
+        entry = buckets.latest[bucket]
+        buckets.latest[bucket] = END
+        while entry != END:
+            node = buckets.node[entry]
+            buckets.nearest[taken] = node
+            taken += buckets.distance[node] == counts[BASE] + bucket
+            counts[TAKEN] += 1
+            entry = buckets.earlier[entry]
+    return taken

@@ -24,9 +24,8 @@ from spanflow_solver.engines.network.cost_scaling.buckets import (
     insert,
     take_nearest,
 )
-from spanflow_solver.engines.network.cost_scaling.residual import Residual, residual_network, send
+from spanflow_solver.engines.network.cost_scaling.residual import Residual, look_ahead, residual_network, send
 from spanflow_solver.engines.network.numbers.units import Graph
-from spanflow_solver.engines.network.tree.structure import NO_NODE
 from spanflow_solver.kernels.compiler import kernel, step
 from spanflow_solver.kernels.graphs import entries_of, spread_sample
 from spanflow_solver.solution import Array
@@ -153,17 +152,20 @@ def _global_price_update(residual: Residual, active: ActiveNodes, epsilon: int, 
         if residual.excess[node] < 0:
             insert(buckets, node, 0)
     while waiting > 0:
-        node = take_nearest(buckets)
-        if node == NO_NODE:
+        count = take_nearest(buckets)
+        if count == 0:
             return False
-        reached = steps[node]
-        waiting -= residual.excess[node] > 0
-        for outward in entries_of(residual.first, node):
-            other = residual.head[outward]
-            reduced = residual.potential[node] - residual.cost[outward] - residual.potential[other]
-            length = reached + int(max(reduced * per_step + 1, 0))
-            if (length < steps[other]) & residual.has_room_back[outward]:
-                insert(buckets, other, length)
+        for place in range(count):
+            look_ahead(residual, buckets.nearest, place, count, False)
+            node = buckets.nearest[place]
+            reached = steps[node]
+            waiting -= residual.excess[node] > 0
+            for outward in entries_of(residual.first, node):
+                other = residual.head[outward]
+                reduced = residual.potential[node] - residual.cost[outward] - residual.potential[other]
+                length = reached + int(max(reduced * per_step + 1, 0))
+                if (length < steps[other]) & residual.has_room_back[outward]:
+                    insert(buckets, other, length)
     for node in range(len(steps)):
         residual.potential[node] += epsilon * min(steps[node], reached)
         active.current[node] = residual.first[node]

@@ -15,6 +15,7 @@ from spanflow_solver.engines.network.cost_scaling.push_relabel import nearly_che
 from spanflow_solver.engines.network.numbers.costs import Costs
 from spanflow_solver.engines.network.numbers.units import FlowOverflowError, Graph
 from spanflow_solver.engines.network.simplex import Simplex
+from spanflow_solver.engines.network.starts.busy_part import solve_busy_part
 from spanflow_solver.engines.network.starts.crash import artificial_start, shortest_path_start
 from spanflow_solver.engines.network.starts.sifting import is_dense, sift
 from spanflow_solver.problem import PivotRule, Start
@@ -88,9 +89,10 @@ def by_cost_scaling(graph: Graph, costs: Costs, context: Context) -> tuple[Simpl
     if residual is None:
         return None
     start = cross_over(residual, context)
-    del residual  # or it would be in memory together with the tree
     if start:
         with contextlib.suppress(FlowOverflowError):
+            start = solve_busy_part(graph, costs, residual, start, context)
+            del residual  # or it would be in memory together with the tree
             simplex = Simplex(graph, start, context)
             return simplex, simplex.optimise(costs)
     return None
