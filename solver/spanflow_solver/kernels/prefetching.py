@@ -2,9 +2,13 @@
 
 from typing import Any
 
-from llvmlite import ir  # type: ignore[import-untyped]
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+
+# How far to look ahead, in a loop over arcs and in a search through nodes: about the time that memory takes to answer.
+ARCS_AHEAD = 16
+NODES_AHEAD = 3
 
 _intrinsic: Any = intrinsic
 _READ, _KEEP_CLOSE, _DATA = 0, 3, 1  # the arguments of LLVM's prefetch

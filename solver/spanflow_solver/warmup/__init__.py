@@ -9,9 +9,7 @@ from spanflow_solver.api.validation import validate
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.program import build_program
 from spanflow_solver.engines.interface import Approximation
-from spanflow_solver.engines.network.numbers.costs import count_costs
-from spanflow_solver.engines.network.numbers.units import candidate_units
-from spanflow_solver.engines.network.starts.cold import by_cost_scaling
+from spanflow_solver.engines.network.starts.busy_part import LEAST_NODES
 from spanflow_solver.integer.detours import detours
 from spanflow_solver.integer.neighbourhoods import Neighbourhoods
 from spanflow_solver.integer.propagation import Propagator
@@ -47,10 +45,9 @@ def _share_steps() -> None:
 
 
 def _scale_costs() -> None:
-    model = validate(Problem(_ring())).model
-    graph = next(candidate_units(model, None)).graph
-    costs = count_costs(model.cost, model.nodes, model.capacity)
-    by_cost_scaling(graph, costs, Context.starting_now(Options()))
+    """A ring among enough idle nodes to start by cost scaling, and then on the busy part."""
+    ring = _ring()
+    solve(Problem(replace(ring, supply=np.r_[ring.supply, np.zeros(LEAST_NODES)])))
 
 
 def _plan_a_shuttle() -> None:

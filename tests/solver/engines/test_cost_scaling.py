@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from spanflow_solver.engines.network.starts import busy_part
 from spanflow_solver.engines.network.starts import cold as starts
-from testkit import generators, instances
+from testkit import applications, generators, instances
 from testkit.documents import answer
 from testkit.oracle import agrees_with_highs, verify
 
@@ -39,6 +40,55 @@ def test_awkward_networks(first_trees, kind, balance):
         agrees_with_highs(request, answer(request))
     assert len(first_trees) > 10
     assert all(first_trees)
+
+
+@pytest.fixture
+def busy_parts(monkeypatch):
+    """For each solve on the busy part: whether it gave the whole network a basis with a valid flow."""
+    sound = []
+
+    def spy(graph, costs, residual, start, context):
+        better = busy_part.solve_busy_part(graph, costs, residual, start, context)
+        if better is not start:
+            simplex = starts.Simplex(graph, better, context)
+            sound.append(simplex.is_feasible and not simplex.repairs and len(simplex.new_roots) == 0)
+        return better
+
+    monkeypatch.setattr(starts, "MANY_NODES", 0)
+    monkeypatch.setattr(busy_part, "LEAST_NODES", 0)
+    monkeypatch.setattr(busy_part, "MOST_BUSY", 1)
+    monkeypatch.setattr(starts, "solve_busy_part", spy)
+    return sound
+
+
+@pytest.mark.parametrize("kind", generators.KINDS)
+@pytest.mark.parametrize("near", [0, busy_part.NEAR])
+def test_the_busy_part_of_awkward_networks(busy_parts, monkeypatch, kind, near):
+    monkeypatch.setattr(busy_part, "NEAR", near)
+    for seed in range(60):
+        request = generators.network(np.random.default_rng(seed), None if seed % 4 else 60, kind, "EXACT")
+        request["network"]["cost"] = np.abs(request["network"]["cost"])
+        agrees_with_highs(request, answer(request))
+    assert len(busy_parts) > 10
+    assert all(busy_parts)
+
+
+@pytest.mark.parametrize("dearest", [10_000, 10**15])
+def test_the_busy_part_spares_most_pivots(busy_parts, monkeypatch, dearest):
+    request = instances.netgen(13, 8)
+    request["network"]["cost"] = np.where(request["network"]["cost"] == 10_000, dearest, request["network"]["cost"])
+    verify(request, response := answer(request))
+    monkeypatch.setattr(busy_part, "MOST_BUSY", 0)
+    on_the_whole = answer(request)
+    assert busy_parts == [True]
+    assert response["objectiveExact"] == on_the_whole["objectiveExact"]
+    assert dearest > 10_000 or response["stats"]["pivots"] < 0.6 * on_the_whole["stats"]["pivots"]
+
+
+def test_a_path_around_a_hub_needs_no_cost_scaling(first_trees):
+    request = applications.lot_sizing(500)
+    agrees_with_highs(request, answer(request))
+    assert first_trees == []
 
 
 def test_penalties_that_must_be_paid_do_not_slow_it_down(first_trees):

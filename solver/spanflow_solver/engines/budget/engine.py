@@ -22,13 +22,13 @@ from spanflow_solver.engines.network import engine as network
 from spanflow_solver.engines.network.numbers.units import FlowOverflowError, Units
 from spanflow_solver.engines.network.simplex import Simplex
 from spanflow_solver.engines.network.starts.cold import SMALL_WORK
-from spanflow_solver.engines.network.starts.warm import WARM_SHARE
 from spanflow_solver.engines.network.tree.structure import NO_ARC
 from spanflow_solver.errors import InternalError
 from spanflow_solver.kernels.graphs import cycle_closers
 from spanflow_solver.problem import Start
 from spanflow_solver.solution import Status, no_indices
 
+WARM_SHARE = 0.38  # of a cold solve's work, after which a warm start is given up
 CORE_ATTEMPTS = 6  # searches that may end on too small a core of arcs, before the pivots finish on all arcs
 
 

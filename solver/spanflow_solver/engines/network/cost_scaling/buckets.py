@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.core.scaling import UNLIMITED
-from spanflow_solver.engines.network.tree.structure import NO_NODE
 from spanflow_solver.kernels.compiler import routine, step
 from spanflow_solver.kernels.heaps import NOT_QUEUED, Heap, drop_least, empty_heap, enqueue
 from spanflow_solver.solution import Array

@@ -6,14 +6,11 @@ import numpy as np
 
 from spanflow_solver.engines.network.numbers.units import Graph
 from spanflow_solver.kernels.compiler import kernel, step
-from spanflow_solver.kernels.prefetching import prefetch
+from spanflow_solver.kernels.prefetching import ARCS_AHEAD, NODES_AHEAD, prefetch
 from spanflow_solver.solution import Array
 
 DEAREST = 2**30  # rounded costs are cut off here, to fit 32 bits
 NO_SLOT = -1
-# How far ahead to prefetch: nodes in a search, and arcs while the slots are filled.
-NODES_AHEAD = 3
-ARCS_AHEAD = 16
 
 
 class Residual(NamedTuple):

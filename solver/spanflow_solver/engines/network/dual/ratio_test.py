@@ -14,6 +14,7 @@ from spanflow_solver.engines.network.tree.structure import NO_ARC, Arcs, Tree, c
 from spanflow_solver.kernels.compiler import kernel, routine, step
 from spanflow_solver.kernels.forests import ARTIFICIAL
 from spanflow_solver.kernels.graphs import entries_of, sample_reduced_costs
+from spanflow_solver.kernels.prefetching import ARCS_AHEAD, prefetch
 from spanflow_solver.solution import Array
 
 # Entries of `CutIndex.counts`. Every arc outside the tree whose reduced cost is below FLOOR is hot; a new hot list
@@ -85,12 +86,24 @@ def _perturb_and_index(arcs: Arcs, tree: Tree, index: CutIndex, shift: int) -> N
     for node in range(2, len(index.first)):
         index.first[node] += index.first[node - 1]
     for arc in range(len(arcs.cost)):
+        if arc + ARCS_AHEAD < len(arcs.cost):
+            _prefetch_entry(index, arcs.tail[arc + ARCS_AHEAD])
+            _prefetch_entry(index, arcs.head[arc + ARCS_AHEAD])
         arcs.cost[arc] <<= shift
         arcs.cost[arc] -= min(reduced_cost(arcs, tree, arc), 0)
         noise = (((arc + 1) * SCRAMBLE) >> SCRAMBLE_SHIFT) & noise_mask
         arcs.cost[arc] += 0 if is_basic(arcs, tree, arc) else noise
         _add_entry(index, arcs.tail[arc], arcs.head[arc], arc, arcs.cost[arc])
         _add_entry(index, arcs.head[arc], arcs.tail[arc], arc, -arcs.cost[arc])
+
+
+@step
+def _prefetch_entry(index: CutIndex, node: int) -> None:
+    """Prefetch the next free entry of a node."""
+    entry = index.first[node + 1]
+    prefetch(index.neighbour, entry)
+    prefetch(index.arc, entry)
+    prefetch(index.cost, entry)
 
 
 @step

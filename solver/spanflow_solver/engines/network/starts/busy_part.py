@@ -22,7 +22,8 @@ from spanflow_solver.solution import Array
 LEAST_NODES = 20_000  # in a smaller tree, pivots are too cheap for a second search to pay
 MOST_BUSY = 0.2  # a share of the nodes
 NEAR = 12 * FIRST_EPSILON  # a reduced cost. Cost scaling leaves the potentials wrong by several ε
-HOPS = 2
+HOPS = 2  # arcs of that kind, between a busy node and a near one
+FARTHEST = 2**50  # a potential in the rounded costs, to which any path can still be added
 
 
 def solve_busy_part(graph: Graph, costs: Costs, residual: Residual, start: Partition, context: Context) -> Partition:
@@ -54,7 +55,7 @@ def solve_busy_part(graph: Graph, costs: Costs, residual: Residual, start: Parti
     _mark_ancestors(simplex.by_model_node(simplex.tree.label[simplex.tree.parent]).astype(np.int64), stays)
     potential = simplex.potential_units()[stays]
     residual.potential.fill(0)
-    residual.potential[chosen[stays]] = residual.factor * (potential - potential.min(initial=0))
+    residual.potential[chosen[stays]] = np.minimum(residual.factor * (potential - potential.min(initial=0)), FARTHEST)
     empty_arcs_of(residual, arcs)
     grown = grow_forest(residual, chosen[stays], context)
     kept = stays[part.tail] & stays[part.head]

@@ -1,7 +1,7 @@
 """Cold starts, chosen by the network's shape. Each ends with primal pivots.
 
 Large sparse networks, and those with many negative arcs, start from cost scaling. Other dense ones are sifted.
-The rest start from shortest paths, and change to cost scaling if pivots prove slow.
+The rest, and long paths around a hub, start with pivots, and change to cost scaling if these prove slow.
 """
 
 import contextlib
@@ -14,6 +14,7 @@ from spanflow_solver.engines.network.cost_scaling.crossover import cross_over
 from spanflow_solver.engines.network.cost_scaling.push_relabel import nearly_cheapest_flow
 from spanflow_solver.engines.network.numbers.costs import Costs
 from spanflow_solver.engines.network.numbers.units import FlowOverflowError, Graph
+from spanflow_solver.engines.network.primal.pricing import VECTOR
 from spanflow_solver.engines.network.simplex import Simplex
 from spanflow_solver.engines.network.starts.busy_part import solve_busy_part
 from spanflow_solver.engines.network.starts.crash import artificial_start, shortest_path_start
@@ -27,6 +28,8 @@ SPARSE_DEGREE = 24  # arcs a node. Cost scaling passes over all arcs many times,
 # With more negative arcs a node than this, and few supplies, most of the flow runs in cycles and fills its arcs.
 NEGATIVE_DEGREE = 8
 SLOW_WORK = 500  # for each arc: more than most networks need, and a tenth of what a torus does
+PATH_WORK = 200  # the same for a path around a hub: most of what cost scaling would take
+PATH_DEGREE = 6  # an arc each way, to two neighbours and to the hub
 
 
 def has_free_choice(context: Context) -> bool:
@@ -56,14 +59,17 @@ def _by_shape(graph: Graph, costs: Costs, context: Context) -> tuple[Simplex, Ou
     """Cost scaling first where the shape speaks for it. Elsewhere, only once pivots have proved slow."""
     arcs = len(graph.tail)
     may_scale = has_free_choice(context) and arcs > 0
-    scales_first = may_scale and _suits_scaling(graph, costs)
+    is_path = may_scale and _is_path_with_hub(graph)
+    scales_first = may_scale and not is_path and _suits_scaling(graph, costs)
     if scales_first:
         result = by_cost_scaling(graph, costs, context)
         if result:
             return result
     simplex = Simplex(graph, shortest_path_start(graph, costs.units, context), context)
+    if is_path:
+        simplex.pricing = simplex.pricing._replace(block=VECTOR)
     if may_scale and not scales_first:
-        allowance = max(SLOW_WORK * arcs, SMALL_WORK)
+        allowance = max((PATH_WORK if is_path else SLOW_WORK) * arcs, SMALL_WORK)
         outcome = simplex.optimise(costs, until=context.work + allowance)
         if outcome is not Outcome.PAUSED:
             return simplex, outcome
@@ -71,6 +77,19 @@ def _by_shape(graph: Graph, costs: Costs, context: Context) -> tuple[Simplex, Ou
         if result:
             return result
     return simplex, simplex.optimise(costs)
+
+
+def _is_path_with_hub(graph: Graph) -> bool:
+    """Whether one node meets most others, which have supplies or demands, and little more than a path joins these.
+
+    So it is in lot sizing. Subtrees stay small, and a pivot then costs less than a search for a better one.
+    """
+    nodes = len(graph.supply)
+    arcs = len(graph.tail)
+    if nodes < MANY_NODES or arcs > 4 * nodes or 2 * np.count_nonzero(graph.supply) < nodes:
+        return False
+    second, highest = np.partition(np.bincount(np.r_[graph.tail, graph.head], minlength=2), -2)[-2:]
+    return bool(2 * highest > nodes and second <= PATH_DEGREE)
 
 
 def _suits_scaling(graph: Graph, costs: Costs) -> bool:

@@ -25,14 +25,17 @@ from spanflow_solver.engines.network.tree.joining import join_pieces
 from spanflow_solver.engines.network.tree.readout import count_eligible
 from spanflow_solver.problem import Start
 
-# A warm start may cost this share of a cold solve. Giving up then costs about one and a half in all.
-WARM_SHARE = 0.38
+# A warm start that shows no sign of being slow may cost this share of a cold solve. Nearly all end within it.
+WARM_SHARE = 0.7
 DUAL_SHARE = 0.11  # after which dual pivots are judged; it is allowed on top if primal ones take over
 DEAR_PIVOT = 30  # times √arcs: the work of the ten or so primal pivots that would do instead
 LEAST_ALLOWANCE = 500_000  # of work: a share of a small solve would end a warm start before it could pay
 TYPICAL_WORK = 200  # of a cold solve, for each arc
 # A tree with no bearing on the costs leaves about half of the arcs eligible.
 HOPELESS_SHARE = 0.25
+# One changed cost can make many arcs eligible, so they are counted again after this share of a cold solve.
+PRIMAL_SHARE = 0.03
+ELIGIBLE_WORK = 8  # times √arcs: what the pivots cost for each arc that is eligible then
 DUAL_SETUP_WORK = 2 * PASS_WORK  # for each arc, which is indexed at both of its ends
 
 
@@ -108,7 +111,22 @@ def _dual_then_primal(
         simplex = Simplex(graph, simplex.partition(), context)
     if is_optimal or outcome is Outcome.STOPPED:
         return simplex, outcome
-    return simplex, simplex.optimise(costs, until=until if start.cold_work else math.inf)
+    return simplex, _primal_pivots(simplex, costs, start.cold_work, until)
+
+
+def _primal_pivots(simplex: Simplex, costs: Costs, cold_work: float, until: float) -> Outcome:
+    """Run primal pivots up to `until`. PAUSED if that is reached, or if a first few leave too many arcs eligible."""
+    if not cold_work:
+        return simplex.optimise(costs)
+    if cold_work > SMALL_WORK and simplex.is_feasible and costs.wide is None:
+        arcs = len(simplex.graph.tail)
+        trial = 2 * PASS_WORK * arcs + PRIMAL_SHARE * cold_work
+        outcome = simplex.optimise(costs, until=simplex.context.work + trial)
+        if outcome is not Outcome.PAUSED:
+            return outcome
+        if ELIGIBLE_WORK * math.sqrt(arcs) * count_eligible(simplex.arcs, simplex.tree) > cold_work:
+            return outcome
+    return simplex.optimise(costs, until=until)
 
 
 def _dual_pivots(simplex: Simplex, costs: Costs, trial: float, until: float) -> Outcome:
