@@ -16,6 +16,7 @@ SECTIONS = [
     "integer",
     "rail",
     "stock",
+    "threads",
     "truth",
     "service",
     "soak",
@@ -36,7 +37,7 @@ parser.add_argument("--timetables", type=Path, help="a folder of rotation reques
 parser.add_argument(
     "--only",
     default="",
-    help="in `network`, `integer`, `rail`, `stock` and `truth`, a regular expression for the instances' names",
+    help="a regular expression for the instances of `network`, `integer`, `rail`, `stock`, `threads` and `truth`",
 )
 parser.add_argument("--quick", action="store_true", help="leave out the instances that take minutes")
 

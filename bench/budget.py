@@ -1,24 +1,14 @@
 """One budget, against HiGHS and against our own plain solve."""
 
-from bench.measure import geometric_mean, header, race, row, same, seconds, times, working_memory
+import statistics
+
+from bench.measure import cell, geometric_mean, header, race, row, same, speed_up, times, working_memory
+from bench.peers import fastest_highs
 from spanflow_solver import solve
 from testkit import instances
 from testkit.instances import problem_of
-from testkit.oracle import highs
 
 PATIENCE = 40  # times our time, after which a quick run stops HiGHS on the large instances
-
-
-def fastest_highs(request, methods=("simplex", "ipm"), first_limit=600.0):
-    """The faster of the dual simplex and the interior point method. The second gets no longer than the first took."""
-    best = None
-    for method in methods:
-        runs = [highs(request, solver=method, time_limit=best.seconds if best else first_limit)]
-        runs += [highs(request, solver=method) for _ in range(3 if runs[0].seconds < 0.2 else 0)]
-        for result in runs:
-            if result.status == "OPTIMAL" and (best is None or result.seconds < best.seconds):
-                best, result.method = result, method
-    return best
 
 
 def measure(log_nodes, density, is_cut_short):
@@ -27,15 +17,17 @@ def measure(log_nodes, density, is_cut_short):
     moved.budgets[0].limit = round(1.01 * moved.budgets[0].limit)
     basis = solve(problem).basis
     calls = (lambda: solve(problem), lambda: solve(plain), lambda: solve(moved, basis))
-    (ours, plain_time, warm), (solution, _, resolved) = race(*calls, rounds=2, seconds=1)
+    runs, (solution, _, resolved) = race(*calls)
+    ours, plain_time, warm = map(statistics.median, runs)
     same(resolved.objective, solve(moved).objective)
     limit = PATIENCE * ours if is_cut_short else 600.0
-    if peer := fastest_highs(request, first_limit=limit):
+    theirs, peer, _ = fastest_highs(request, len(runs[0]), limit)
+    if peer:
         same(solution.objective, peer.objective)
-    took, sign = (peer.seconds, "") if peer else (limit, "> ")
-    against = sign + seconds(took), sign + times(took / ours)
-    row(f"2^{log_nodes}", density, seconds(ours), *against, times(ours / plain_time), times(ours / warm))
-    return took / ours
+    ratio, verdict = speed_up(runs[0], theirs, limit)
+    against = cell(theirs, limit), verdict
+    row(f"2^{log_nodes}", density, cell(runs[0]), *against, times(ours / plain_time), times(ours / warm))
+    return ratio
 
 
 def run(arguments):

@@ -3,14 +3,13 @@
 import copy
 import statistics
 
-import highspy
 import numpy as np
 
-from bench.measure import geometric_mean, header, race, row, same, seconds, times
+from bench.measure import cell, geometric_mean, header, race, row, same, seconds, speed_up, times
+from bench.peers import fastest_highs
 from spanflow_solver import solve
 from testkit import instances
 from testkit.instances import problem_of
-from testkit.oracle import highs
 
 PATIENCE = 10  # times our time, after which each of HiGHS's methods is stopped
 CHANGED_SHARE = 0.01  # of the rows, before a re-solve
@@ -35,30 +34,21 @@ def _with_hyperarcs():
     yield "hyperassignment(2000)", instances.hyperassignment(2000)
 
 
-def _peer(request, limit):
-    """The faster of the dual simplex and the interior point method, on one thread like us. None if both are stopped."""
-    best = None
-    for method in ("simplex", "ipm"):
-        result = highs(request, solver=method, threads=1, time_limit=best.seconds if best else limit)
-        if result.status == "OPTIMAL" and (best is None or result.seconds < best.seconds):
-            best, result.method = result, method
-    return best
-
-
 def _compare(named_requests):
     """One table. Where HiGHS is stopped, its time and the speed-up are lower bounds."""
     header("instance", "nodes", "Spanflow", "HiGHS", "speed-up")
     ratios, any_sign = [], ""
     for name, request in named_requests:
         problem = problem_of(request)
-        (ours,), (solution,) = race(lambda p=problem: solve(p), rounds=2, seconds=1)
-        if peer := _peer(request, PATIENCE * ours):
+        (ours,), (solution,) = race(lambda p=problem: solve(p))
+        limit = PATIENCE * statistics.median(ours)
+        theirs, peer, method = fastest_highs(request, len(ours), limit)
+        if peer:
             same(solution.objective, peer.objective)
-        took, sign, method = (peer.seconds, "", peer.method) if peer else (PATIENCE * ours, "> ", "stopped")
-        ratios.append(took / ours)
-        any_sign = any_sign or sign
-        against = f"{sign}{seconds(took)} ({method})", sign + times(took / ours)
-        row(name, len(request["network"]["supply"]), seconds(ours), *against)
+        ratio, verdict = speed_up(ours, theirs, limit)
+        ratios.append(ratio)
+        any_sign = any_sign if peer else "> "
+        row(name, len(request["network"]["supply"]), cell(ours), f"{cell(theirs, limit)} ({method})", verdict)
     print(f"\nGeometric mean: {any_sign}{times(geometric_mean(ratios))}")
 
 
@@ -73,20 +63,18 @@ def _resolve(size):
         chosen = rng.choice(len(upper), round(CHANGED_SHARE * len(upper)), replace=False)
         upper[chosen] = np.rint(upper[chosen] * rng.uniform(0.8, 1.2, len(chosen)))
         problem = problem_of(edited)
-        took, (cold, warm) = race(lambda p=problem: solve(p), lambda p=problem: solve(p, basis), rounds=1)
+        took, (cold, warm) = race(lambda p=problem: solve(p), lambda p=problem: solve(p, basis))
         same(cold.objective, warm.objective)
-        timings.append(took)
+        timings.append([statistics.median(runs) for runs in took])
     cold, warm = map(statistics.median, zip(*timings, strict=True))
     row(f"commodities{size}", seconds(cold), seconds(warm), times(cold / warm))
 
 
 def run(arguments):
-    highspy.Highs.resetGlobalScheduler(True)  # an earlier section may have fixed another number of threads
     print(f"\nBoth solvers run on one thread. HiGHS is stopped at {PATIENCE} times our time.")
     _compare(_with_constraints(arguments))
     _compare(_with_budgets())
     _compare(_with_hyperarcs())
-    highspy.Highs.resetGlobalScheduler(True)
     header(f"{CHANGED_SHARE:.0%} of the rows changed", "cold", "re-solve", "speed-up")
     for size in ((8, 16), (9, 32))[: 1 if arguments.quick else 2]:
         _resolve(size)

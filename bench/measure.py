@@ -4,24 +4,41 @@ import ctypes
 import gc
 import math
 import multiprocessing
+import statistics
 import time
 from pathlib import Path
 
 from testkit.instances import problem_of
 from testkit.servers import resident
 
+REPEATS = 5
+SLOW_REPEATS = 3  # where the first call takes over a second
 
-def race(*calls, rounds=5, seconds=6, most=50):
-    """The best time and the last result of each call. They take turns, so that they share the machine's moods."""
-    best, results, spent = [math.inf] * len(calls), [None] * len(calls), [0.0] * len(calls)
-    for turn in range(most):
+
+def race(*calls):
+    """The times and the last result of each call. They take turns, so that they share the machine's moods."""
+    runs, results = [[] for _ in calls], [None] * len(calls)
+    while len(runs[0]) < (SLOW_REPEATS if runs[0] and runs[0][0] > 1 else REPEATS):
         for index, call in enumerate(calls):
-            if spent[index] < (seconds if turn < rounds else 0.1):
-                started = time.perf_counter()
-                results[index] = call()
-                took = time.perf_counter() - started
-                best[index], spent[index] = min(best[index], took), spent[index] + took
-    return best, results
+            started = time.perf_counter()
+            results[index] = call()
+            runs[index].append(time.perf_counter() - started)
+    return runs, results
+
+
+def cell(runs, limit=math.inf):
+    """The median, and half the range as a share of it. A peer that was stopped at `limit` has infinite times."""
+    middle = statistics.median(runs)
+    if middle == math.inf:
+        return f"> {seconds(limit)}"
+    return f"{seconds(middle)} ±{(max(runs) - min(runs)) / 2 / middle:.0%}"
+
+
+def speed_up(ours, theirs, limit):
+    """The ratio of the medians, and its cell. Against a peer that was stopped at `limit`, it is a lower bound."""
+    is_stopped = statistics.median(theirs) == math.inf
+    ratio = (limit if is_stopped else statistics.median(theirs)) / statistics.median(ours)
+    return ratio, f"> {times(ratio)}, not cross-checked" if is_stopped else times(ratio)
 
 
 def same(*objectives):

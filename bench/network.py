@@ -1,15 +1,14 @@
 """Min-cost flow against LEMON, OR-Tools and HiGHS, and on matrices against POT, SciPy and lap too."""
 
-import math
 import re
 import statistics
-import time
 
 import numpy as np
 
 from bench import peers
 from bench.chart import draw_ratios
-from bench.measure import geometric_mean, header, row, same, seconds, times, working_memory
+from bench.measure import cell, geometric_mean, header, race, row, same, speed_up, times, working_memory
+from spanflow import from_matrix
 from spanflow_solver import Network, Problem, solve
 from spanflow_solver.formats.dimacs import read_dimacs
 from testkit import applications, instances
@@ -38,8 +37,7 @@ APPLIED = [
     ("clouds", 1200),
     ("products", 1000),
 ]
-REPEATS = 5
-SLOW_REPEATS = 3  # where we take over a second
+PATIENCE = 8  # times our time, after which a peer is stopped; but not within a second
 
 
 def plain_columns(network):
@@ -82,26 +80,20 @@ def _as_matrix(columns):
     ):
         return None
     is_free = (columns["capacity"] >= np.minimum(supply[tail], -supply[head])).all()
-    return (columns["cost"].reshape(rows, -1), supply[:rows], -supply[rows:]) if is_free else None
+    return (columns["cost"].reshape(rows, -1).astype(float), supply[:rows], -supply[rows:]) if is_free else None
 
 
-def _ours(network):
-    runs = []
-    while len(runs) < (SLOW_REPEATS if runs and runs[0] > 1 else REPEATS):
-        started = time.perf_counter()
-        solution = solve(Problem(network))
-        runs.append(time.perf_counter() - started)
+def _ours(network, matrix):
+    """From a matrix of doubles where some peers get one, and else from arrays of arcs."""
+    (runs,), (solution,) = race(lambda: solve(from_matrix(*matrix) if matrix else Problem(network)))
     return runs, solution
 
 
-def _cell(runs, limit):
-    """The median, and half the range as a share of it."""
-    middle = statistics.median(runs)
-    return (
-        f"> {seconds(limit)}"
-        if middle == math.inf
-        else f"{seconds(middle)} ±{(max(runs) - min(runs)) / 2 / middle:.0%}"
-    )
+def _growth():
+    problems = [Problem(Network(**instances.netgen(size, 8)["network"])) for size in (20, 17)]
+    (large, small), _ = race(*(lambda p=problem: solve(p) for problem in problems))
+    ratio = statistics.median(large) / statistics.median(small)
+    print(f"Growth: netgen(17, 8) {cell(small)}, netgen(20, 8) {cell(large)}, {ratio:.1f}×")
 
 
 def run(arguments):
@@ -110,27 +102,29 @@ def run(arguments):
     ratios = {}
     for name, network in networks(arguments):
         columns, offset = plain_columns(network)
-        runs, solution = _ours(network)
-        ours = statistics.median(runs)
-        limit = max(1.0, 4 * ours)
+        matrix = _as_matrix(columns)
+        runs, solution = _ours(network, matrix)
+        limit = max(1.0, PATIENCE * statistics.median(runs))
         results = [
             peers.lemon("lmcf", columns, len(runs), limit),
             peers.lemon("lmcf_cost_scaling", columns, len(runs), limit),
             peers.or_tools(arguments.ortools, columns, len(runs), limit),
             peers.highs_simplex(columns, len(runs), limit),
         ]
-        cells = [*(_cell(took, limit) for took, _ in results), "–"]
-        if matrix := _as_matrix(columns):
+        cells = [*(cell(took, limit) for took, _ in results), "–"]
+        if matrix:
             dense = peers.on_a_matrix(*matrix, len(runs), limit)
             fastest = min(dense, key=lambda peer: statistics.median(dense[peer][0]))
-            cells[-1] = f"{_cell(dense[fastest][0], limit)} ({fastest})"
+            cells[-1] = f"{cell(dense[fastest][0], limit)} ({fastest})"
             results += dense.values()
         objectives = [objective + offset for _, objective in results if objective is not None]
         same(solution.objective, *objectives)
-        ratios[name] = min(limit, *(statistics.median(took) for took, _ in results)) / ours
-        verdict = times(ratios[name]) if objectives else f"> {times(ratios[name])}, not cross-checked"
-        row(name, len(columns["tail"]), _cell(runs, limit), *cells, verdict)
-    print(f"\nGeometric mean: {times(geometric_mean(list(ratios.values())))}")
+        ratios[name], verdict = speed_up(runs, min((took for took, _ in results), key=statistics.median), limit)
+        row(name, len(columns["tail"]), cell(runs), *cells, verdict)
+    if ratios:
+        print(f"\nGeometric mean: {times(geometric_mean(list(ratios.values())))}")
+    if re.search(arguments.only, "growth"):
+        _growth()
     for name, *size in () if arguments.only else (("netgen", 17, 8), ("grid", 512), ("transport", 1000)):
         request = instances.FAMILIES[name](*size)
         print(f"Working memory on {name}: {working_memory(request) / len(request['network']['tail']):.0f} bytes an arc")

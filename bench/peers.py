@@ -66,14 +66,34 @@ def or_tools(python, columns, repeats, limit):
     return json.loads(done.stdout)
 
 
-def highs_simplex(columns, repeats, limit):
+def run_highs(request, method, repeats, limit, basis=None):
+    """The times, and the last result; or STOPPED."""
     times = []
     for _ in range(repeats):
-        result = highs({"network": columns}, solver="simplex", time_limit=limit)
+        result = highs(request, basis, solver=method, threads=1, time_limit=float(limit))
         if result.status != "OPTIMAL":
             return STOPPED
         times.append(result.seconds)
-    return times, result.objective
+    return times, result
+
+
+def highs_simplex(columns, repeats, limit):
+    times, result = run_highs({"network": columns}, "simplex", repeats, limit)
+    return times, result and result.objective
+
+
+def fastest_highs(request, repeats, limit, methods=("simplex", "ipm")):
+    """The times, last result and name of the method that is fastest in a first run.
+
+    A later method gets a little longer than the best so far took. The winner's repeats have no limit.
+    """
+    times, result, name = *STOPPED, "stopped"
+    for method in methods:
+        tried = run_highs(request, method, 1, min(limit, 1.2 * times[0]))
+        if tried[0] < times:
+            times, result, name = *tried, method
+    more = run_highs(request, name, repeats - 1, math.inf)[0] if result else []
+    return times + more, result, name
 
 
 def on_a_matrix(cost, supply, demand, repeats, limit):

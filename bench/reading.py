@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.measure import header, race, row, seconds
+from bench.measure import cell, header, race, row
 from spanflow_solver.formats.dimacs import read_dimacs
 from spanflow_solver.formats.spreadsheets import read_tables
 from testkit import instances
@@ -21,4 +21,4 @@ def run(_arguments):
         np.savetxt(dimacs, arcs, "a %d %d 0 %d %d", header=f"p min {len(network['supply'])} {len(arcs)}", comments="")
         np.savetxt(table, arcs, "n%d,n%d,%d,%d", header="from,to,capacity,cost", comments="")
         header("DIMACS", "CSV, by name")
-        row(*map(seconds, race(lambda: read_dimacs(dimacs), lambda: read_tables(table), rounds=2)[0]))
+        row(*map(cell, race(lambda: read_dimacs(dimacs), lambda: read_tables(table))[0]))

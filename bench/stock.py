@@ -45,7 +45,7 @@ def _report(name, timetable, limit):
     return plan
 
 
-def _week(arguments, rules):
+def week(arguments, rules):
     if arguments.feeds:
         request = railways.week(arguments.feeds / "db-fernverkehr-2019.zip", "20190506", *rules.split())
     else:
@@ -96,9 +96,9 @@ def run(arguments):
                 replans.append(_replans(f"{path.stem}, a vehicle lost for a day; limit 2 s", "", plans))
     for rules, limit in WEEKS.items():
         if re.search(arguments.only, rules):
-            _report(f"week, {rules}", _week(arguments, rules), limit // 4 if arguments.quick else limit)
+            _report(f"week, {rules}", week(arguments, rules), limit // 4 if arguments.quick else limit)
     if re.search(arguments.only, "re-plans"):
-        timetable = _week(arguments, "mixed")
+        timetable = week(arguments, "mixed")
         first, _ = _plan(timetable, 60, REPLAN_GAP)
         edits = [_without_five_trains(timetable, seed) for seed in range(11, 16)]
         cold = seconds(first.stats.solve_seconds)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import statistics
+import time
 
 import numpy as np
 from pylmcf import Graph
@@ -65,7 +66,10 @@ EDITS = {
     "supplies": _supplies,
     "arcs added": _new_arcs,
     "arcs removed": _removed_arcs,
-    "all costs": lambda rng, network: network | {"cost": rng.permutation(network["cost"])},
+    "all costs, by up to 30%": lambda rng, network: (
+        network | {"cost": np.rint(network["cost"] * rng.uniform(0.7, 1.3, len(network["cost"]))).astype(np.int64)}
+    ),
+    "all costs, permuted": lambda rng, network: network | {"cost": rng.permutation(network["cost"])},
 }
 
 
@@ -76,7 +80,7 @@ def _follow(basis, kept):
 
 
 def _peer_restart(before, after):
-    """Seconds of pylmcf's in-process restart and its objective, if it can take the edit."""
+    """Seconds of pylmcf's in-process restart and its objective, if it can take the edit. Each needs a cold solve."""
     if len(before["tail"]) != len(after["tail"]):
         return None, None
     order = np.lexsort((before["head"], before["tail"]))
@@ -94,15 +98,17 @@ def _peer_restart(before, after):
 
     load_and_solve(before, ["supply", "cost", "capacity"])
     changed = [name for name in after if after[name] is not before.get(name)]
-    (took,), _ = race(lambda: load_and_solve(after, changed), rounds=1, seconds=1e-9, most=1)
-    return took, graph.total_cost()
+    started = time.perf_counter()
+    load_and_solve(after, changed)
+    return time.perf_counter() - started, graph.total_cost()
 
 
 def _measure(network, first, edit, seed, with_peer):
     edited = dict(edit(np.random.default_rng(seed), network))
     basis = _follow(first.basis, edited.pop("kept")) if "kept" in edited else first.basis
     problem = Problem(Network(**edited))
-    (cold_time, warm_time), (cold, warm) = race(lambda: solve(problem), lambda: solve(problem, basis), rounds=2)
+    runs, (cold, warm) = race(lambda: solve(problem), lambda: solve(problem, basis))
+    cold_time, warm_time = map(statistics.median, runs)
     if cold.status != "OPTIMAL":
         return None
     peer_time, peer_objective = _peer_restart(network, edited) if with_peer else (None, None)
@@ -121,7 +127,7 @@ def run(arguments):
     for name, network in networks.items():
         first = solve(Problem(Network(**network)))
         for kind, edit in EDITS.items():
-            seeds = SEEDS[:1] if arguments.quick or kind in ("none", "all costs") else SEEDS
+            seeds = SEEDS[:1] if arguments.quick or kind.startswith(("none", "all costs")) else SEEDS
             if runs := [run for seed in seeds if (run := _measure(network, first, edit, seed, not arguments.quick))]:
                 cold, warm, cold_pivots, warm_pivots, peer = (
                     None if column[0] is None else statistics.median(column) for column in zip(*runs, strict=True)

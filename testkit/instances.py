@@ -423,3 +423,21 @@ def problem_of(request):
     constraints = Constraints(**request["constraints"]) if "constraints" in request else None
     budgets = [Budget(**budget) for budget in request.get("budgets", [])]
     return Problem(Network(**request["network"]), budgets, hyperarcs, constraints)
+
+
+def side_by_side(requests):
+    """One request with a piece for each."""
+    problems = [problem_of(request) for request in requests]
+    first_node = np.cumsum([0] + [len(each.network.supply) for each in problems])
+    first_arc = np.cumsum([0] + [len(each.network.tail) for each in problems])
+    shift = {"tail": first_node, "head": first_node, "arcs": first_arc}
+
+    def joined(part):
+        names = [name for name in requests[0][part] if name != "balance"]
+        columns = ([np.asarray(each[part][name]) for each in requests] for name in names)
+        return {
+            name: np.concatenate([own + shift[name][at] if name in shift else own for at, own in enumerate(column)])
+            for name, column in zip(names, columns, strict=True)
+        }
+
+    return {part: joined(part) for part in ("network", "hyperarcs") if part in requests[0]}

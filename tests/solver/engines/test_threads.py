@@ -13,7 +13,7 @@ from spanflow_solver.engines import separate
 from spanflow_solver.engines.hyper import gradient
 from testkit import generators, instances
 from testkit.documents import answer, without_time
-from testkit.instances import problem_of
+from testkit.instances import problem_of, side_by_side
 from testkit.oracle import agrees_with_highs
 
 
@@ -58,24 +58,6 @@ def test_shared_steps_stop_when_told_and_ask_only_on_the_callers_thread(shared_r
     before = threading.active_count()
     solution = solve(problem_of(instances.generated_rotation(3)), options=Options(threads=2), cancelled=cancelled)
     assert (solution.limit, askers, threading.active_count()) == ("CANCELLED", {threading.current_thread()}, before)
-
-
-def side_by_side(requests):
-    """One request with a piece for each."""
-    problems = [problem_of(request) for request in requests]
-    first_node = np.cumsum([0] + [len(each.network.supply) for each in problems])
-    first_arc = np.cumsum([0] + [len(each.network.tail) for each in problems])
-    shift = {"tail": first_node, "head": first_node, "arcs": first_arc}
-
-    def joined(part):
-        names = [name for name in requests[0][part] if name != "balance"]
-        columns = ([np.asarray(each[part][name]) for each in requests] for name in names)
-        return {
-            name: np.concatenate([own + shift[name][at] if name in shift else own for at, own in enumerate(column)])
-            for name, column in zip(names, columns, strict=True)
-        }
-
-    return {part: joined(part) for part in ("network", "hyperarcs") if part in requests[0]}
 
 
 @pytest.mark.parametrize("kind", generators.KINDS)
