@@ -10,8 +10,9 @@ from testkit.servers import command_after
 
 # Other packages are loaded first: told that this is Windows, they would look for its system libraries.
 WINDOWS = """
-import asyncio, mmap, os, select, signal, socket, sys, uuid, zoneinfo
-import grpc, numba, numpy, typer
+import asyncio, mmap, os, select, signal, socket, sys, types, uuid, zoneinfo
+import grpc, numba, numpy, threadpoolctl, typer
+threadpoolctl.sys = types.SimpleNamespace(**vars(sys))  # it looks for them only when it is called
 numba.njit(lambda: 0)()
 for module, names in {
     os: "getuid geteuid fork killpg setsid sched_getaffinity register_at_fork O_NONBLOCK",
