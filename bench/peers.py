@@ -3,6 +3,7 @@
 One that is not done within a limit is stopped, and has neither.
 """
 
+import itertools
 import json
 import math
 import multiprocessing
@@ -21,6 +22,8 @@ from scipy.optimize import linear_sum_assignment
 from testkit.oracle import highs
 
 STOPPED = [math.inf], None
+# On flow problems, HiGHS's search for dependent equations can take most of its time, so that is always off.
+PRESOLVES = {"presolve_rule_off": 1 << 10}, {"presolve": "off"}
 
 
 def _repeat(call, objective, repeats, pipe):
@@ -66,11 +69,11 @@ def or_tools(python, columns, repeats, limit):
     return json.loads(done.stdout)
 
 
-def run_highs(request, method, repeats, limit, basis=None):
+def run_highs(request, method, repeats, limit, basis=None, presolve=PRESOLVES[0]):
     """The times, and the last result; or STOPPED."""
     times = []
     for _ in range(repeats):
-        result = highs(request, basis, solver=method, threads=1, time_limit=float(limit))
+        result = highs(request, basis, solver=method, threads=1, time_limit=float(limit), **presolve)
         if result.status != "OPTIMAL":
             return STOPPED
         times.append(result.seconds)
@@ -78,21 +81,21 @@ def run_highs(request, method, repeats, limit, basis=None):
 
 
 def highs_simplex(columns, repeats, limit):
-    times, result = run_highs({"network": columns}, "simplex", repeats, limit)
+    times, result, _ = fastest_highs({"network": columns}, repeats, limit, ["simplex"])
     return times, result and result.objective
 
 
 def fastest_highs(request, repeats, limit, methods=("simplex", "ipm")):
-    """The times, last result and name of the method that is fastest in a first run.
+    """The times, last result and name of the method that is fastest in a first run, with or without presolve.
 
     A later method gets a little longer than the best so far took. The winner's repeats have no limit.
     """
-    times, result, name = *STOPPED, "stopped"
-    for method in methods:
-        tried = run_highs(request, method, 1, min(limit, 1.2 * times[0]))
+    times, result, name, best_presolve = *STOPPED, "stopped", None
+    for method, presolve in itertools.product(methods, PRESOLVES):
+        tried = run_highs(request, method, 1, min(limit, 1.2 * times[0]), presolve=presolve)
         if tried[0] < times:
-            times, result, name = *tried, method
-    more = run_highs(request, name, repeats - 1, math.inf)[0] if result else []
+            times, result, name, best_presolve = *tried, method, presolve
+    more = run_highs(request, name, repeats - 1, math.inf, presolve=best_presolve)[0] if result else []
     return times + more, result, name
 
 
