@@ -50,6 +50,11 @@ def test_the_planner_agrees_with_the_reference(kind, seed):
     check(seed, kind)
 
 
+def test_annealing_passes_over_a_cancelled_run_that_has_no_places():
+    """Here that run is the last activity, so its first place would lie beyond the array."""
+    check(1_000_123, "fleets", needs_proof=False)
+
+
 @pytest.mark.parametrize("name", ANSWERED)
 def test_the_reference_answers_a_case(name):
     assert truth_of(name).optimum == CASES[name]["expect"].get("objective")

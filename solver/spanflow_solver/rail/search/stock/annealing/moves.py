@@ -68,6 +68,12 @@ def _draw_successor(world: World, index: Index, start: int, counters: Array) -> 
     return int(index.place[first + (low - first + _few(counters, bits)) % (stop - first)])
 
 
+@step
+def _has_places(world: World, activity: int) -> bool:
+    """A run that is cancelled may have none."""
+    return bool(activity != NONE and world.activities[activity].first < world.activities[activity].stop)
+
+
 @routine
 def _draw_by_rule(world: World, start: int, counters: Array) -> int:
     """A place of what a turn rule names, or of the train that follows on another day. NONE if there is none."""
@@ -78,12 +84,14 @@ def _draw_by_rule(world: World, start: int, counters: Array) -> int:
         onward = world.turn_rules[activity.first_rule + random_below(counters, rules)].onward
     elif place.kind == RUN:
         other = world.run_on[activity.train, random_below(counters, world.run_on.shape[1])]
-        onward = NONE if other == NONE else world.places[world.activities[other].first].onward
+        if not _has_places(world, other):
+            return NONE
+        onward = world.places[world.activities[other].first].onward
         if onward != NONE and world.activities[onward].train != NONE:
             onward = run_after(world, world.activities[onward].train, activity.day + days_later(world, other, onward))
     else:
         return NONE
-    if onward == NONE or world.activities[onward].first == world.activities[onward].stop:
+    if not _has_places(world, onward):
         return NONE
     found = world.activities[onward].first
     found += random_below(counters, world.activities[onward].stop - found)
