@@ -85,7 +85,12 @@ def test_compressed_requests_get_the_same_answer(capped, compression):
     assert capped.grpc(body, compression=compression)["flow"] == capped.grpc(body)["flow"]
 
 
-@pytest.mark.parametrize("body", [gzip.compress(bytes(99))[:-3], gzip.compress(b"") + b"more", b"\x78\x9c\xff"])
+# Named, because gzip's bytes hold the time, and parallel workers must collect the same names.
+@pytest.mark.parametrize(
+    "body",
+    [gzip.compress(bytes(99))[:-3], gzip.compress(b"") + b"more", b"\x78\x9c\xff"],
+    ids=["cut short", "bytes after the end", "bad block"],
+)
 def test_broken_compression_is_bad_input(capped, body):
     assert "not valid gzip or deflate" in capped.grpc(body)["error"]["message"]
 
