@@ -116,7 +116,9 @@ def test_warming_up_leaves_no_kernel_for_a_caller_to_wait_for():
     assert result.stdout == "[]\n", result.stderr
 
 
+@pytest.mark.timeout(900)  # It compiles every kernel anew.
 def test_the_property_tests_pass_under_bounds_checks():
     files = [f"tests/solver/{name}" for name in UNDER_BOUNDS_CHECKS]
-    result = python("-m", "pytest", "-x", "-p", "no:cacheprovider", *files, NUMBA_BOUNDSCHECK="1")
+    # The checks are the same with less optimisation, and compiling takes most of the time.
+    result = python("-m", "pytest", "-x", "-p", "no:cacheprovider", *files, NUMBA_BOUNDSCHECK="1", NUMBA_OPT="1")
     assert result.returncode == 0, result.stdout[-3000:]
