@@ -20,7 +20,7 @@ lint: $(VENV)/.dev check-stubs
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/kubernetes-validate --strict --quiet deploy/kubernetes/*.yaml
 	$(BIN)/buf lint proto
-	$(BIN)/buf breaking proto --against tests/stored/version-1/schema.binpb
+	for schema in tests/stored/*/schema.binpb; do $(BIN)/buf breaking proto --against $$schema || exit; done
 	$(BIN)/buf format --diff --exit-code proto
 
 format: $(VENV)/.dev

@@ -18,12 +18,19 @@ from spanflow_service.codec import protobuf
 from spanflow_service.codec.operations import OPERATIONS
 from testkit.documents import ROOT
 
-VERSION_1 = ROOT / "tests" / "stored" / "version-1"  # from commit a490f4f
-CALLS = pytest.mark.parametrize("folder", sorted(VERSION_1.glob("*/*/")), ids=lambda path: path.name)
+STORED = ROOT / "tests" / "stored"
+RELEASES = [STORED / "version-1", STORED / "release-658398a"]  # the first is from commit a490f4f
+CALLS = pytest.mark.parametrize(
+    "folder", [folder for release in RELEASES for folder in sorted(release.glob("*/*/"))], ids=lambda path: path.name
+)
 
 
 def stored(folder, name):
     return json.loads((folder / name).read_text())
+
+
+def entries_of_all_releases(name):
+    return [entry for release in RELEASES for entry in stored(release, name).items()]
 
 
 def is_within(old, new):
@@ -52,6 +59,8 @@ def test_a_request_gets_its_answer_again_from_its_basis(folder, call):
     request, old = stored(folder, "request.json"), stored(folder, "response.json")
     new = call(request | {"basis": old["basis"]}, folder.parent.name)
     assert new["warmStart"] == "USED"
+    if "model" in old:
+        assert call(old["model"])["objective"] <= old["objective"] + 1e-9
     if old["status"] != "STOPPED":
         assert new["status"] == old["status"]
     if old["status"] == "OPTIMAL":
@@ -74,9 +83,13 @@ def test_pickles_load_whole_and_can_be_used(folder):
     if name == "plan_rotations":
         again = spanflow_solver.plan_rotations(objects["input"], old.basis, previous=old.rotations)
         assert (again.objective, again.changed_turns) == (old.objective, [])
+    if rest := objects.get("remainder"):
+        fresh = spanflow_solver.remainder(objects["input"], old, "6:30")
+        assert (fresh.timetable.vehicles, fresh.previous) == (rest.timetable.vehicles, rest.previous)
+        assert spanflow_solver.plan_rotations(rest.timetable, old.basis, previous=rest.previous).status == "OPTIMAL"
 
 
-@pytest.mark.parametrize(("name", "old"), stored(VERSION_1, "names.json").items())
+@pytest.mark.parametrize(("name", "old"), entries_of_all_releases("names.json"))
 def test_names_and_arguments_stay(name, old):
     """`old` has an enum's members, or else the parameters, with a star before those that only a keyword can give."""
     module, path = name.split(":")
@@ -90,7 +103,7 @@ def test_names_and_arguments_stay(name, old):
     assert {each.lstrip("*") for each in old} <= set(new)
 
 
-@pytest.mark.parametrize(("command", "old"), stored(VERSION_1, "flags.json").items())
+@pytest.mark.parametrize(("command", "old"), entries_of_all_releases("flags.json"))
 def test_flags_stay(command, old):
     parameters = typer.main.get_command(app).commands[command].params
     assert set(old) <= {flag for parameter in parameters for flag in parameter.opts + parameter.secondary_opts}
