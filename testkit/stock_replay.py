@@ -25,6 +25,11 @@ class Move(NamedTuple):
     ready: int
     km: float = 0
 
+    @property
+    def counts_from(self):
+        """From when its unit takes overnight room at its destination."""
+        return self.start if self.kind == "emptyRun" else self.end
+
     def later(self, time):
         return self._replace(start=self.start + time, end=self.end + time, ready=self.ready + time)
 
@@ -107,7 +112,7 @@ class Account:
         onward = [*moves, self._add_stop(Stop("end", end["id"]), fleet, end.get("kmAhead", 0))] if end else moves
         start = self._add_stop(Stop("vehicle", vehicle["id"]), fleet, 0)
         self._follow([start._replace(destination=start.destination or onward[0].origin), *onward])
-        self.standing.update(self.rules.nights(onward[-1].destination, onward[-1].end, self.rules.cycle))
+        self.standing.update(self.rules.nights(onward[-1].destination, onward[-1].counts_from, self.rules.cycle))
 
         if end:
             onward[-1] = onward[-1].later(3600 * end.get("hoursAhead", 0))
@@ -122,7 +127,7 @@ class Account:
         for move, following in pairwise(moves):
             assert move.destination == following.origin, f"{following} does not start where {move} ends"
             assert move.ready <= following.start, f"{following} leaves too soon after {move}"
-            self.standing.update(self.rules.nights(move.destination, move.end, following.start))
+            self.standing.update(self.rules.nights(move.destination, move.counts_from, following.start))
 
     def _check_wear(self, name, wear):
         fleet = self.rules.fleet(name)

@@ -20,6 +20,7 @@ class Way(NamedTuple):
     station: str  # where it has got to
     arrived: int
     ready: int
+    counts_from: int  # the unit takes room there: from the start of an empty run, or else from its arrival
     cost: float = 0
     km: float = 0
     nights: Counter = NO_NIGHTS  # at stations with limited room
@@ -55,11 +56,11 @@ class Ways:
         """The ways for a vehicle with no end to pass what is left of a dated plan."""
         ways = [self.standing(chain, self.rules.cycle) for chain in self._chains_from(stop)]
         if self.rules.places(stop)[1] is None:  # a vehicle with no station and no legs stands nowhere
-            ways.append(Way("", *self.rules.times(stop)[1:]))
+            ways.append(Way("", *self.rules.times(stop)[1:], 0))
         return self._best(ways, lambda way: way.arrived)
 
     def standing(self, way, until):
-        nights = self.rules.nights(way.station, way.arrived, until) if way.station in self.rules.room else ()
+        nights = self.rules.nights(way.station, way.counts_from, until) if way.station in self.rules.room else ()
         return way._replace(nights=way.nights + Counter(nights)) if nights else way
 
     def fits(self, nights):
@@ -75,7 +76,7 @@ class Ways:
     def _chains_from(self, stop):
         if stop not in self._chains:
             station, (_, arrived, ready) = self.rules.places(stop)[1], self.rules.times(stop)
-            waiting = deque(Way(each, arrived, ready) for each in ([station] if station else self.stations))
+            waiting = deque(Way(each, arrived, ready, arrived) for each in ([station] if station else self.stations))
             best, count = defaultdict(list), 0
             while waiting:
                 chain = waiting.popleft()
@@ -90,7 +91,7 @@ class Ways:
     def _measures(self, chain):
         """Chains can be compared if they face the same night of the cycle at the same station."""
         rules = self.rules
-        night = rules.first_night(chain.arrived) if rules.room else 0
+        night = rules.first_night(chain.counts_from) if rules.room else 0
         laps, night = (0, night) if rules.is_dated else divmod(night, rules.days)
         times = laps, chain.arrived - laps * rules.cycle, chain.ready - laps * rules.cycle
         return (chain.station, night), (*times, chain.cost, chain.km, rules.is_dated and bool(chain.legs))
@@ -100,17 +101,16 @@ class Ways:
             if run["origin"] == chain.station:
                 time = round(60 * run.get("minutes", 0))
                 cost, km = chain.cost + run.get("cost", 0), chain.km + run.get("km", 0)
-                for start in self._departures(chain.ready, time):
+                for start in self._departures(chain.ready):
                     nights, legs = self.standing(chain, start).nights, (*chain.legs, (index, start, start + time))
-                    yield Way(run["destination"], start + time, start + time, cost, km, nights, legs)
+                    yield Way(run["destination"], start + time, start + time, start, cost, km, nights, legs)
 
-    def _departures(self, ready, time):
-        """At once, or at the first second that leaves after a night or arrives after one."""
+    def _departures(self, ready):
+        """At once, or at the first second after a night."""
         rules = self.rules
         last = self.horizon if rules.is_dated else ready + rules.cycle
-        days = range(rules.first_night(ready), rules.first_night(last + time)) if rules.room else ()
-        after = [rules.night + day * DAY + 1 for day in days]
-        return sorted(start for start in {ready, *after, *(each - time for each in after)} if ready <= start <= last)
+        days = range(rules.first_night(ready), rules.first_night(last)) if rules.room else ()
+        return [ready, *(rules.night + day * DAY + 1 for day in days)]
 
 
 def keep_best(best, item, measures, nights):

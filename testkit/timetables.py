@@ -17,6 +17,15 @@ def cases(area):
     return [case for case in map(json.loads, lines) if case["area"] == area]
 
 
+def trip(name, way, departure, arrival, **more):
+    """`way` has the origin and the destination."""
+    return {"id": name, "origin": way[0], "destination": way[1], "departure": departure, "arrival": arrival} | more
+
+
+def empty_run(way, minutes, cost=0):
+    return {"origin": way[0], "destination": way[1], "minutes": minutes, "cost": cost}
+
+
 def city(lines, seed=0):
     """Lines between a few termini, with one service on weekdays and another for each day of the weekend."""
     rng, trips = np.random.default_rng(seed), []

@@ -11,7 +11,6 @@ from spanflow_solver.rail.model.rule import RuleSet
 from spanflow_solver.rail.model.stock.activities import Stock
 from spanflow_solver.rail.model.stock.export import export_relaxation
 from spanflow_solver.rail.model.stock.models import Models
-from spanflow_solver.rail.model.stock.standing import standing_where_possible
 from spanflow_solver.rail.report.infeasibility import broken_rule
 from spanflow_solver.rail.report.stock_plans import StockReport
 from spanflow_solver.rail.schedule.trains import Schedule
@@ -46,8 +45,6 @@ def plan_stock(
     if not message:
         search.run()
         record.note_limit(searching.limit)
-    if best.plan and stock.nights and best.plan.empty_runs:
-        best.offer(standing_where_possible(stock, best.duties, best.plan.overnight), wins_ties=True)
 
     plan = best.plan or RotationPlan()
     if best.plan:

@@ -7,7 +7,7 @@ from spanflow_solver.rail.rules import coupling, regularity, vehicle_cap
 from testkit.documents import answer
 from testkit.replay import replay
 from testkit.rotation_oracle import Reference, Truth, check_rotations
-from testkit.timetables import cases, plan
+from testkit.timetables import cases, empty_run, plan
 
 CASES = cases("bounds")
 
@@ -15,10 +15,6 @@ CASES = cases("bounds")
 def trip(name, way, hour, units, most=None, days=()):
     times = {"departure": f"{hour}:00", "arrival": f"{hour + 1}:00", "days": list(days)}
     return {"id": name, "origin": way[0], "destination": way[1], "units": units, "maxUnits": most or units} | times
-
-
-def empty_run(way, minutes, cost):
-    return {"origin": way[0], "destination": way[1], "minutes": minutes, "cost": cost}
 
 
 # For each proviso, a timetable whose best plan it leaves out.

@@ -83,17 +83,6 @@ def test_the_exported_model_has_the_same_optimum(name):
     assert answer(response["model"], options={"integer": True})["objective"] == pytest.approx(response["objective"])
 
 
-def test_a_unit_stands_in_a_yard_rather_than_ride_through_the_night():
-    assert plan(REQUESTS[YARD]["timetable"])["overnight"] == [{"station": "Yard", "day": 0, "units": 1}]
-
-
-def test_a_unit_rides_through_the_night_if_it_can_stand_nowhere():
-    timetable = changed(YARD, None, stations=[{"id": name, "overnight": 0} for name in ("S", "Yard")])
-    response = plan(timetable)
-    replay(timetable, response)
-    assert (response["objective"], response["overnight"]) == (106, [])
-
-
 def test_units_that_finish_take_no_room_after_the_last_day():
     trip = {"id": "late", "origin": "A", "destination": "B", "departure": "26:00", "arrival": "26:55", "units": 2}
     vehicles = [{"id": name, "station": "A"} for name in ("v1", "v2")]

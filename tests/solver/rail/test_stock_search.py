@@ -2,7 +2,7 @@
 
 import pytest
 
-from spanflow_solver.rail.model.stock import models, timelines
+from spanflow_solver.rail.model.stock import late_arrivals, models
 from spanflow_solver.rail.search.stock import bounding, stages
 from spanflow_solver.rail.search.stock.annealing import cooling
 from testkit import railways
@@ -19,7 +19,8 @@ def all_count_as_large(monkeypatch):
         *((stages, name) for name in ("TINY", "SMALL", "MOST_ARCS")),
         (bounding, "FEW_ROWS"),
         (models, "MOST_ARCS_FOR_TURNS"),
-        (timelines, "MOST_NIGHT_ARCS"),
+        (late_arrivals, "FEW"),
+        (late_arrivals, "FEW_FOR_EACH_RUN"),
     ):
         monkeypatch.setattr(module, name, 0)
 

@@ -1,4 +1,7 @@
-"""At `night`, a station holds at most its `overnight` units. One in a workshop or under way counts nowhere."""
+"""At `night`, a station holds at most its `overnight` units.
+
+A unit on an empty run counts at that run's destination. One on a trip or in a workshop counts nowhere.
+"""
 
 from collections import Counter
 from itertools import pairwise
@@ -9,7 +12,8 @@ from spanflow_solver.api import columns
 from spanflow_solver.rail.model.finished_plan import FinishedPlan
 from spanflow_solver.rail.model.rule import Rule
 from spanflow_solver.rail.model.stock.activities import ANYWHERE, END, FINISH, RUN, STAND, Activities, Stock
-from spanflow_solver.rail.model.stock.finished import FinishedStock
+from spanflow_solver.rail.model.stock.arcs import SINK
+from spanflow_solver.rail.model.stock.finished import EMPTY, FinishedStock
 from spanflow_solver.rail.model.stock.model import StockModel, Terms
 from spanflow_solver.rail.model.stock.nights import Nights
 from spanflow_solver.rail.schedule.fields import read_time
@@ -43,6 +47,23 @@ class Overnight(Rule):
         stands = Activities(name, STAND, day, station, station, start, start, start + 1, 1, most=self._room[station])
         stock.nights = Nights(self._time, days, schedule.is_dated, stock.add(stands))
 
+    def impossibility(self, stock: Stock) -> str | None:
+        """Units that arrive so late that they are still turning at night cannot go elsewhere."""
+        if stock.nights is None:
+            return None
+        activities = stock.activities
+        runs = np.flatnonzero(np.isinf(stock.cancel_cost))
+        stay, stand = stock.nights.stands(
+            activities.destination[runs], activities.arrival[runs], stock.stays_until[runs]
+        )
+        units = np.bincount(stand, activities.least[runs[stay]], len(activities.most))
+        for full in np.flatnonzero(units > activities.most)[:1]:
+            station = int(activities.origin[full])
+            trips = self.schedule.list_trips(runs[stay[stand == full]])
+            overfull = self._overfull(station, int(activities.day[full]), int(units[full]))
+            return f"At night, the units of {trips} have arrived and are still turning, so {overfull}."
+        return None
+
     def add_rows(self, model: StockModel) -> None:
         stock = model.stock
         if stock.nights and model.scope.has_nights:
@@ -51,7 +72,7 @@ class Overnight(Rule):
             model.add_rows(stock.ids[stands], -np.inf, stock.activities.most[stands], *terms)
 
     def _other_stays(self, model: StockModel, nights: Nights) -> list[Terms]:
-        """Units also stand while they turn, at their ends, while idle, and on either side of a direct turn's link."""
+        """Units also stand while they turn, at their ends, and while idle. On a link they count at its destination."""
         stock = model.stock
         activities = stock.activities
         links = stock.links
@@ -66,12 +87,11 @@ class Overnight(Rule):
         until = np.maximum(activities.start[arcs.turn_to[idle]], horizon) * (station != ANYWHERE)
         stays.append((idle, station, activities.start[arcs.turn_from[idle]], until))
 
-        direct = np.flatnonzero((arcs.link != NO_LINK) & (arcs.turn_from >= 0))
-        link = arcs.link[direct]
-        ready = model.network.time[arcs.tail[direct]]
-        leaves = ready + arcs.delay[direct]
-        stays.append((direct, links.origin[link], ready, leaves))
-        stays.append((direct, links.destination[link], leaves + links.seconds[link], ready + arcs.seconds[direct]))
+        moving = np.flatnonzero(arcs.link != NO_LINK)
+        leaves = model.network.time[arcs.tail[moving]]
+        until = leaves + arcs.seconds[moving]
+        until = np.where(arcs.head[moving] == SINK, np.minimum(until, horizon), until)
+        stays.append((moving, links.destination[arcs.link[moving]], leaves, until))
         terms = []
         for arc, *where_and_when in stays:
             stay, stand = nights.stands(*where_and_when)
@@ -92,8 +112,9 @@ class Overnight(Rule):
                 following = [] if last.kind == FINISH else [last._replace(start=schedule.cycle)]
             for one, other in pairwise(movements + following):
                 station = other.origin if one.destination == ANYWHERE else one.destination
+                since = one.start if one.kind == EMPTY else one.arrival
                 if station != ANYWHERE:
-                    standing.update((station, night % nights.days) for night in nights.within(one.arrival, other.start))
+                    standing.update((station, night % nights.days) for night in nights.within(since, other.start))
         return standing
 
     def recount(self, finished: FinishedPlan) -> float:
@@ -108,7 +129,9 @@ class Overnight(Rule):
         station, day = max(standing, key=lambda night: standing[night] - self._room[night[0]], default=(0, 0))
         if (units := standing[station, day]) <= self._room[station]:
             return None
+        return self._overfull(station, day, units)
+
+    def _overfull(self, station: int, day: int, units: int) -> str:
         held = f"{units} unit{'s' * (units != 1)} in the night of day {day}"
-        return (
-            f"{self.schedule.name_station(station)} holds {held}, but its overnight room is {self._room[station]:.0f}"
-        )
+        room = f"its overnight room is {self._room[station]:.0f}"
+        return f"{self.schedule.name_station(station)} holds {held}, but {room}"

@@ -7,7 +7,6 @@ import numpy as np
 from spanflow_solver.kernels.compiler import kernel, step
 from spanflow_solver.kernels.graphs import Groups, entries_of, group_by
 from spanflow_solver.kernels.heaps import Heap, drop_least, empty_heap, enqueue
-from spanflow_solver.rail.timetable import DAY
 from spanflow_solver.solution import Array
 
 NO_LINK = -1
@@ -40,31 +39,41 @@ class Links:
     """Links in the order of their origins and destinations, and then from the fastest to the slowest."""
 
     def __init__(
-        self, stations: int, runs: EmptyRuns, cost: Array, origins: Array, km: Array | None = None, nights: int = 0
+        self,
+        stations: int,
+        runs: EmptyRuns,
+        cost: Array,
+        origins: Array,
+        km: Array | None = None,
+        minds_last_run: bool = False,
     ) -> None:
         """`cost` and `km` are by empty run. `origins` are the stations, in rising order, from which links are wanted.
 
-        Being under way through up to so many `nights` is of use, so only chains that can pass as many compete.
+        A unit counts at its destination once its last empty run has started. Where that matters, `minds_last_run`
+        also keeps the chains whose last run starts sooner than that of every better one.
         """
         self._stations = stations
         leaving = group_by(runs.origin.astype(np.uint32), stations)
         charges = np.array([cost, np.zeros(len(cost)) if km is None else km])
-        found = [_chains_from(origin, runs, charges, leaving, nights) for origin in origins.tolist()]
+        found = [_chains_from(origin, runs, charges, leaving, minds_last_run) for origin in origins.tolist()]
         counts = [len(chains.run) for chains in found]
         chains = _Chains(*map(np.concatenate, zip(*found, strict=True)))
         self._run = chains.run
         self._earlier = chains.earlier + np.repeat(np.cumsum(counts) - counts, counts)
         pair = np.repeat(origins, counts) * stations + chains.station
-        order = np.lexsort((chains.km, chains.cost, chains.seconds, pair))
+        last_start = chains.seconds[self._earlier]
+        order = np.lexsort((last_start, chains.km, chains.cost, chains.seconds, pair))
         order = order[np.isfinite(chains.cost[order])]
         is_as_fast = (np.diff(pair[order]) == 0) & (np.diff(chains.seconds[order]) == 0)
-        self._chain = order[np.r_[True, ~is_as_fast | (np.diff(chains.km[order]) < 0)]]
+        gains = (np.diff(chains.km[order]) < 0) | ((np.diff(last_start[order]) < 0) & minds_last_run)
+        self._chain = order[np.r_[True, ~is_as_fast | gains]]
         self._pair = pair[self._chain]
         self.origin = self._pair // stations
         self.destination = chains.station[self._chain]
         self.seconds = chains.seconds[self._chain]
         self.cost = chains.cost[self._chain]
         self.km = chains.km[self._chain]
+        self.last_start = last_start[self._chain]  # the seconds before its last empty run
         self.first = np.searchsorted(self._pair, np.arange(stations + 1) * stations)  # by origin
         self.moves = self._run[self._chain] != NO_LINK  # False for the link that stays at its station
         self.rank = np.arange(len(self._pair)) - np.searchsorted(self._pair, self._pair)  # 0 for the fastest
@@ -74,6 +83,10 @@ class Links:
         pair = origin * self._stations + destination
         first = np.searchsorted(self._pair, pair)
         return first, np.searchsorted(self._pair, pair, "right") - first
+
+    def lead_on(self) -> Array:
+        """By link: whether the fastest link to some other station starts with it."""
+        return np.isin(self._chain, self._earlier[self._chain[self.rank == 0]])
 
     def within(self, origin: int, destination: int, seconds: int) -> int:
         """The slowest link between two stations that takes at most so long. There must be one."""
@@ -90,7 +103,7 @@ class Links:
         return runs[::-1]
 
 
-def _chains_from(origin: int, runs: EmptyRuns, charges: Array, leaving: Groups, nights: int) -> _Chains:
+def _chains_from(origin: int, runs: EmptyRuns, charges: Array, leaving: Groups, minds_last_run: bool) -> _Chains:
     """The chains from one station. The search starts again with more room whenever that runs out."""
     stations = len(leaving.first) - 1
     room = stations
@@ -100,7 +113,7 @@ def _chains_from(origin: int, runs: EmptyRuns, charges: Array, leaving: Groups, 
         chains = _Chains(station, seconds, np.zeros(room), np.zeros(room), earlier, run)
         station[0] = origin
         run[0] = NO_LINK
-        rivals = _Rivals(np.full(stations, NO_LINK), beside, nights)
+        rivals = _Rivals(np.full(stations, NO_LINK), beside, minds_last_run)
         if count := _set_labels(runs, charges, leaving, chains, empty_heap(room), rivals):
             return _Chains(*(column[:count].copy() for column in chains))
 
@@ -110,19 +123,19 @@ class _Rivals(NamedTuple):
 
     last: Array  # by station
     beside: Array  # by chain: the one before it in its list
-    nights: int
+    minds_last_run: bool
 
 
 @step
 def _is_beaten(chains: _Chains, rivals: _Rivals, chain: int) -> bool:
-    """Whether another chain to its station is as good in time, cost and km."""
-    nights = min(-(-chains.seconds[chain] // DAY), rivals.nights)
+    """Whether another chain to its station is as good in time, cost and km, and if asked, in its last run's start."""
+    last_start = chains.seconds[chains.earlier[chain]]
     other = rivals.last[chains.station[chain]]
     while other != NO_LINK:
         is_as_fast = chains.seconds[other] <= chains.seconds[chain]
         is_as_cheap = chains.cost[other] <= chains.cost[chain] and chains.km[other] <= chains.km[chain]
-        is_alike = min(-(-chains.seconds[other] // DAY), rivals.nights) == nights
-        if other != chain and is_as_fast and is_as_cheap and is_alike:
+        is_as_early = not rivals.minds_last_run or chains.seconds[chains.earlier[other]] <= last_start
+        if other != chain and is_as_fast and is_as_cheap and is_as_early:
             return True
         other = rivals.beside[other]
     return False
@@ -161,8 +174,8 @@ def _set_labels(runs: EmptyRuns, charges: Array, leaving: Groups, chains: _Chain
             chains.seconds[count] = chains.seconds[chain] + runs.seconds[run]
             chains.cost[count] = _decimal_sum(chains.cost[chain], charges[0, run])
             chains.km[count] = _decimal_sum(chains.km[chain], charges[1, run])
+            chains.earlier[count] = chain
             if not _is_beaten(chains, rivals, count):
-                chains.earlier[count] = chain
                 chains.run[count] = run
                 rivals.beside[count] = rivals.last[end]
                 rivals.last[end] = count

@@ -15,7 +15,6 @@ from spanflow_solver.rail.model.stock.nights import Nights
 from spanflow_solver.rail.schedule.connections import Connections
 from spanflow_solver.rail.schedule.links import Links
 from spanflow_solver.rail.schedule.trains import Schedule
-from spanflow_solver.rail.timetable import DAY
 from spanflow_solver.solution import Array
 
 # The kinds of activity. A dated plan leads each vehicle from its START to an END, or else to the one FINISH.
@@ -23,7 +22,6 @@ RUN, START, END, FINISH, VISIT, STAND = range(6)
 KIND_NAMES = "run", "vehicle", "end", "finish", "visit", "stand"
 NO_ACTIVITY = -1
 ANYWHERE = -1  # as a station
-FEW_STATIONS = 60  # times the days of the longest empty run: up to here, slow links are kept for passing nights
 SLACK = 1e-7  # km or seconds by which a sum of decimals may seem to pass a limit
 
 
@@ -118,10 +116,7 @@ class Stock:
         km_matter = self.km_cost.any() or np.isfinite(self.max_km).any()
         stations = len(schedule.stations)
         km = schedule.empty_km if km_matter else None
-        longest = -(-int(schedule.empty_runs.seconds.max(initial=0)) // DAY)  # in the nights that it can pass
-        self.has_all_links = longest <= 1 or stations * longest <= FEW_STATIONS
-        nights = 0 if self.nights is None else longest if self.has_all_links else 1
-        return Links(stations, schedule.empty_runs, cost, np.arange(stations), km, nights)
+        return Links(stations, schedule.empty_runs, cost, np.arange(stations), km, self.nights is not None)
 
     @property
     def runs(self) -> int:

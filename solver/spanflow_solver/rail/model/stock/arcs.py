@@ -22,8 +22,7 @@ class UnitArcs(NamedTuple):
     seconds: Any = 0  # from its tail to its head
     vehicles: Any = 0  # that each unit on it counts for
     activity: Any = NO_ACTIVITY
-    link: Any = NO_LINK
-    delay: Any = 0  # from its tail to the start of its link
+    link: Any = NO_LINK  # it starts at once
     turn_from: Any = NO_ACTIVITY  # the turn that it completes, from activity to activity
     turn_to: Any = NO_ACTIVITY
 

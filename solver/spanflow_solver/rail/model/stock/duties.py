@@ -49,15 +49,13 @@ def tidy_duty(stock: Stock, fleet: int, cycles: int, steps: list[Step]) -> Duty 
         if link == NO_LINK:
             ready = start + int(activities.ready[activity] - activities.start[activity])
         else:
-            steps[place] = Step(_earliest(stock, ready, start, int(stock.links.seconds[link])), link=link)
+            steps[place] = Step(_earliest(stock, ready, start), link=link)
             ready = steps[place].start + int(stock.links.seconds[link])
     return Duty(fleet, vehicles, steps)
 
 
-def _earliest(stock: Stock, ready: int, start: int, seconds: int) -> int:
-    """The first start of a link at which the unit spends each night as it does with `start`."""
-    if (nights := stock.nights) is None:
+def _earliest(stock: Stock, ready: int, start: int) -> int:
+    """The first start of a link at which the unit has stood through the same nights as with `start`."""
+    if (nights := stock.nights) is None or not (stood := nights.within(ready, start)):
         return ready
-    stood = [nights.moment(night) + 1 for night in nights.within(ready, start)[-1:]]
-    passed = [nights.moment(night) + 1 - seconds for night in nights.within(start, start + seconds)[-1:]]
-    return max([ready, *stood, *passed])
+    return nights.moment(stood[-1]) + 1

@@ -14,7 +14,7 @@ EMPTY = -1  # the kind of an empty run
 
 
 class Movement(NamedTuple):
-    """An activity or one empty run. A unit stands at its `destination` from its `arrival` until the next starts."""
+    """An activity or one empty run."""
 
     kind: int
     origin: int

@@ -229,10 +229,12 @@ class StockModel:
         ids, lower, upper = map(np.concatenate, zip(*self._rows, strict=True))
         row, column, weight = map(np.concatenate, zip(*self._terms, strict=True))
         alone = (np.bincount(row, minlength=len(ids))[row] == 1) & (weight == 1)
+        # Where no term can be negative, none can be more than the row's upper side.
+        is_capped = (np.bincount(row, weight < 0, len(ids))[row] == 0) & (weight == 1)
         narrow_least = least.copy()
         narrow_most = most.copy()
         np.maximum.at(narrow_least, column[alone], np.ceil(lower[row[alone]]))
-        np.minimum.at(narrow_most, column[alone], np.floor(upper[row[alone]]))
+        np.minimum.at(narrow_most, column[is_capped], np.floor(upper[row[is_capped]]))
         if (narrow_least <= narrow_most).all():  # else the rows stay, and show that there is no plan
             least[:] = narrow_least
             most[:] = narrow_most

@@ -7,9 +7,10 @@ import numpy as np
 from spanflow_solver.core.model import Model
 from spanflow_solver.rail.model.stock.activities import END, RUN, START, Stock
 from spanflow_solver.rail.model.stock.earlier import earlier_connections
+from spanflow_solver.rail.model.stock.late_arrivals import late_arrivals
 from spanflow_solver.rail.model.stock.model import FREE, Scope, StockModel, plain_model, supplies
 from spanflow_solver.rail.model.stock.network import NetworkBuilder, Turns, arcs_for_all_turns, has_simple_turns
-from spanflow_solver.rail.model.stock.timelines import StockTimelines, late_arrivals
+from spanflow_solver.rail.model.stock.timelines import StockTimelines
 from spanflow_solver.solution import Array
 
 MOST_ARCS_FOR_TURNS = 60_000  # of a network that knows all turns
@@ -31,12 +32,12 @@ class Models:
         """That of the tightest relaxation that is not too large. Every valid plan is a flow on it, at no more cost."""
         stock = self.stock
         room = stock.activities.room
-        timelines = StockTimelines(stock, room, None if self._late is None else stock.nights, self._late)
+        timelines = StockTimelines(stock, room, self._late if self._late and self._late.is_complete else None)
         needs_all = self._needs_all_turns or (self._needs_some_turns and not has_simple_turns(stock))
         if needs_all and arcs_for_all_turns(stock, timelines) <= MOST_ARCS_FOR_TURNS:
             return NetworkBuilder(stock, timelines, Turns.ALL)
         if self._needs_some_turns and not stock.has_slots:  # a direct arc would miss the visits within its turn
-            return NetworkBuilder(stock, StockTimelines(stock, room, None), Turns.SOME, self._wanted_turns())
+            return NetworkBuilder(stock, StockTimelines(stock, room), Turns.SOME, self._wanted_turns())
         return NetworkBuilder(stock, timelines, Turns.NONE)
 
     @functools.cached_property
@@ -61,7 +62,7 @@ class Models:
         """Without turns. Fleets that can take each other's place have the same arcs, in the same order."""
         stock = self.stock
         room = stock.activities.room @ (stock.group[:, None] == stock.group)
-        builder = NetworkBuilder(stock, StockTimelines(stock, room, stock.nights, self._late), Turns.NONE)
+        builder = NetworkBuilder(stock, StockTimelines(stock, room, self._late), Turns.NONE)
         return StockModel(stock, builder.network, Scope(Turns.NONE, builder.has_nights))
 
     def with_turns(self, formations: Array, tie_break: float) -> StockModel:
@@ -70,7 +71,7 @@ class Models:
         room = stock.activities.room.copy()
         is_given = stock.has_choice & (formations[:, 0] != FREE)
         room[: stock.runs][is_given] = formations[is_given]
-        builder = NetworkBuilder(stock, StockTimelines(stock, room, None), Turns.SOME, self._wanted_turns())
+        builder = NetworkBuilder(stock, StockTimelines(stock, room), Turns.SOME, self._wanted_turns())
         return StockModel(stock, builder.network, Scope(Turns.SOME, False, formations, tie_break))
 
     def _wanted_turns(self) -> Array:
@@ -93,7 +94,7 @@ class Models:
         activities = stock.activities
         is_needed = np.isin(activities.kind, (RUN, START, END))
         room = (activities.room * is_needed[:, None]) @ (stock.group[:, None] == np.arange(stock.fleets))
-        network = NetworkBuilder(stock, StockTimelines(stock, room, None), Turns.NONE).network
+        network = NetworkBuilder(stock, StockTimelines(stock, room), Turns.NONE).network
         arcs = network.arcs
         runs = np.flatnonzero((arcs.activity >= 0) & (arcs.activity < stock.runs))
         lower = np.zeros(len(arcs.tail))

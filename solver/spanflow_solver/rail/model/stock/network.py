@@ -103,7 +103,7 @@ class NetworkBuilder:
         return join_unit_arcs(at_ends, unused)
 
     def _direct_arcs(self, source: Array, target: Array) -> UnitArcs:
-        """From position to position, by each link. Where nights count, a unit may also wait before it."""
+        """From position to position, by each link. Nights are not counted on these arcs."""
         stock = self._stock
         activities = stock.activities
         timelines = self._timelines
@@ -119,14 +119,10 @@ class NetworkBuilder:
         seconds = links.seconds[link] + spare
         wraps = (activities.ready[start] % timelines.cycle + seconds) // timelines.cycle
         ends = self._nodes.ready[source], self._nodes.leaves[target]
-        arcs = UnitArcs(*ends, timelines.fleet[source], seconds, wraps, NO_ACTIVITY, link, 0, start, onward)
-        is_loop = links.origin[link] == links.destination[link]
-        is_useful = ~links.moves[link] | ~(is_loop | (activities.destination[start] == ANYWHERE))
+        arcs = UnitArcs(*ends, timelines.fleet[source], seconds, wraps, NO_ACTIVITY, link, start, onward)
+        is_useful = ~links.moves[link] | (activities.destination[start] != ANYWHERE)
         is_useful &= (wraps == 0) | (not stock.schedule.is_dated)
-        at_once = join_unit_arcs(arcs).select(is_useful)
-        if not timelines.has_nights:
-            return at_once
-        return join_unit_arcs(at_once, join_unit_arcs(arcs._replace(delay=spare)).select(is_useful & links.moves[link]))
+        return join_unit_arcs(arcs).select(is_useful)
 
     def _some_turns(self, direct: Array) -> list[UnitArcs]:
         timelines = self._timelines

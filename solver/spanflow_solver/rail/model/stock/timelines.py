@@ -1,49 +1,19 @@
 """The timelines of all fleets: a ring of events at each station, joined by empty runs.
 
-Where nights count, standing through one is an activity, and no unit waits across it. It may be under way instead.
+Where nights count, standing through one is an activity, and no unit waits across it. A link may be under way in a night
+only on its last empty run, so its unit counts at the link's destination.
 """
 
 import numpy as np
 
 from spanflow_solver.kernels.graphs import spread
-from spanflow_solver.rail.model.rings import Events, Ways, find_ways, join_rings
+from spanflow_solver.rail.model.rings import Events, find_ways, join_rings
 from spanflow_solver.rail.model.stock.activities import ANYWHERE, END, FINISH, STAND, START, Stock
 from spanflow_solver.rail.model.stock.arcs import SINK, UnitArcs, join_unit_arcs
+from spanflow_solver.rail.model.stock.late_arrivals import LateArrivals
 from spanflow_solver.rail.model.stock.nights import Nights
 from spanflow_solver.rail.timetable import DAY
 from spanflow_solver.solution import Array
-
-MOST_LATE_ARRIVALS = 600
-MOST_NIGHT_ARCS = 60_000  # links times nights times fleets, up to which every way through a night is modelled
-NEAREST = 6  # the cheapest links from a station, on which a unit may pass a night if not all are modelled
-
-
-def late_arrivals(stock: Stock) -> Array | None:
-    """Where and when units can arrive that get ready too late to end an empty run just after a night: two rows.
-
-    With these as events, the timelines hold every way to pass the nights. None if that would take too many.
-    """
-    nights = stock.nights
-    links = stock.links
-    activities = stock.activities
-    assert nights is not None
-    if not stock.has_all_links or len(links.seconds) * nights.days * stock.fleets > MOST_NIGHT_ARCS:
-        return None
-    stations = range(len(stock.schedule.stations))
-    is_source = (activities.kind != END) & (activities.kind != FINISH)
-    sources = set(zip(activities.destination[is_source].tolist(), activities.ready[is_source].tolist(), strict=True))
-    waiting = [(each, time) for at, time in sources for each in (stations if at == ANYWHERE else [at])]
-    found: set[tuple[int, int]] = set()
-    for station, time in waiting:
-        for link in range(links.first[station], links.first[station + 1]):
-            arrival = time + int(links.seconds[link])
-            event = int(links.destination[link]), arrival if nights.is_dated else arrival % stock.schedule.cycle
-            if nights.within(time, arrival - 1) and event not in found:
-                found.add(event)
-                waiting.append(event)
-        if len(found) > MOST_LATE_ARRIVALS:
-            return None
-    return np.array(sorted(found), np.int64).reshape(-1, 2).T
 
 
 class StockTimelines:
@@ -52,10 +22,10 @@ class StockTimelines:
     Nodes are numbered by fleet, station and time, after the terminals. `moves` has the arcs that are no activities.
     """
 
-    def __init__(self, stock: Stock, room: Array, nights: Nights | None, late: Array | None = None) -> None:
-        """`room` is by activity and fleet. `late` has the `late_arrivals`, if the nights are to be modelled in full."""
+    def __init__(self, stock: Stock, room: Array, late: LateArrivals | None = None) -> None:
+        """`room` is by activity and fleet. Nights are counted if the `late` arrivals are given."""
         self._stock = stock
-        self._nights = nights
+        self._nights = nights = stock.nights if late else None
         self._late = late
         self.has_nights = nights is not None
         schedule = stock.schedule
@@ -79,7 +49,7 @@ class StockTimelines:
     def _add_events(self) -> None:
         """Set each node's `place` and `time`, and the nodes at which each position `boards` and `alights`."""
         activities = self._stock.activities
-        late_station, late_time = np.empty((2, 0), np.int64) if self._late is None else self._late
+        late_station, late_time = np.empty((2, 0), np.int64) if self._late is None else self._late[:2]
         fleets = np.unique(self.fleet)
         origin = np.where(self.kind == START, self.destination, activities.origin[self.activity])
         place = np.r_[np.tile(self.fleet, 2), np.repeat(fleets, len(late_time))] * self._stations
@@ -126,39 +96,37 @@ class StockTimelines:
     def _empty_runs(self) -> UnitArcs:
         stock = self._stock
         links = stock.links
-        readies = self._readies
-        ways = find_ways(self._places, self._stations, links, readies, self._departures)
-        must_leave = None
-        if self._nights is not None:
-            # The last unit before a night cannot wait for a later one. Nor can any whose hours end with its last leg.
-            must_leave = self._is_night(np.roll(readies.time, -1) - 1) | (np.diff(readies.time, append=-1) < 0)
-            must_leave |= self._late is not None and stock.schedule.is_dated and np.isfinite(stock.max_seconds).any()
-        way, tail, head, wraps = join_rings(readies, self._departures, ways, links, self.cycle, must_leave)
-        arcs = self._arcs(tail, head, wraps, link=ways.link[way])
-        if self._nights is None:
+        nights = self._nights
+        ways = find_ways(self._places, self._stations, links, self._readies, self._departures)
+        must_leave = None if nights is None else self._cannot_wait(nights)
+        way, tail, head, wraps = join_rings(self._readies, self._departures, ways, links, self.cycle, must_leave)
+        link = ways.link[way]
+        if nights is None:
+            return self._arcs(tail, head, wraps, link=link)
+        start = self.time[tail]
+        is_open = nights.count(start, start + links.last_start[link]) == 0
+        arcs = self._arcs(tail[is_open], head[is_open], wraps[is_open], link=link[is_open])
+        if not stock.schedule.is_dated:
             return arcs
-        # A loop is of use only through a night.
-        start = self.time[arcs.tail - self.terminals]
-        passes_night = (self._nights.time - start) % DAY < links.seconds[arcs.link]
-        is_loop = links.origin[arcs.link] == links.destination[arcs.link]
-        return join_unit_arcs(arcs.select(passes_night | ~is_loop), self._through_nights(ways, self._nights))
+        # A unit that is under way in the last night of the plan's days may finish where it arrives.
+        last_night = nights.moment(stock.schedule.days - 1)
+        is_last = is_open & (start <= last_night) & (last_night < start + links.seconds[link])
+        tail, link = tail[is_last], link[is_last]
+        fleet = self.place[tail] // self._stations
+        return join_unit_arcs(arcs, UnitArcs(self.terminals + tail, SINK, fleet, links.seconds[link], link=link))
 
-    def _through_nights(self, ways: Ways, nights: Nights) -> UnitArcs:
-        """Empty runs that leave so late that they end a second after a night."""
-        links = self._stock.links
-        is_useful = links.seconds[ways.link] > 0
-        if self._late is None:
-            order = np.lexsort((links.seconds[ways.link], links.cost[ways.link], ~is_useful, ways.start))
-            is_useful[order] &= np.arange(len(order)) - np.searchsorted(ways.start, ways.start) < NEAREST
-        start, end, link = (np.repeat(column[is_useful], nights.days) for column in ways)
-        dawn = np.tile(nights.moment(0) + 1 + DAY * np.arange(nights.days), np.count_nonzero(is_useful))
-        leaves = (dawn - links.seconds[link]) % self.cycle
+    def _cannot_wait(self, nights: Nights) -> Array:
+        """By event at which units get ready: whether they need links of their own, and cannot take the next event's.
+
+        That is so if a night comes first, or comes before the last run of one of those links. A dated plan's hours
+        count up to a unit's last leg, so where they are limited, complete timelines let every unit leave at once.
+        """
+        stock = self._stock
+        links = stock.links
         readies = self._readies
-        ready = np.searchsorted(
-            self._ring[readies.node] * self.cycle + readies.time, start * self.cycle + leaves, "right"
-        )
-        tail = readies.node[np.where(ready > readies.first[start], ready, readies.first[start + 1]) - 1]
-        head = np.searchsorted(self._ring * self.cycle + self.time, end * self.cycle + dawn % self.cycle)
-        delay = (leaves - self.time[tail]) % self.cycle
-        wraps = (self.time[tail] + delay + links.seconds[link]) // self.cycle
-        return self._arcs(tail, head, wraps, link=link, delay=delay)
+        latest_start = np.maximum.reduceat(links.last_start, links.first[:-1])
+        until_night = (nights.time + 1 - np.roll(readies.time, -1)) % DAY
+        is_near_night = until_night <= latest_start[self.place[readies.node] % self._stations]
+        is_last = np.diff(self._ring[readies.node], append=-1) != 0
+        is_timed = self._late and self._late.is_complete and nights.is_dated and np.isfinite(stock.max_seconds).any()
+        return np.asarray(is_near_night | is_last | bool(is_timed))

@@ -155,7 +155,7 @@ def as_duties(stock: Stock, network: UnitNetwork, walks: list[Walk]) -> list[Dut
 
 def _as_duty(stock: Stock, network: UnitNetwork, walk: Walk) -> Duty | None:
     arcs = network.arcs.select(np.array(walk))
-    time = network.time[arcs.tail[0]] + np.cumsum(arcs.seconds) - arcs.seconds + arcs.delay
+    time = network.time[arcs.tail[0]] + np.cumsum(arcs.seconds) - arcs.seconds
     is_activity = (arcs.activity != NO_ACTIVITY) & (stock.activities.kind[arcs.activity] != STAND)
     is_step = is_activity | ((arcs.link != NO_LINK) & stock.links.moves[arcs.link])
     steps = list(map(Step._make, np.c_[time, arcs.activity, arcs.link][is_step].tolist()))

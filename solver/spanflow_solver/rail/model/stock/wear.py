@@ -47,7 +47,7 @@ class Labels:
         kind = np.where(is_busy, activities.kind[arcs.activity], NO_KIND)
         km = is_busy * activities.km[arcs.activity] + moves * stock.links.km[arcs.link]
         busy = (activities.arrival - activities.start + activities.seconds)[arcs.activity] * (kind != VISIT)
-        until_counted = is_busy * busy + moves * (arcs.delay + stock.links.seconds[arcs.link])
+        until_counted = is_busy * busy + moves * stock.links.seconds[arcs.link]
         columns = arcs.head, arcs.fleet, kind, moves, km, until_counted, arcs.seconds
         self._arcs = list(zip(*(column.tolist() for column in columns), strict=True))
         self._out: dict[int, list[int]] = defaultdict(list)
@@ -70,7 +70,8 @@ class Labels:
         km = round(label.km + more_km, KM_DIGITS) if max_km < np.inf else 0.0
         is_over = km > max_km or label.seconds + until_counted > max_seconds
         is_checked = kind in (RUN, END) or (label.is_bound and (moves or kind == VISIT or not self._is_dated))
-        if (is_over and is_checked) or (head == SINK and label.is_overdue):
+        is_overdue = label.is_overdue or (moves and is_over)
+        if (is_over and is_checked) or (head == SINK and is_overdue):
             return None
         if head < self._network.terminals:
             return self._least
@@ -78,7 +79,7 @@ class Labels:
             return Label(is_bound=True)
         seconds = label.seconds + duration + until_counted * (kind == START) if max_seconds < np.inf else 0.0
         state = min(km, max_km + 1), min(seconds, max_seconds + 1)
-        return Label(*state, label.is_bound or kind == RUN, label.is_overdue or (moves and is_over))
+        return Label(*state, label.is_bound or kind == RUN, is_overdue)
 
     def _nearest(self, node: int, label: Label) -> Label:
         labels = self._labels[node]

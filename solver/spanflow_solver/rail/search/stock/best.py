@@ -25,14 +25,14 @@ class BestPlan:
         self.proof = Proof.CERTIFICATE
         self.breach: str | None = None  # of the last plan that was not valid
 
-    def offer(self, duties: list[Duty], wins_ties: bool = False) -> bool:
+    def offer(self, duties: list[Duty]) -> bool:
         """Returns whether the plan is valid."""
         plan, breach = self.judge(duties)
         if breach:
             self.breach = breach
             return False
         assert plan.objective is not None
-        is_calmer = self.plan is not None and len(plan.changed_turns) < len(self.plan.changed_turns) + wins_ties
+        is_calmer = self.plan is not None and len(plan.changed_turns) < len(self.plan.changed_turns)
         if plan.objective * (1 + NOISE) < self.objective or (
             is_calmer and plan.objective <= self.objective * (1 + NOISE)
         ):

@@ -14,6 +14,7 @@ from spanflow_solver.core.context import Context
 from spanflow_solver.engines.interface import LinearSolver
 from spanflow_solver.rail.model.builder import round_decimals
 from spanflow_solver.rail.model.stock.activities import STAND, VISIT
+from spanflow_solver.rail.model.stock.arcs import matches
 from spanflow_solver.rail.model.stock.model import StockModel, plain_model
 from spanflow_solver.rail.schedule.links import NO_LINK
 from spanflow_solver.solution import Array, Status
@@ -60,14 +61,13 @@ class Exchanges:
         self._breach_price = float(math.ceil(BREACH_VEHICLES * dearest))
         self._price_step = np.full(network.constraints, float(math.ceil(PRICE_STEP * vehicle)))
         self._direction = np.zeros(network.constraints)  # of each price's last step
-        row_of = {name: row for row, name in enumerate(model.row_ids.tolist())}
-        self._row = np.array([row_of.get(name, -1) for name in stock.ids.tolist()])  # by activity
-        self._row[~np.isin(stock.activities.kind, (VISIT, STAND))] = -1
-        # Rows on arcs alone are kept. Those of an activity bound its arcs, and the others have prices.
+        with_room = stock.ids[np.isin(stock.activities.kind, (VISIT, STAND))]
+        # Rows on arcs alone are kept. Those of a visit or a stand bound their arcs, and the others have prices.
         self._is_kept = ~np.isin(np.arange(network.constraints), rows.row[rows.column_of_terms() >= len(model.cost)])
         is_term = self._is_kept[rows.row]
         self._terms = rows.row[is_term], rows.column_of_terms()[is_term], rows.weight[is_term]
-        self._is_priced = self._is_kept & ~np.isin(np.arange(network.constraints), self._row)
+        self._is_priced = self._is_kept & ~np.isin(model.row_ids.astype(str), with_room.astype(str))
+        self._room_terms = tuple(column[~self._is_priced[self._terms[0]]] for column in self._terms)
         self.price = np.round(price * self._is_priced)
         self._constant = float(stock.cancel_cost[np.isfinite(stock.cancel_cost) & ~stock.has_choice].sum())
         self._is_frozen = np.isin(np.arange(stock.runs), stock.forced_turns[:, :2])
@@ -135,6 +135,9 @@ class Exchanges:
         taken = np.bincount(row, weight * flow[column], len(rows.lower))
         return taken, self._is_kept * (taken - np.clip(taken, rows.lower, rows.upper))
 
+    def _lacks_room(self) -> bool:
+        return bool(self._excess(self.flow)[1][~self._is_priced].any())
+
     def formations(self) -> Array:
         return self._model.units_of(self.flow)[: self._stock.runs].astype(np.int64)
 
@@ -154,8 +157,15 @@ class Exchanges:
         self._sweeps += 1
         cost = self._model.priced(self.price).cost if self.price.any() else self._model.model.cost
         for kind in self._kinds:
-            if not self._context.expired():
-                self._exchange(kind, cost, noise)
+            if self._context.expired():
+                break
+            before = self.flow.copy()
+            was_kept = not self._excess(before)[1].any()
+            self._exchange(kind, cost, noise, stands_only=False)
+            if self._lacks_room():  # several arcs of a row may have taken the same room
+                self._exchange(kind, cost, 0, stands_only=True)
+            if was_kept and self._excess(self.flow)[1].any():
+                self.flow = before
         self._adjust_prices()
 
     def _adjust_prices(self) -> None:
@@ -169,14 +179,15 @@ class Exchanges:
         price = np.round(self.price + direction * self._price_step)
         self.price = np.where(price * self.price < 0, 0, price)
 
-    def _exchange(self, kind: _Kind, cost: Array, noise: float) -> None:
+    def _exchange(self, kind: _Kind, cost: Array, noise: float, stands_only: bool) -> None:
         model = self._model
         stock = self._stock
         change = kind.change[kind.fleets, None]
         is_addition = len(kind.fleets) == 1
         is_open = (self.flow != 0)[kind.arcs].any(axis=0) | kind.is_activity
         if is_addition:
-            is_open |= self._core.get(kind.fleets[0], True)
+            # A unit that finds no room may have to go far, on arcs that are not among the cheap ones.
+            is_open |= self._lacks_room() or self._core.get(kind.fleets[0], True)
         arcs = kind.arcs[:, is_open]
         flow = self.flow[arcs]
         ends = (np.array([model.model.lower[arcs], model.model.capacity[arcs]]) - flow) / change
@@ -185,8 +196,7 @@ class Exchanges:
         free = _Range(least, least.copy(), most.copy(), most)
         slope = (change * cost[arcs]).sum(axis=0)
         activity = model.arcs.activity[arcs[0]]
-        taken, excess = self._excess(self.flow)
-        self._keep_room(kind, activity, taken, free)
+        self._keep_room(kind, arcs[0], free, stands_only)
         runs = np.flatnonzero((activity >= 0) & (activity < stock.runs))
         runs = runs[stock.has_choice[activity[runs]]]
         slope[runs] += self._keep_formations(kind, runs, activity[runs], free)
@@ -200,8 +210,6 @@ class Exchanges:
             return
         amount, potential = found
         self.flow[arcs[:, moving]] += change * amount
-        if not excess.any() and self._excess(self.flow)[1].any():
-            self.flow[arcs[:, moving]] -= change * amount
         if is_addition and kind.fleets[0] not in self._core:
             self._core[kind.fleets[0]] = self._cheap_arcs(kind.arcs[0], cost, potential)
 
@@ -213,15 +221,22 @@ class Exchanges:
         dearest = np.sort(reduced[is_link])[: CORE_ARCS * self._stock.runs].max(initial=0)
         return np.asarray(~is_link | (reduced <= dearest))
 
-    def _keep_room(self, kind: _Kind, activity: Array, taken: Array, free: _Range) -> None:
-        """Narrow the free range of the visits and stands that fleets share."""
+    def _keep_room(self, kind: _Kind, arcs: Array, free: _Range, stands_only: bool) -> None:
+        """Narrow the free range of the `arcs` that take room in a workshop or at night.
+
+        With `stands_only`, the room that a night has left goes to units that stand, and not to those under way.
+        """
+        if not (growth := kind.change.sum()):
+            return
         rows = self._model.model.rows
-        shared = np.flatnonzero((activity >= 0) & (self._row[activity] >= 0))
-        if growth := kind.change.sum():
-            row = self._row[activity[shared]]
-            ends = np.clip((np.array([rows.lower[row], rows.upper[row]]) - taken[row]) / growth, -UNLIMITED, UNLIMITED)
-            free.least_free[shared] = np.ceil(ends.min(axis=0))
-            free.most_free[shared] = np.floor(ends.max(axis=0))
+        place, term = matches(arcs, self._room_terms[1])
+        row, column, weight = (each[term] for each in self._room_terms)
+        spare = np.array([rows.lower[row], rows.upper[row]]) - self._excess(self.flow)[0][row]
+        if stands_only:
+            spare[1] = np.where(self._model.arcs.link[column] == NO_LINK, spare[1], np.minimum(spare[1], 0))
+        ends = np.clip(spare / (growth * weight), -UNLIMITED, UNLIMITED)
+        np.maximum.at(free.least_free, place, np.ceil(ends.min(axis=0)))
+        np.minimum.at(free.most_free, place, np.floor(ends.max(axis=0)))
 
     def _keep_formations(self, kind: _Kind, place: Array, run: Array, free: _Range) -> Array:
         """Let runs go only to valid formations. Returns what one exchange adds to their costs of cancelling."""

@@ -20,11 +20,16 @@ from spanflow_solver.solution import Array
 LEAST_WEAR = 0.02  # what any stretch over a limit counts as, beside its share of that limit
 
 
+@step
+def _next_night(world: World, since: int) -> int:
+    return int(since + (world.settings[0].night - since) % DAY)
+
+
 @routine
 def connect(world: World, index: int) -> bool:
     """Fill in entry `index` of the move with the cheapest link to its successor. False if there is none.
 
-    A unit stands through a night only in a place, so the link must be under way in each night between.
+    A unit stands through a night only in a place, so the link's last run must be under way in each night between.
     """
     change = world.move[index]
     settings = world.settings[0]
@@ -38,7 +43,7 @@ def connect(world: World, index: int) -> bool:
     if not (world.may_take[other.activity, one.fleet] if END <= other.kind <= FINISH else other.fleet == one.fleet):
         return False
     fleet = world.fleets[one.fleet]
-    night = one.ready + (settings.night - one.ready) % DAY
+    night = _next_night(world, one.ready)
     own_cost = one.own_cost + fleet.km_cost * one.km * (one.kind == RUN)
     if other.kind == FINISH:
         change.cost = own_cost
@@ -50,8 +55,9 @@ def connect(world: World, index: int) -> bool:
         if spare < 0 and settings.is_dated:
             break
         gap = link.seconds + (spare if settings.is_dated else spare % settings.cycle)
-        until = min(one.ready + gap, settings.last_night)
-        if night < until and (until - 1 - night) // DAY * DAY >= link.seconds:
+        arrival = one.ready + link.seconds
+        stands_before = night < min(one.ready + link.last_start, settings.last_night)
+        if stands_before or _next_night(world, arrival) < min(one.ready + gap, settings.last_night):
             continue
         vehicles = 0 if settings.is_dated else (one.ready + gap) // settings.cycle - one.start // settings.cycle
         cost = own_cost + link.cost + fleet.km_cost * link.km + fleet.vehicle_cost * vehicles
@@ -85,15 +91,39 @@ def _misfit(world: World, number: int) -> int:
     return int(max(lacking, activity.units - activity.most, 0))
 
 
+@step
+def _count_units(world: World, activity: int, more: int) -> None:
+    world.tally[BREACH] -= _misfit(world, activity)
+    world.activities[activity].units += more
+    world.tally[BREACH] += _misfit(world, activity)
+
+
+@step
+def _stand(world: World, link: int, night: int) -> int:
+    """The activity of standing at a link's destination at the moment `night`."""
+    settings = world.settings[0]
+    return int(settings.first_stand + world.links[link].destination * settings.nights + night // DAY % settings.nights)
+
+
+@routine
+def _count_under_way(world: World, start: int, link: int, more: int) -> None:
+    """Add units to the stands at a link's destination, for each night in which it is under way."""
+    settings = world.settings[0]
+    if link != NONE:
+        for night in range(_next_night(world, start), min(start + world.links[link].seconds, settings.last_night), DAY):
+            _count_units(world, _stand(world, link, night), more)
+
+
 @routine
 def exchange(world: World, index: int) -> None:
     """Swap entry `index` of the move with what its place has now, so that doing it again undoes it."""
     change = world.move[index]
     place = world.places[change.place]
     if (change.next == NONE) != (place.next == NONE):
-        world.tally[BREACH] -= _misfit(world, place.activity)
-        world.activities[place.activity].units += 1 if place.next == NONE else -1
-        world.tally[BREACH] += _misfit(world, place.activity)
+        _count_units(world, place.activity, 1 if place.next == NONE else -1)
+    if change.link != place.link and world.settings[0].nights > 0:
+        _count_under_way(world, place.ready, place.link, -1)
+        _count_under_way(world, place.ready, change.link, 1)
     world.tally[COST] += change.cost - place.cost
     if change.vehicles != place.vehicles:
         _count_vehicles(world, place.fleet, change.vehicles - place.vehicles)
@@ -311,3 +341,7 @@ def count_wear(world: World, is_hot: Array) -> None:
         place = world.places[number]
         if place.next != NONE and _misfit(world, place.activity) > 0:
             is_hot[place.previous if place.previous != NONE else number] = np.True_
+        if place.link != NONE and world.settings[0].nights > 0:
+            night = _next_night(world, place.ready)
+            if night < min(place.ready + world.links[place.link].seconds, world.settings[0].last_night):
+                is_hot[number] |= _misfit(world, _stand(world, place.link, night)) > 0

@@ -186,7 +186,7 @@ class Layout:
     def _links(self) -> tuple[Array, Array]:
         links = self._stock.links
         table = np.zeros(len(links.seconds), records.LINK)
-        for name in ("seconds", "moves", "cost", "km"):
+        for name in ("seconds", "last_start", "destination", "moves", "cost", "km"):
             table[name] = getattr(links, name)
         stations = len(self._stock.schedule.stations)
         return table, np.searchsorted(links.origin * stations + links.destination, np.arange(stations**2 + 1))
@@ -213,6 +213,8 @@ class Layout:
         settings["last_night"] = -NEVER
         if nights := stock.nights:
             settings["night"] = nights.time
+            settings["first_stand"] = nights.first_activity
+            settings["nights"] = nights.days
             settings["last_night"] = nights.moment(nights.days) if schedule.is_dated else NEVER
         has_rules = costs.irregular or costs.coupling or stock.allowed.restricted_runs
         settings["has_turns"] = bool(has_rules or schedule.is_dated or schedule.previous.is_given)
@@ -254,16 +256,9 @@ class Layout:
                     steps.append(Step(start if kind == FINISH else now, activity))
                 now += ready - start
                 if link != NONE and stock.links.moves[link]:
-                    steps.append(Step(self._leaves(now, gap, link), link=link))
+                    steps.append(Step(now, link=link))
                 now += gap
             cycles = (now - rows[first][6]) // stock.schedule.cycle
             if steps and (duty := tidy_duty(stock, rows[first][3], cycles, steps)):
                 duties.append(duty)
         return duties
-
-    def _leaves(self, ready: int, gap: int, link: int) -> int:
-        """When a link starts so that it is under way in each night of a gap."""
-        nights = self._stock.nights
-        if nights is None or not (passed := nights.within(ready, ready + gap)):
-            return ready
-        return max(ready, nights.moment(passed[-1]) + 1 - int(self._stock.links.seconds[link]))

@@ -31,11 +31,12 @@ CHANGE = _record("next link gap vehicles place", "cost")
 # Its places are `first` to `stop`, and its entries among the turn rules `first_rule` to `stop_rule`.
 ACTIVITY = _record("units least most may_cancel first stop first_rule stop_rule train day needed is_charged")
 TURN_RULE = _record("kind onward value")  # the fleet that made a KEPT turn, or the units of a FORCED one
-LINK = _record("seconds moves", "cost km")
+LINK = _record("seconds last_start destination moves", "cost km")
 FLEET = _record("vehicles is_limited", "vehicle_cost km_cost max_vehicles max_km max_seconds")
-# `night` is the first, and none is at or after `last_night`. `sharpness` is 1 if a regular turn saves only as a whole.
+# `night` is the first, and none is at or after `last_night`. `first_stand` and `nights` number the stands, as in
+# `Nights`. `sharpness` is 1 if a regular turn saves only as a whole.
 SETTINGS = _record(
-    "cycle is_dated night last_night horizon has_turns vehicles",
+    "cycle is_dated night last_night first_stand nights horizon has_turns vehicles",
     "most_vehicles irregular coupling changed sharpness temperature weight most_gain",
 )
 

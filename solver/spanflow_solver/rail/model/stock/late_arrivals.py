@@ -1,0 +1,62 @@
+"""Where and when units arrive that were on an empty run at night, and may go on by another.
+
+A unit that is ready just before the night may have no time to reach a station with room and stand there. It can still
+be on its way to one. The timelines hold such a move only if its arrival is one of their events.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spanflow_solver.kernels.graphs import spread
+from spanflow_solver.rail.model.stock.activities import ANYWHERE, END, FINISH, Stock
+from spanflow_solver.solution import Array
+
+# Each late arrival adds as many arcs as a run does. They count as few up to the greater of these two.
+FEW = 600
+FEW_FOR_EACH_RUN = 0.25
+
+
+class LateArrivals(NamedTuple):
+    station: Array
+    time: Array
+    is_complete: bool  # whether the timelines then hold every way to pass the nights
+
+
+def late_arrivals(stock: Stock) -> LateArrivals:
+    """All of them if they are few. Otherwise those that lie on the fastest way to some other station."""
+    activities = stock.activities
+    stations = len(stock.schedule.stations)
+    is_source = (activities.kind != END) & (activities.kind != FINISH)
+    is_anywhere = activities.destination[is_source] == ANYWHERE
+    source, any_station = spread(np.where(is_anywhere, stations, 1))
+    station = np.where(is_anywhere[source], any_station, activities.destination[is_source][source])
+    readies = np.unique(activities.ready[is_source][source] * stations + station)
+
+    most = max(FEW, FEW_FOR_EACH_RUN * stock.runs)
+    found = np.empty(0, np.int64)
+    new = readies
+    while len(new) and len(found) <= most:
+        new = np.setdiff1d(_arrivals_after_a_night(stock, new, stock.links.moves), found)
+        found = np.r_[found, new]
+    if len(new):
+        found = _arrivals_after_a_night(stock, readies, stock.links.lead_on())
+    return LateArrivals(found % stations, found // stations, is_complete=not len(new))
+
+
+def _arrivals_after_a_night(stock: Stock, events: Array, is_wanted: Array) -> Array:
+    """Take the wanted links whose last run is then under way at night. An event is time·stations + station."""
+    nights = stock.nights
+    links = stock.links
+    assert nights is not None
+    stations = len(stock.schedule.stations)
+    time, station = np.divmod(events, stations)
+    longest = np.maximum.reduceat(links.seconds, links.first[:-1])
+    event, rank = spread(np.diff(links.first)[station] * (nights.count(time, time + longest[station]) > 0))
+    link = links.first[station[event]] + rank
+    start = time[event]
+    arrival = start + links.seconds[link]
+    is_late = is_wanted[link] & (nights.count(start, arrival) > 0)
+    is_late &= nights.count(start, start + links.last_start[link]) == 0
+    arrival = arrival if nights.is_dated else arrival % stock.schedule.cycle
+    return np.unique((arrival * stations + links.destination[link])[is_late])
