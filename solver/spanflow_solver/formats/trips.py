@@ -58,18 +58,18 @@ def read_dated_trips(
     """
     paths = {"trips": trips, "empty_runs": empty_runs, "stations": stations, "fleets": fleets}
     paths |= {"slots": slots, "vehicles": vehicles, "ends": ends}
-    tables = open_tables(paths, encoding, decimal, columns or {})
+    tables = open_tables(paths, encoding, decimal, columns or {}, cycle_days)
     horizon = Horizon(cycle_days, first_day, "vehicles" in tables, times, days_from, date_order)
     names = StationNames()
     fleet_table = FleetTable(tables.get("fleets"))
     timetable = Timetable(read_trip_rows(tables["trips"], names, fleet_table, horizon), cycle_days)
     timetable.fleets = fleet_table.fleets()
     if "empty_runs" in tables:
-        timetable.empty_runs = read_empty_runs(tables["empty_runs"], names)
+        timetable.empty_runs = read_empty_runs(tables["empty_runs"], names, times)
     tables["trips"].warn_of_twins(names.added, "stations")
     names.keep_those_of(timetable)
     if "stations" in tables:
-        timetable.stations = read_stations(tables["stations"], names)
+        timetable.stations = read_stations(tables["stations"], names, times)
     add_vehicle_tables(timetable, tables, names, horizon)
     note_missing_km(timetable, tables)
     return timetable, horizon.first_day

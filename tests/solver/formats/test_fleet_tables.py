@@ -180,7 +180,7 @@ def test_a_weekly_timetable_serves_for_any_days():
         ({"header": ",first class", "cells": ",5", "fleets": "id,seats\nx,9"}, "line 2: .* class 1, but fleets has no"),
         ({"header": ",max length", "cells": ",5", "fleets": "id,seats\nx,9"}, "line 2: this limits the length"),
         ({"header": ",km", "cells": ",-4"}, "line 2: the km is '-4'"),
-        ({"header": ",distance (m)", "cells": ",4000"}, "line 1: .* must be in km"),
+        ({"header": ",distance (leagues)", "cells": ",4"}, "line 1: the unit .* is not known"),
         ({"fleets": "id,seats\nx,1/2\ny,3"}, "fleets, line 3: the seats are '3'"),
         ({"fleets": "id,seats\nx,1\nx,3"}, "fleets, line 3: the fleet 'x' is also on line 2"),
         ({"stations": "station,room\nAue,3"}, "stations, line 1: .* turn minutes or overnight"),

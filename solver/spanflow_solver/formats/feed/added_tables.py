@@ -44,7 +44,7 @@ class AddedTables:
     def __init__(self, given: FeedTables, encoding: str | None) -> None:
         self._given = given
         paths = {kind: getattr(given, kind) for kind in _KINDS}
-        self._tables: dict[str, Table] = open_tables(paths, encoding, given.decimal, given.columns or {})
+        self._tables: dict[str, Table] = open_tables(paths, encoding, given.decimal, given.columns or {}, WEEK)
         self._fleets = FleetTable(self._tables.get("fleets"))
 
     def __bool__(self) -> bool:
@@ -68,15 +68,15 @@ class AddedTables:
     def add_places(self, timetable: Timetable, names: StationNames, first_day: date) -> None:
         """All that names a station. This comes after the needs, as slots and vehicles name fleets too."""
         tables = self._tables
+        given = self._given
         if "empty_runs" in tables:
-            timetable.empty_runs = read_empty_runs(tables["empty_runs"], names)
+            timetable.empty_runs = read_empty_runs(tables["empty_runs"], names, given.times)
             if names.added:
                 note = f"no trip starts or ends at these, so only the listed runs reach them: {listing(names.added)}"
                 tables["empty_runs"].source.warn(note)
             names.keep_those_of(timetable)
         if "stations" in tables:
-            timetable.stations = read_stations(tables["stations"], names)
-        given = self._given
+            timetable.stations = read_stations(tables["stations"], names, given.times)
         horizon = Horizon(WEEK, first_day, "vehicles" in tables, given.times, given.days_from, given.date_order)
         add_vehicle_tables(timetable, tables, names, horizon)
         note_missing_km(timetable, tables)

@@ -8,12 +8,20 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from spanflow_solver.errors import quoted
-from spanflow_solver.formats.tabular import words
+from spanflow_solver.formats.tabular import measures, units, words
 from spanflow_solver.formats.text import Text
 
 DELIMITERS = ",;\t|"
 HEADER_LINES = 50
 _COLUMNS_BY_WORDS = 250  # later ones match only exactly, so that a wide matrix is quickly passed over
+_SPELLED_UNITS = (
+    (units.TIME, ""),
+    (units.TIME, "minutes"),
+    (units.TIME, "hours"),
+    (units.LENGTH, "km"),
+    (units.LENGTH, ""),
+)
+_LENGTH_WORDS = {"length", "lange", "laenge", "longueur"}
 Columns = Mapping[str, str | None]
 
 
@@ -63,7 +71,14 @@ def _index(
 class Matcher:
     """Matches cells to roles, as `Table` describes."""
 
-    def __init__(self, spellings: Mapping[str, str], columns: Columns | None = None, exact_only: bool = False) -> None:
+    def __init__(
+        self,
+        spellings: Mapping[str, str],
+        columns: Columns | None = None,
+        exact_only: bool = False,
+        kinds: Mapping[str, str] | None = None,
+    ) -> None:
+        self._kinds = {role: kind for role, kind in (kinds or {}).items() if role in spellings}
         self._exact_only = exact_only
         self._chosen = {role: header for role, header in (columns or {}).items() if role in spellings}
         self._named = {role: header for role, header in self._chosen.items() if header and not is_none(header)}
@@ -107,6 +122,7 @@ class Matcher:
         taken = {place for places in header.places.values() for place in places}
         exact: dict[str, list[int]] = {}
         loose: dict[str, list[int]] = {}
+        by_unit: dict[str, list[int]] = {}
         for place, cell in cells.items():
             if place in taken or not re.search(r"[^\W\d]|[€$£]", cell):
                 continue
@@ -114,6 +130,9 @@ class Matcher:
                 exact.setdefault(found, []).append(place)
             elif place < _COLUMNS_BY_WORDS and (found := self._role_by_words(cell)):
                 loose.setdefault(found, []).append(place)
+            elif place < _COLUMNS_BY_WORDS and (found := self._role_in_other_unit(cell)):
+                by_unit.setdefault(found, []).append(place)
+        loose = by_unit | loose
         # The brackets tell "Capacity (min)" from "Capacity (max)".
         for role, places in exact.items():
             others = {place: other for place in places if (other := self._role_by_words(cells[place])) != role}
@@ -125,7 +144,7 @@ class Matcher:
         return header
 
     def _role_by_words(self, cell: str) -> str | None:
-        if self._exact_only or len(cell) > words.LONGEST_HEADER:
+        if self._exact_only or len(cell) > words.LONGEST_HEADER or words.is_speed(cell):
             return None
         for text in dict.fromkeys([cell, cell if words.has_foreign_unit(cell) else words.without_brackets(cell)]):
             found = words.split(text)
@@ -135,6 +154,20 @@ class Matcher:
                     return self._joined[joined]
             if len(roles := self._by_meaning.get(words.meanings(found, self._joined), set())) == 1:
                 return next(iter(roles))
+        return None
+
+    def _role_in_other_unit(self, cell: str) -> str | None:
+        """The role that a header would have without its unit, or with the unit that the role's spellings have."""
+        found = words.split(cell)
+        if not self._kinds or words.is_speed(cell) or found in (["days"], ["tage"], ["jours"], ["d"], ["m"], ["s"]):
+            return None
+        for kind, instead in _SPELLED_UNITS:
+            # A length in metres is more likely a train's than its run's.
+            if instead == "km" and _LENGTH_WORDS & {*found} and not words.has_foreign_unit(cell):
+                continue
+            role = self._role_by_words(measures.without_unit(cell, kind, instead))
+            if role and self._kinds.get(role) == kind:
+                return role
         return None
 
     def settle(self, source: Text, header: Header, required: Collection[str], prefix: str = "") -> dict[str, int]:

@@ -3,6 +3,11 @@
 import math
 import re
 from collections.abc import Iterable
+from fractions import Fraction
+
+import numpy as np
+
+from spanflow_solver.solution import Array
 
 _INFINITE = {"inf", "+inf", "infinity", "+infinity", "∞", "+∞", "infinite", "unendlich", "infini"}
 _UNLIMITED = _INFINITE | {"unlimited", "none", "no limit", "unbegrenzt", "unbeschränkt", "illimité", "illimitée"}
@@ -28,6 +33,13 @@ def parse(cell: str, mark: str) -> float | None:
     if not _FORM[mark].fullmatch(text):
         return None
     return float(text.replace(" ", "").replace(_OTHER[mark], "").replace(",", "."))
+
+
+def scaled(values: Array, factor: Fraction) -> Array:
+    """The values are multiplied as the decimals that they were typed as, so that 1.1 hours are just 66 minutes."""
+    distinct, places = np.unique(values, return_inverse=True)
+    products = [float(Fraction(repr(value)) * factor) if abs(value) < 1e100 else value for value in distinct.tolist()]
+    return np.array(products, float)[places].reshape(values.shape)
 
 
 def is_infinite(cell: str) -> bool:

@@ -17,13 +17,14 @@ def find_sheet(
     *,
     one_of: Collection[str] = (),
     taken: Collection[Text] = (),
+    kinds: Mapping[str, str] | None = None,
 ) -> Text | None:
     """The sheet with one of the space-separated `names`, else the only one whose header fits, else None.
 
     A header fits if it has the `required` roles, and any of `one_of`. Sheets that are `taken` are passed over.
     A file that is no workbook has no sheets. Where several sheets could be meant, the workbook is refused.
     """
-    matcher = Matcher(spellings, columns)
+    matcher = Matcher(spellings, columns, kinds=kinds)
 
     def fits(sheet: Text) -> bool:
         found = matcher.find(sheet, required).places.keys()
@@ -53,11 +54,12 @@ def require_sheet(
     columns: Columns | None = None,
     *,
     one_of: Collection[str] = (),
+    kinds: Mapping[str, str] | None = None,
 ) -> Text:
     """As `find_sheet`, for a file that must hold the table. A file that is no workbook is the table itself."""
     if len(source.sheets) <= 1:
         return source.sheets[0] if source.sheets else source
-    if sheet := find_sheet(source, names, spellings, required, columns, one_of=one_of):
+    if sheet := find_sheet(source, names, spellings, required, columns, one_of=one_of, kinds=kinds):
         return sheet
     raise InvalidArgumentError(
         f"{source.workbook}: none of the sheets {_titles(source.sheets)} is called {names.split()[0]!r} "

@@ -5,6 +5,7 @@ import io
 import itertools
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Table:
     2. Exactly: but for case, punctuation and a closing bracket, the header is the role or one of its spellings.
     3. By words: without accents, units and words such as "of", the header says what a spelling says, in any order,
        in camel case or as a compound, and with the synonyms of `words`. Every word counts: "Max speed" is no "max".
+    4. In another unit: `kinds` says that the role is a time or a length, and "max miles" then serves for "max km".
 
     Spellings after a "|", as in "dep | abfahrt", match only in the third way, so they yield to an exact header.
     In a table that `is_feed`, headers match only exactly, other columns are expected, and rows may lack their last
@@ -48,12 +50,15 @@ class Table:
         columns: Columns | None = None,
         *,
         prefix: str = "",
+        kinds: Mapping[str, str] | None = None,
     ) -> None:
         self.source = source
         self.prefix = prefix
         self._mark = decimal
         self._is_feed = is_feed
-        matcher = Matcher(spellings, columns, exact_only=is_feed)
+        self._units_below: dict[str, str] = {}
+        self._factors: dict[str, Fraction] = {}
+        matcher = Matcher(spellings, columns, exact_only=is_feed, kinds=kinds)
         self.header = header = matcher.find(source, required)
         self._delimiter = header.delimiter
         self._place = matcher.settle(source, header, required, prefix)
@@ -90,6 +95,17 @@ class Table:
         """The header of a role's column, as the file has it."""
         return self.header.cells[self._place[name]].strip()
 
+    def title(self, name: str) -> str:
+        """The heading, with any unit that a row of units gave the column."""
+        below = self._units_below.get(name, "").strip("()[]")
+        return f"{self.heading(name)} [{below}]" if below else self.heading(name)
+
+    def convert(self, name: str, factor: Fraction, goal: str) -> None:
+        """Have `numbers` multiply a column by `factor`, with a note that it is converted "to" the `goal`."""
+        if factor != 1:
+            self._factors[name] = factor
+            self.source.warn(f"the column {quoted(self.title(name))} is multiplied by {factor} to {goal}")
+
     def raw(self, name: str) -> list[str]:
         """A column's cells as they stand, unchecked; all empty if there is no such column."""
         return self._columns[self._place[name]] if name in self else [""] * len(self)
@@ -112,13 +128,14 @@ class Table:
         self._columns = [list(itertools.compress(cells, kept)) for cells in self._columns]
 
     def drop_units(self, numeric: Collection[str]) -> None:
-        """Leave out a first row that has units in these columns, and no name in the others."""
+        """Leave out a first row that has units in these columns, and no name in the others. `title` keeps them."""
         first = {name: self.raw(name)[0].strip() for name in self._place if len(self)}
         given = {name: cell for name, cell in first.items() if cell and not numerals.is_dash(cell)}
         amounts = [cell for name, cell in given.items() if name in numeric]
         names = [fold(cell) for name, cell in given.items() if name not in numeric]
         are_labels = all(re.fullmatch(r"[(\[].*[)\]]|units?|einheit(en)?|unités?|text|name|id", cell) for cell in names)
         if amounts and are_labels and all(map(words.is_unit, amounts)):
+            self._units_below = given
             self.drop([0], "a row of units")
 
     def _cells(self, name: str) -> list[str]:
@@ -234,6 +251,8 @@ class Table:
                 if cell not in known:
                     known[cell] = self._number(row, cell, name, mark, blank)
             values = np.fromiter(map(known.__getitem__, cells), float, len(cells))
+        if name in self._factors:
+            values = numerals.scaled(values, self._factors[name])
         huge = ((values <= -MAGNITUDE_LIMIT) & (blank != -np.inf)) | ((values >= MAGNITUDE_LIMIT) & (blank != np.inf))
         for row in np.flatnonzero(huge).tolist():
             if not (may_be_infinite and numerals.is_infinite(cells[row])):

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Container
 
+from spanflow_solver.formats.tabular import units
+
 LONGEST_HEADER = 200
 
 # Each word on the left stands for itself and for those on the right. Umlauts are written a, o and u.
@@ -32,32 +34,32 @@ _SYNONYMS = {
     "transport": "transportation shipping freight fracht versand fret expedition",
     "time": "zeit uhrzeit heure",
 }
-_GOODS = """unit units unitaire unite unites einheit einheiten stuck stk piece pieces pcs item items t ton tons tonne
-    tonnes tonnen kg kt mt lb lbs l litre litres liter liters m3 cbm teu pallet pallets palette paletten palettes
-    case cases box boxes kw mw kwh mwh me"""
-_RATES = """h hr hour hours stunde heure d day days tag jour j week wk woche semaine month monat mois
-    year yr jahr an a s truck lkw camion"""
-_PER = {"per", "pro", "je", "par"}
-_FILLERS = {"of", "the", "in", "en", "de", "d", "du", "des", "la", "le", "der"} | _PER
-_RATE_WORDS = set(_RATES.split())
-_GOODS_WORDS = set(_GOODS.split())
+PER = {"per", "pro", "je", "par"}
+_FILLERS = {"of", "the", "in", "en", "de", "d", "du", "des", "la", "le", "der"} | PER
+_RATE_WORDS = {name for name, unit in units.IN_RATES.items() if unit.kind in {"truck", *units.PERIOD_KINDS}}
+_GOODS_WORDS = {*units.GOODS, *units.ANY_UNIT}
 _MEANING = {word: meaning for meaning, others in _SYNONYMS.items() for word in (meaning, *others.split())}
 _ASIDE = (_GOODS_WORDS | _FILLERS) - set(_MEANING)
 _SHORT_PARTS = {"to", "id", "nr"}
 _SPELLED_OUT = str.maketrans({"œ": "oe", "Œ": "Oe", "/": " per ", "€": " eur ", "$": " usd ", "£": " gbp "})
-_UNITS = _GOODS_WORDS | _RATE_WORDS | _PER | {"in", "en", "eur", "euro", "usd", "gbp", "chf", "km", "min", "minutes"}
+_UNITS = {*units.IN_RATES, *units.ANY_UNIT, *units.MULTIPLES, *PER, "in", "en", "ss"}
+_BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 
 
 def split(text: str) -> list[str]:
     """The words of a header, in lower case and without accents. Camel case is split too."""
     letters = unicodedata.normalize("NFKD", text[:LONGEST_HEADER]).translate(_SPELLED_OUT)
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", plain)
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z]In)(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", plain)
     return re.findall(r"[^\W_]+|%", spaced.casefold())
 
 
 def without_brackets(text: str) -> str:
-    return re.sub(r"[(\[{][^)\]}]*[)\]}]", " ", text[:LONGEST_HEADER])
+    return _BRACKETS.sub(" ", text[:LONGEST_HEADER])
+
+
+def bracketed(text: str) -> list[str]:
+    return _BRACKETS.findall(text[:LONGEST_HEADER])
 
 
 def without_units(words: list[str]) -> list[str]:
@@ -65,20 +67,30 @@ def without_units(words: list[str]) -> list[str]:
     kept = [
         word
         for before, word in zip(["", *words], words, strict=False)
-        if word not in _ASIDE and not (before in _PER and word in _RATE_WORDS)
+        if word not in _ASIDE and not (before in PER and word in _RATE_WORDS)
     ]
     return ["t", *kept] if kept and words[0] == "t" else kept  # as in "t max", which may be a time
 
 
 def has_foreign_unit(header: str) -> bool:
     """Whether a header has a unit that no amount of goods or money has, as in "Limit (km/h)"."""
-    return "°" in header or not {"km", "kmh", "mph", "mile", "miles", "%"}.isdisjoint(split(header))
+    found = split(header)
+    by_distance = any(
+        unit.kind == units.LENGTH and unit.size >= 1000 for word in found if (unit := units.UNITS.get(word))
+    )
+    return "°" in header or by_distance or not {"kmh", "mph", "%"}.isdisjoint(found)
+
+
+def is_speed(header: str) -> bool:
+    return bool(re.search(r"\b(km|miles?) per (h|hr|hour|std)\b", " ".join(split(header))))
 
 
 def is_unit(cell: str) -> bool:
     """Whether a cell holds only a unit, such as "EUR/t", or anything without digits in square brackets."""
     words = split(cell)
-    return bool(re.fullmatch(r"\[\D*\]", cell.strip())) or (bool(words) and _UNITS.issuperset(words))
+    return bool(re.fullmatch(r"\[\D*\]", cell.strip())) or (
+        not all(map(str.isdigit, words)) and _UNITS.issuperset(words)
+    )
 
 
 def meanings(words: list[str], also_known: Container[str] = ()) -> frozenset[str]:

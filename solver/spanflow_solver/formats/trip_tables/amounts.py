@@ -5,24 +5,21 @@ import re
 from collections.abc import Sequence
 
 from spanflow_solver.errors import quoted
-from spanflow_solver.formats.tabular import numerals, words
+from spanflow_solver.formats.tabular import numerals
 from spanflow_solver.formats.tabular.tables import Table
 from spanflow_solver.formats.tabular.totals import is_label
-from spanflow_solver.rail.timetable import seconds_of
 
 SEAT_COLUMNS = "first_class", "second_class", "all_seats"
 ALL_CLASSES = 0  # the others count from 1
 Seats = dict[int, list[int | None]]  # by class: each row's seats
 
-_OTHER_LENGTHS = {"m", "meter", "meters", "metre", "metres", "mi", "mile", "miles"}
 _BETWEEN_CLASSES = re.compile(r"(?<=\d) ?[/+;|] ?(?=\d)")
 
 
 def tidy(
     table: Table, label: str, numeric: Sequence[str], times: Sequence[str] = (), *, has_total: bool = True
 ) -> None:
-    """Leave out a row of units and a last row of totals, and let all the numbers settle the decimal mark."""
-    table.drop_units([*numeric, *times])
+    """Leave out a row of dashes for units and a last row of totals, and let all the numbers settle the decimal mark."""
     first = [cell for role in (label, *numeric, *times) for cell in table.raw(role)[:1] if cell.strip()]
     if first and all(map(numerals.is_dash, first)):
         table.drop([0], "a row of units")
@@ -68,12 +65,6 @@ def counts(table: Table, role: str, *, is_limit: bool = False) -> list[int | Non
     return [int(value) if math.isfinite(value) else None for value in values]
 
 
-def kilometres(table: Table) -> list[float]:
-    if "km" in table and not _OTHER_LENGTHS.isdisjoint(words.split(table.heading("km"))):
-        raise table.source.error(table.header.line, f"the column {quoted(table.heading('km'))} must be in km")
-    return amounts(table, "km")
-
-
 def _checked(table: Table, role: str, blank: float) -> list[float]:
     table.settle_decimal_mark([role])
     values: list[float] = table.numbers(role, blank).tolist()
@@ -81,26 +72,6 @@ def _checked(table: Table, role: str, blank: float) -> list[float]:
         if value < 0:
             cell = quoted(table.texts(role)[row])
             raise table.error(row, f"the {role.replace('_', ' ')} is {cell}, but must be 0 or more")
-    return values
-
-
-def turn_minutes(table: Table) -> list[float | None]:
-    table.settle_decimal_mark(["turn_minutes"])
-    return [None if math.isnan(each) else each for each in minutes(table, "turn_minutes", math.nan)]
-
-
-def minutes(table: Table, role: str, blank: float | None = None) -> list[float]:
-    """Numbers of minutes, or a whole column of durations such as 1:30."""
-    cells = table.texts(role)
-    durations = [seconds_of(cell) for cell in cells]
-    if any(cells) and all(
-        each is not None or (not cell and blank is not None) for cell, each in zip(cells, durations, strict=True)
-    ):
-        return [(blank or 0) if each is None else each / 60 for each in durations]
-    values: list[float] = table.numbers(role, blank).tolist()
-    for row, value in enumerate(values):
-        if value < 0:
-            raise table.error(row, f"{quoted(cells[row])} cannot be a number of minutes")
     return values
 
 

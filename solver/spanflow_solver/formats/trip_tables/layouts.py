@@ -7,6 +7,8 @@ meaning, as in "Cost (per km)".
 import itertools
 from dataclasses import dataclass, field
 
+from spanflow_solver.formats.tabular.units import LENGTH, TIME
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -53,7 +55,11 @@ _DAYS = {
     "tag tage wochentag wochentage verkehrstag verkehrstage betriebstage jour jours joursdecirculation circulation",
     "date": "| servicedate operatingdate departuredate datum betriebstag betriebsdatum datedecirculation",
 }
-_TURN = "| turn turntime turnaround turnaroundtime turnaroundminutes layover wendezeit retournement tempsretournement"
+_TURN = "| " + _joined(
+    "- min",
+    "turn turntime turnaround turnaroundtime turnaroundminutes layover layovertime wende wendezeit retournement "
+    "tempsretournement",
+)
 _FLEET = "type vehicletype | traintype unittype rollingstock flotte baureihe fahrzeugtyp materiel parc"
 _FLEETS = {
     "fleet": _FLEET,
@@ -177,6 +183,17 @@ ENDS = Layout(
     | _DAYS,
     required=("station", "by"),
 )
+
+# The roles that hold quantities, in whichever table they are.
+DURATIONS = "minutes", "turn_minutes"
+MOMENTS = "departure", "arrival", "start", "end", "available", "by"
+HOURS = "max_hours", "hours_since_maintenance", "hours_ahead"
+DISTANCES = "km", "max_km", "km_since_maintenance", "km_ahead"
+LENGTHS = "length", "max_length"
+COSTS = "cost", "cancel_cost", "vehicle_cost", "km_cost"
+COUNTS = "units", "max_units", "max_vehicles", "overnight", "capacity", *_SEATS
+QUANTITIES = *DURATIONS, *MOMENTS, *HOURS, *DISTANCES, *LENGTHS, *COSTS, *COUNTS
+UNIT_KINDS = dict.fromkeys(DURATIONS + MOMENTS + HOURS, TIME) | dict.fromkeys((*DISTANCES, *LENGTHS, "km_cost"), LENGTH)
 
 LAYOUTS = {
     "trips": TRIPS,

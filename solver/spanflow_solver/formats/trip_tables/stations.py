@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping
 
 from spanflow_solver.errors import quoted
 from spanflow_solver.formats.tabular.tables import Table, fold
-from spanflow_solver.formats.trip_tables import amounts
+from spanflow_solver.formats.trip_tables import amounts, durations
+from spanflow_solver.formats.trip_tables.clock_times import TimeFormat
 from spanflow_solver.rail.timetable import EmptyRun, Station, Timetable
 
 
@@ -60,21 +61,21 @@ class StationNames:
         return stations
 
 
-def read_empty_runs(table: Table, names: StationNames) -> list[EmptyRun]:
+def read_empty_runs(table: Table, names: StationNames, times: TimeFormat | None) -> list[EmptyRun]:
     """One whose cost is infinite cannot be made, and is left out."""
-    table.drop_units(["minutes", "cost", "km"])
     table.settle_decimal_mark(["minutes", "cost", "km"])
     costs = table.numbers("cost", 0, may_be_infinite=True).tolist()
     ends = names.add(table, "origin"), names.add(table, "destination")
-    rows = zip(*ends, amounts.minutes(table, "minutes"), costs, amounts.kilometres(table), strict=True)
+    rows = zip(*ends, durations.minutes(table, "minutes", times), costs, amounts.amounts(table, "km"), strict=True)
     return [run for row in rows if (run := EmptyRun(*row)).cost < math.inf]
 
 
-def read_stations(table: Table, names: StationNames) -> list[Station]:
+def read_stations(table: Table, names: StationNames, times: TimeFormat | None) -> list[Station]:
     """A list of all of a railway's stations will do: those that nothing runs to are left out."""
     amounts.tidy(table, "station", ["turn_minutes", "overnight"], has_total=False)
     listed = table.positions("station", "station")
-    rules = zip(listed, amounts.turn_minutes(table), amounts.counts(table, "overnight", is_limit=True), strict=True)
+    turns = durations.turn_minutes(table, times)
+    rules = zip(listed, turns, amounts.counts(table, "overnight", is_limit=True), strict=True)
     stations = []
     row_of: dict[str, int] = {}
     unknown = []

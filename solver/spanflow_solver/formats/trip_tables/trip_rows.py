@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from spanflow_solver.formats.tabular.tables import Table
 from spanflow_solver.formats.tabular.totals import is_label
-from spanflow_solver.formats.trip_tables import amounts
-from spanflow_solver.formats.trip_tables.fleets import NEEDS_NUMBERS, FleetTable, with_fleets
+from spanflow_solver.formats.trip_tables import amounts, durations
+from spanflow_solver.formats.trip_tables.fleets import FleetTable, with_fleets
 from spanflow_solver.formats.trip_tables.horizons import Horizon, read_timing
 from spanflow_solver.formats.trip_tables.merging import merged
 from spanflow_solver.formats.trip_tables.stations import StationNames
@@ -13,7 +13,6 @@ from spanflow_solver.rail.timetable import Trip
 
 
 def read_trip_rows(table: Table, stations: StationNames, fleets: FleetTable, horizon: Horizon) -> list[Trip]:
-    table.drop_units(["departure", "arrival", "turn_minutes", "km", *NEEDS_NUMBERS])
     table.drop(_rows_without_trips(table), "no trip")
     if not len(table):
         raise table.source.error(None, "there are no rows below the header")
@@ -27,8 +26,8 @@ def read_trip_rows(table: Table, stations: StationNames, fleets: FleetTable, hor
         "departure": timing.starts,
         "arrival": timing.ends,
         "name": table.texts("name"),
-        "turn_minutes": amounts.turn_minutes(table),
-        "km": amounts.kilometres(table),
+        "turn_minutes": durations.turn_minutes(table, horizon.times),
+        "km": amounts.amounts(table, "km"),
     }
     for field, values in by_field.items():
         for trip, value in zip(rows, values, strict=True):
