@@ -14,7 +14,7 @@ from spanflow_solver.api.precision import balanced, short_float
 from spanflow_solver.errors import InvalidArgumentError, invalid, quoted
 from spanflow_solver.formats.flow_tables.flow_columns import ARCS, CONSTRAINTS, HYPERARCS, NODES, Kind
 from spanflow_solver.formats.spreadsheets import build_problem, open_table
-from spanflow_solver.formats.tabular.headers import Columns
+from spanflow_solver.formats.tabular.headers import Columns, Matcher
 from spanflow_solver.formats.tabular.tables import Table
 from spanflow_solver.formats.text import Text
 from spanflow_solver.problem import Balance, Problem
@@ -76,7 +76,9 @@ def from_tables(
 
 def _node_columns(nodes: Any) -> dict[str, Any]:
     if checks.is_pandas(nodes, "Series"):
-        return {"node": nodes.index, "demand" if str(nodes.name).lower() == "demand" else "supply": nodes}
+        name = str(nodes.name)
+        roles = Matcher(NODES.spellings).find(Text("nodes", name, sheet="nodes"), ()).places
+        return {"node": nodes.index, "supply" if roles.keys().isdisjoint(NODES.amounts) else name: nodes}
     if isinstance(nodes, Mapping) and all(map(checks.is_number, nodes.values())):
         return {"node": list(nodes), "supply": list(nodes.values())}
     return _columns(nodes, "nodes")

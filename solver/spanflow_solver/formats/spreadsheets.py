@@ -19,7 +19,9 @@ from spanflow_solver.formats.flow_tables.flow_columns import (
     Kind,
     columns_of,
 )
+from spanflow_solver.formats.flow_tables.flow_units import convert_units
 from spanflow_solver.formats.flow_tables.members import listed_names
+from spanflow_solver.formats.flow_tables.other_models import refuse_other_models
 from spanflow_solver.formats.tabular import totals
 from spanflow_solver.formats.tabular.headers import Columns, Matcher, is_none
 from spanflow_solver.formats.tabular.sheets import find_sheet, note_unused_sheets, require_sheet
@@ -44,6 +46,7 @@ def read_tables(
 
     `budget` is the limit on the column of fees; `decimal` is "." or ",". `columns` names headers outright, as in
     {"capacity": "Max. weight", "hyperarcs.cost": "Rate"}; with None for a header, that role has no column.
+    So {"commodity": None}, {"fixed_cost": None} and {"gain": None} go on without columns that cannot be used.
     """
     paths = {ARCS.name: arcs, NODES.name: nodes, HYPERARCS.name: hyperarcs, CONSTRAINTS.name: constraints}
     files = {name: read_text(path, encoding) for name, path in paths.items() if path is not None}
@@ -114,11 +117,16 @@ def build_problem(
         totals.drop_from_list(nodes, "node", NODES.amounts, [arcs.raw("from"), arcs.raw("to")])
     if hyperarcs is not None:
         totals.drop_from_list(hyperarcs, "arcs", HYPERARCS.amounts, [arcs.raw("id")])
-    for table in [*priced, *([] if nodes is None else [nodes])]:
+    of_network = [*priced, *([] if nodes is None else [nodes])]
+    refuse_other_models(of_network, constraints)
+    for table in of_network:
         if not len(table):
             raise table.source.error(None, "there are no rows below the header")
         is_idle = budget is None and "fee" in table.by_words
         table.settle_decimal_mark(role for role in (*ARCS.amounts, *NODES.amounts) if role != "fee" or not is_idle)
+    if nodes is not None:
+        _choose_supplies(nodes)
+    convert_units(nodes, priced, constraints, budget is not None)
     problem = Problem(_read_network(arcs, nodes))
     hyperarc_fee = None
     position = {} if hyperarcs is None and constraints is None else _arc_positions(arcs, problem.network)
@@ -155,23 +163,34 @@ def _close(table: Table, rows: Sequence[int], cost: Array, capacity: Array, lowe
     capacity[closed] = 0
 
 
+def _check_bounds(table: Table, capacity: Array, lower: Array) -> None:
+    if (crossed := lower > capacity).any():
+        row = int(crossed.argmax())
+        cell = quoted(table.raw("capacity")[row].strip())
+        raise table.error(row, f"the capacity is below the lower bound; if {cell} stands for no limit, leave it empty")
+    flow_columns.note_minus_one(table, "capacity", capacity)
+    flow_columns.note_minus_one(table, "lower", lower)
+
+
 def _read_arc_amounts(table: Table) -> tuple[Array, Array, Array]:
     cost = table.numbers("cost", may_be_infinite=True)
     capacity = table.numbers("capacity", np.inf)
     lower = table.numbers("lower", 0)
-    if (crossed := lower > capacity).any():
-        raise table.error(int(crossed.argmax()), "the capacity is below the lower bound; leave it empty for no limit")
+    _check_bounds(table, capacity, lower)
     _close(table, range(len(table)), cost, capacity, lower)
     return cost, capacity, lower
 
 
-def _read_supplies(nodes: Table) -> Array:
-    # A column that is exactly named and balances by itself is the whole story.
+def _choose_supplies(nodes: Table) -> None:
+    """A column that is exactly named and balances by itself is the whole story."""
     for role, other in itertools.permutations(NODES.amounts):
         if role in nodes.by_words and other in nodes and other not in nodes.by_words:
             amounts = nodes.numbers(other, 0)
             if amounts.any() and abs(amounts.sum()) <= 1e-9 * np.abs(amounts).sum():
                 nodes.set_aside(role)
+
+
+def _read_supplies(nodes: Table) -> Array:
     offered = nodes.numbers("supply", 0)
     wanted = nodes.numbers("demand", 0)
     if offered.min() >= 0:
@@ -269,6 +288,7 @@ def _read_hyperarcs(table: Table, position: dict[str, int]) -> tuple[Hyperarcs, 
         columns[name] = values[firsts]
     if np.isnan(columns["cost"]).any():
         raise table.error(firsts[np.isnan(columns["cost"]).argmax()], "the cost is empty")
+    _check_bounds(table, table.numbers("capacity", np.inf), table.numbers("lower", 0))
     fee = columns.pop("fee")
     _close(table, firsts, **columns)
     size = [len(each) for each in members]

@@ -161,7 +161,7 @@ def test_an_infinite_cost_closes_the_arc():
     ("arcs", "nodes"),
     [
         (HEADER + "\n,,EUR/t,t" + ROWS, NODES),
-        (HEADER + "\n-,-,[€],[barrels]" + ROWS, NODES.replace("\n", "\n,t\n", 1)),
+        (HEADER + "\n-,-,[€],[tonnes]" + ROWS, NODES.replace("\n", "\n,t\n", 1)),
         (HEADER + ROWS + "Total,,7.5,21\n", NODES + "Total,0\n"),
         (HEADER + ROWS + ",,7.5,21\n", NODES + ",0\n"),
         (HEADER + ROWS + ",Summe:,,21\n", "node,supply,demand\nMill,4,\nShop,,4\nGesamt,4,4\n"),

@@ -80,6 +80,8 @@ def read_constraints(table: Table, arcs: Mapping[str, int], hyperarcs: Mapping[s
 
     lower = _read_side(table, "lower", -np.inf, rows_of)
     upper = _read_side(table, "upper", np.inf, rows_of)
+    if min(weight, default=0) >= 0:
+        flow_columns.note_minus_one(table, "upper", table.numbers("upper", np.inf))
     ids = list(rows_of)
     if (crossed := lower > upper).any():
         name = ids[crossed.argmax()]

@@ -6,11 +6,14 @@ import itertools
 import re
 from collections.abc import Collection
 
+import numpy as np
+
 from spanflow_solver.errors import InvalidArgumentError, quoted
 from spanflow_solver.formats.tabular import numerals, words
-from spanflow_solver.formats.tabular.headers import Columns, Matcher
+from spanflow_solver.formats.tabular.headers import Columns, Matcher, is_none
 from spanflow_solver.formats.tabular.tables import Table
 from spanflow_solver.formats.text import Text
+from spanflow_solver.solution import Array
 
 
 def _compounds(*choices: str) -> str:
@@ -103,6 +106,8 @@ CONSTRAINTS = Kind(
     ("lower", "upper"),
 )
 KINDS = ARCS, NODES, HYPERARCS, CONSTRAINTS
+# No table can use a column in these roles. They are named only to go on without it, in all tables at once.
+_UNSUPPORTED = "commodity", "fixed_cost", "gain"
 
 # A header looks like a role if it has one of these words, or a part of a word, and names no other quantity.
 _HINTS = {
@@ -127,9 +132,15 @@ _PERIODS = {"hours", "days", "stunden", "tage", "heures", "jours"}
 
 def columns_of(kind: Kind, columns: Columns | None) -> dict[str, str | None]:
     """The named columns of one table. A bare role means the first table that has it; "hyperarcs.cost" says which."""
-    own = {}
+    own: dict[str, str | None] = {}
     for name, header in (columns or {}).items():
         table, _, role = name.strip().lower().rpartition(".")
+        if role in _UNSUPPORTED and table in ("", *(each.name for each in KINDS)):
+            if not is_none(header):
+                raise InvalidArgumentError(f"--column: a column of the role {role} cannot be used; give {role}=none")
+            if table in ("", kind.name):
+                own[role] = None
+            continue
         kinds = [each for each in KINDS if role in each.spellings and table in ("", each.name)]
         if not kinds:
             roles = ", ".join(dict.fromkeys(role for each in KINDS for role in each.spellings))
@@ -156,7 +167,7 @@ def set_aside_false_friends(table: Table, kind: Kind) -> None:
         if role == "id" and kind is ARCS:
             fits = all(cells) and len(set(cells)) == len(cells)
         else:
-            fits = role == "id" or _may_be_amounts(table, cells)
+            fits = role == "id" or may_be_amounts(table, cells)
         if not fits:
             table.set_aside(role)
 
@@ -165,7 +176,7 @@ def refuse_lookalikes(table: Table, roles: Collection[str]) -> None:
     """Solving without a bound that the file seems to give would be the answer to another problem."""
     for role in [role for role in roles if role not in table and role not in table.named]:
         for header, cells in table.unused():
-            if _looks_like(header, role) and _may_be_amounts(table, cells):
+            if _looks_like(header, role) and may_be_amounts(table, cells):
                 flag = f"--column {table.prefix}{role}"
                 raise table.source.error(
                     table.header.line,
@@ -179,13 +190,22 @@ def refuse_second_cost(table: Table) -> None:
     if "cost" in table.named or "weight" not in words.split(table.heading("cost")):
         return
     for header, cells in table.unused():
-        if "cost" in words.meanings(words.split(header)) and _may_be_amounts(table, cells):
+        if "cost" in words.meanings(words.split(header)) and may_be_amounts(table, cells):
             both = f"{quoted(table.heading('cost'))} and {quoted(header)}"
             fix = f'give --column {table.prefix}cost="its header"'
             raise table.source.error(table.header.line, f"the columns {both} could each be the cost; {fix}")
 
 
-def _may_be_amounts(table: Table, cells: list[str]) -> bool:
+def note_minus_one(table: Table, role: str, values: Array) -> None:
+    """Some tools write -1 for no bound. It is a bound here, as flow may run backwards."""
+    negative = values[(values < 0) & np.isfinite(values)]
+    if len(negative) and (negative == -1).all():
+        first = table.source.place(table.lines[int((values == -1).argmax())])
+        what = f"the {_SPOKEN.get(role, role)} -1, first on {first}, is read as a bound of -1"
+        table.source.warn(f"{what}; if it stands for no bound, leave the cell empty")
+
+
+def may_be_amounts(table: Table, cells: list[str]) -> bool:
     """Whether anything but plain words is there: "12 t" and a workbook's errors must not pass unseen."""
     given = [cell.strip() for cell in set(cells) if cell.strip() and not numerals.is_missing(cell)]
     return not given or any(
@@ -194,10 +214,16 @@ def _may_be_amounts(table: Table, cells: list[str]) -> bool:
     )
 
 
-def _looks_like(header: str, role: str) -> bool:
+def is_other_quantity(header: str) -> bool:
+    """Whether a header speaks of something that is neither goods nor money, such as a time or a speed."""
     others = set(_OTHER_QUANTITIES.split())
+    found = words.split(header)
+    return bool(words.meanings(found, others) & others) or any(word.endswith(("zeit", "dauer")) for word in found)
+
+
+def _looks_like(header: str, role: str) -> bool:
     found = words.split(words.without_brackets(header))
-    said = words.meanings(found, others)
+    said = words.meanings(found, _OTHER_QUANTITIES.split())
     whole = words.split(header)
     bracketed = set(whole) - set(found)
     hints, stems = (each.split() for each in _HINTS[role])
@@ -207,7 +233,7 @@ def _looks_like(header: str, role: str) -> bool:
         return False
     if role not in said and (said & _PERIODS or (role not in ("fee", "weight") and said & {"cost", "fee"})):
         return False
-    if said & others or words.has_foreign_unit(header) or any(word.endswith(("zeit", "dauer")) for word in found):
+    if is_other_quantity(words.without_brackets(header)) or words.has_foreign_unit(header):
         return False
     if role == "lower" and "min" in bracketed and not said & {"flow", "capacity", "bound"}:  # minutes
         return False
