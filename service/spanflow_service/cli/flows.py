@@ -32,6 +32,7 @@ from spanflow_solver.formats.charts import frontier_svg
 from spanflow_solver.formats.constraint_use import constraints_csv
 from spanflow_solver.formats.depots import MultiDepot, is_multi_depot, read_multi_depot
 from spanflow_solver.formats.dimacs import is_dimacs, read_dimacs, solution_lines
+from spanflow_solver.formats.flow_tables.margins import Margins
 from spanflow_solver.formats.spreadsheets import flows_csv, read_tables
 from spanflow_solver.formats.tableaus import is_tableau, read_tableau
 from spanflow_solver.formats.text import Text, read_text
@@ -73,6 +74,9 @@ def solve(
     server: Server = None,
     token: Token = None,
     column: ColumnFlags = None,
+    margins: Annotated[
+        Margins | None, typer.Option(help="A matrix: the corner where its supplies and demands meet, or none.")
+    ] = None,
     progress: ShowProgress = None,
     threads: running.Threads = None,
 ) -> None:
@@ -86,10 +90,15 @@ def solve(
         check_outputs(outputs, [file, *tables.values()])
         source = read_text(file, encoding)
         depots = read_multi_depot(source) if is_multi_depot(source) else None
+        is_matrix = not depots and _is_matrix(source, column, tables | {"budget": budget})
+        if margins and not is_matrix:
+            raise invalid("--margins", f"goes with a matrix of costs, which {source.name} is not read as")
         if depots:
             _refuse_tables(source, tables | {"column": column, "budget": budget is not None})
             request = _depot_request(depots, integer, time_limit)
             progress = progress is not False
+        elif is_matrix:
+            request = python_type(SOLVE.request)(read_tableau(source, decimal=decimal, margins=margins).network)
         else:
             request = _read_request(SOLVE, source, encoding, decimal, column, **tables, budget=budget)
         problem = request.problem
@@ -145,6 +154,11 @@ def frontier(
         running.finish(FRONTIER, result, as_json, output, lambda: print_frontier(result))
 
 
+def _is_matrix(source: Text, column: list[str] | None, tables: dict[str, Any]) -> bool:
+    names_more = column or any(value is not None for value in tables.values())
+    return not (names_more or running.is_json(source) or is_dimacs(source)) and is_tableau(source)
+
+
 def _read_request(
     operation: Operation,
     source: Text,
@@ -155,9 +169,6 @@ def _read_request(
 ) -> Any:
     """Read JSON, DIMACS or tables, whichever the file turns out to be."""
     if not running.is_json(source) and not is_dimacs(source):
-        names_more = column or any(value is not None for value in tables.values())
-        if operation is SOLVE and not names_more and is_tableau(source):
-            return python_type(operation.request)(read_tableau(source, decimal=decimal).network)
         if operation is FRONTIER:
             tables["budget"] = 0
         problem = read_tables(

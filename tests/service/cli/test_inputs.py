@@ -16,6 +16,8 @@ CASES = [json.loads(line) for line in (INPUTS / "expected.jsonl").read_text().sp
 def test_the_right_result(case, monkeypatch):
     monkeypatch.chdir(INPUTS)
     result, expected = CliRunner().invoke(app, [*case["args"], "--json"]), dict(case["expect"])
+    if (refusal := expected.pop("orError", None)) and result.exit_code == 2:
+        expected["error"] = refusal
     if "error" in expected:
         assert result.exit_code == 2
         assert expected["error"] in result.stderr

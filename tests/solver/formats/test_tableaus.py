@@ -41,6 +41,69 @@ def test_tableaus(text):
     assert optimum(text) == 270
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "4;6;9;30\n5;3;8;25\n20;20;15;\n",
+        "4;6;9;30\n5;3;8;25\n20;20;15\n",
+        "4,6,9,30\n5,3,8,25\n20,20,15,55\n",
+        "4,-,9,30\n5,3,8,25\n20,20,15,NA\n",
+        ",20,20,15\n30,4,6,9\n25,5,3,8\n",
+        "55,20,20,15\n30,4,6,9\n25,5,3,8\n",
+        "20,20,15,\n4,6,9,30\n5,3,8,25\n",
+        "30,4,6,9\n25,5,3,8\n,20,20,15\n",
+        ",0,1,2,3\n0,4,6,9,30\n1,5,3,8,25\n2,20,20,15,\n",
+        TABLEAU.replace("Supply", "Podaż").replace("Demand", "Popyt"),
+        TABLEAU.replace("Supply", "Oferta").replace("Demand", "Demanda").replace(",30", ",300"),
+        TABLEAU.replace("Supply", "").replace("Demand", ""),
+        TABLEAU.replace("Supply", "Output"),
+        ",a_i,Graz,Linz,Wels\nb_j,55,20,20,15\nMill,30,4,6,9\nYard,25,5,3,8\n",
+        "EUR/t,Graz,Linz,Wels,Supply (t)\nMill,4,6,9,30\nYard,5,3,8,25\nDemand (kg),20000,20000,15000,\n",
+    ],
+)
+def test_margins_that_give_themselves_away(text):
+    assert optimum(text) == 270
+
+
+@pytest.mark.parametrize(
+    ("text", "corner", "as_costs"),
+    [
+        ("4,6,9,40\n5,3,8,25\n20,20,15,\n", "bottom-right", 22),
+        ("4,6,9,30\n5,3,8,25\n20,20,15,0\n", "bottom-right", 7),
+        ("4,6,9,40\n5,3,8,25\n20,20,15,65\n", "bottom-right", 22),
+        (",Graz,Linz,Wels,Podaż\nMill,4,6,9,40\nYard,5,3,8,25\nPopyt,20,20,15,\n", "bottom-right", 22),
+        (",20,21,15\n40,4,6,9\n25,5,3,8\n", "top-left", 7),
+    ],
+)
+def test_margins_in_doubt_are_refused_until_they_are_named(text, corner, as_costs):
+    with pytest.raises(InvalidArgumentError, match=f"may be the supply and the demand.*--margins {corner}"):
+        optimum(text)
+    assert optimum(text, margins=corner) == (274 if corner == "top-left" else 270)
+    assert optimum(text, margins="none") == as_costs
+
+
+@pytest.mark.parametrize(
+    ("text", "best"),
+    [
+        ("0,4,6\n4,0,3\n6,3,0\n", 0),
+        (",a,b,c\na,,4,6\nb,5,,3\nc,2,7,\n", 9),
+        ("4,1,3\n2,9,5\n6,2,7\n", 7),
+        ("4,1,3\n2,9,5\n6,1,x\n", 6),
+        (",101,102\n201,4,1\n202,2,7\n", 3),
+        (",1,2\n1,4,1\n2,2,7\n", 3),
+        (",10,30\n10,0,1\n30,2,0\n", 0),
+        (",10,30\nAnn,4,1\nBo,2,7\n", 3),
+    ],
+)
+def test_plain_matrices_have_no_margins(text, best):
+    assert optimum(text) == best
+
+
+def test_a_row_of_costs_is_not_taken_for_labels():
+    with pytest.raises(InvalidArgumentError, match="line 1: this row may hold costs or labels"):
+        optimum("Mill,4,6,9,30\nYard,5,3,8,25\nPopyt,20,20,15,\n")
+
+
 def test_assignments_with_and_without_labels(tmp_path):
     cost = np.random.default_rng(0).integers(1, 99, (4, 6))
     best = cost[linear_sum_assignment(cost)].sum()
