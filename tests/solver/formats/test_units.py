@@ -94,7 +94,7 @@ def test_times_to_turn(header, cell):
     ("headers", "cells"),
     [
         ("departure (min);arrival (min)", "450;615"),
-        ("dep_sec;arr_sec", "27000;36900"),
+        ("dep_sec;arr_sec", "27000;3.69E+04"),
         ("departure [h];arrival [h]", "7,5;10,25"),
         ("Abfahrt in Minuten;Ankunft in Minuten", "450;615"),
         ("departure (minutes after midnight);arrival", "450;10:15"),

@@ -1,5 +1,6 @@
 """Brings the amounts of a flow problem to one unit, and its costs and fees to a rate for that unit."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -193,7 +194,7 @@ def _column(table: Table, role: str) -> _Column:
 
 def _has_amounts(cells: list[str]) -> bool:
     """Whether the unit matters, which it does not for 0 and infinity."""
-    return any(digit in cell for cell in cells for digit in "123456789")
+    return bool(re.search("[1-9]", "".join(cells)))
 
 
 def _adds_up_flows(constraints: Table) -> bool:

@@ -21,6 +21,8 @@ _SPELLED_UNITS = (
     (units.LENGTH, "km"),
     (units.LENGTH, ""),
 )
+# These only look like a role in another unit: "days" lists weekdays, and "available hours" is no time of day.
+_NO_QUANTITIES = {"days", "tage", "jours", "d", "m", "s", "available hours", "available days"}
 _LENGTH_WORDS = {"length", "lange", "laenge", "longueur"}
 Columns = Mapping[str, str | None]
 
@@ -159,7 +161,7 @@ class Matcher:
     def _role_in_other_unit(self, cell: str) -> str | None:
         """The role that a header would have without its unit, or with the unit that the role's spellings have."""
         found = words.split(cell)
-        if not self._kinds or words.is_speed(cell) or found in (["days"], ["tage"], ["jours"], ["d"], ["m"], ["s"]):
+        if not self._kinds or words.is_speed(cell) or " ".join(found) in _NO_QUANTITIES:
             return None
         for kind, instead in _SPELLED_UNITS:
             # A length in metres is more likely a train's than its run's.

@@ -19,7 +19,8 @@ _REMARK_WORDS = """approx approximate approximately about ca circa etwa env envi
     variable fixed fix in out upper lower ub source sink supply demand available required integer int float decimal
     dezimal number numeric value metric each all terminus platform station depot train track hard soft base draft
     final official manual gis gps osm geplant geschatzt estime estimee luftlinie straight route line strecke
-    freight passenger trip run fahrt trajet vehicle fahrzeug arc lane node plants customers sources sinks"""
+    freight passenger trip run fahrt trajet vehicle fahrzeug arc lane node plants customers sources sinks factories
+    warehouses markets stores suppliers origins destinations"""
 _REMARKS = set(_REMARK_WORDS.split())
 _IN = {"in", "en"}
 _CLOCK = re.compile(
@@ -183,7 +184,7 @@ def _unknown(found: list[str]) -> list[str]:
         if word not in _REMARKS | units.ANY_UNIT
         and word not in units.MULTIPLES
         and word not in units.ADVERBS
-        and not re.fullmatch(r".|.*\d.*|.{3,}(ed|ing)", word)
+        and not re.fullmatch(r".(i|j|ij)?|.*\d.*|.{3,}(ed|ing)", word)
     ]
 
 

@@ -14,7 +14,7 @@ from spanflow_solver.rail.timetable import DAY, seconds_of
 # What a plain number means: 7.30 or 730 on the clock, a fraction of a day as in spreadsheets, or hours.
 TimeFormat = Literal["clock", "days", "hours", "minutes"]
 
-_NUMBER = re.compile(r"\d{1,6}(?:[.,]\d+)?(?:e-\d\d?)?", re.ASCII)
+_NUMBER = re.compile(r"\d{1,6}(?:[.,]\d+)?(?:e-\d\d?|e\+0?[0-5])?", re.ASCII)
 _FORM = re.compile(
     r"(?:(?P<before>\d{1,2}) days?,? )?"  # as Python and pandas print a duration
     r"(?P<time>[\d:.,h ]+?)(?: ?(?:h|uhr|hrs?))?"

@@ -37,7 +37,9 @@ def minutes(table: Table, role: str, times: TimeFormat | None, blank: float | No
         if times is None:
             what = f"{quoted(cells[given[0]])} in the column {quoted(table.title(role))}"
             doubt = "may be minutes, hours, or a fraction of a day as spreadsheets store it"
-            fix = "name the unit in the header, or give --times minutes, hours, days or clock"
+            fix = (
+                "name the unit in the header, or give --times minutes, hours, days or clock, which holds for all times"
+            )
             raise table.error(given[0], f"{what} {doubt}; {fix}")
         for row in given:
             if (seconds := seconds_in(cells[row], times)) is None:
