@@ -3,15 +3,25 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 STUBS ?= proto
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test test-image lint format stubs check-stubs bench
+.PHONY: run test test-slow test-all compiled test-image lint format stubs check-stubs bench
 
 run: $(VENV)/.run
 	$(BIN)/spanflow serve $(ARGS)
 
-test: $(VENV)/.dev
+test: compiled
+	$(PYTEST) -m 'not slow' $(ARGS)
+
+test-slow: compiled
+	$(PYTEST) -m slow $(ARGS)
+
+test-all: test test-slow
+
+# The tests start hundreds of processes, which should compile neither kernels nor Python.
+compiled: $(VENV)/.dev
+	$(BIN)/python -m compileall -q proto solver service testkit
 	$(BIN)/spanflow compile
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.dev check-stubs
 	$(BIN)/ruff check .

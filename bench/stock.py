@@ -9,13 +9,15 @@ import time
 import numpy as np
 
 from bench.measure import header, row, seconds
-from spanflow_solver import Costs, Options, plan_rotations, remainder
+from spanflow_solver import Costs, Options, Station, plan_rotations, remainder
+from spanflow_solver.formats import gtfs
 from spanflow_solver.rail.timetable import DAY, MOMENT_DIGITS, clock_text, seconds_of
 from testkit import railways
 from testkit.documents import library_timetable, rotation_documents
 from testkit.stock_replay import replay
 
 WEEKS = {"mixed": 60, "mixed sidings regular": 60, "maintenance": 60, "mixed maintenance sidings regular": 120}
+BUS = 3  # as a route type
 REPLAN_GAP = 0.02
 CHANGE_COST = 5  # against 100 for a vehicle
 
@@ -51,6 +53,18 @@ def week(arguments, rules):
     else:
         request = railways.generated_week(60, *rules.split())
     return library_timetable(request["timetable"])
+
+
+def _buses_with_a_garage(feed):
+    """A week of buses with no room at any terminus, and a garage in their midst."""
+    buses = gtfs.read_gtfs(feed, route_types=[BUS], turn_minutes=5)
+    middle = np.mean([(each.latitude, each.longitude) for each in buses.stations], axis=0)
+    return dataclasses.replace(
+        buses.timetable,
+        empty_runs=gtfs.estimate_empty_runs([*buses.stations, gtfs.Station("Garage", *middle)]),
+        stations=[Station(each.name, overnight=0) for each in buses.stations],
+        costs=Costs(100_000),
+    )
 
 
 def _without_five_trains(timetable, seed):
@@ -97,6 +111,9 @@ def run(arguments):
     for rules, limit in WEEKS.items():
         if re.search(arguments.only, rules):
             _report(f"week, {rules}", week(arguments, rules), limit // 4 if arguments.quick else limit)
+    if arguments.feeds and re.search(arguments.only, "garage"):
+        plan = _report("HART's buses, with a garage", _buses_with_a_garage(arguments.feeds / "hart.zip"), 60)
+        assert {(use.station, use.units) for use in plan.overnight} == {("Garage", plan.vehicles)}
     if re.search(arguments.only, "re-plans"):
         timetable = week(arguments, "mixed")
         first, _ = _plan(timetable, 60, REPLAN_GAP)

@@ -8,6 +8,7 @@ import re
 
 from bench.measure import header, row
 from testkit import enumeration, stock_checks, stock_timetables
+from testkit.instant_trips import check_instant_trips
 from testkit.rotation_oracle import check_rotations
 
 FIRST_SEED = 1_000_000  # beyond those of the tests
@@ -37,6 +38,7 @@ FAMILIES = {
         f"timetables, {kind}": ("separate integer program", functools.partial(_stock, kind=kind), 150)
         for kind in stock_timetables.KINDS
     },
+    "timetables, trips of no minutes": ("enumeration", check_instant_trips, 1000),
 }
 
 

@@ -38,7 +38,24 @@ class Rules:
         return round(60 * next((each["turnMinutes"] for each in sources if "turnMinutes" in each), 0))
 
     def ready(self, run):
-        return max(run[1] * DAY + seconds(self.trips[run[0]]["arrival"]) + self.turn(run[0]), self.departure(run) + 1)
+        return run[1] * DAY + seconds(self.trips[run[0]]["arrival"]) + self.turn(run[0])
+
+    def instant_cycle_trips(self):
+        """The trips that take no time, and from whose end such trips and empty runs may lead back to their start."""
+        instant = {
+            name: trip for name, trip in self.trips.items() if self.ready((name, 0)) == self.departure((name, 0))
+        }
+        found = []
+        for name, trip in instant.items():
+            leads = self.fastest == 0
+            for other in instant.values():
+                is_at_once = (seconds(other["departure"]) - seconds(trip["departure"])) % DAY == 0
+                leads[self.station[other["origin"]], self.station[other["destination"]]] |= is_at_once
+            if np.linalg.matrix_power(leads, len(leads))[
+                self.station[trip["destination"]], self.station[trip["origin"]]
+            ]:
+                found.append(name)
+        return found
 
     def travel(self, name, other):
         one, two = self.trips[name], self.trips[other]
@@ -87,6 +104,14 @@ class Rules:
             alike[key] += [train_of[name]] * (not train_of[name])
             train_of[name] |= days
         return train_of
+
+
+def without_instant_cycles(timetable):
+    """Give such trips a minute to turn. A reference that counts vehicles turn by turn would run them with none."""
+    names = Rules(timetable).instant_cycle_trips()
+    return timetable | {
+        "trips": [trip | {"turnMinutes": 1} if trip["id"] in names else trip for trip in timetable["trips"]]
+    }
 
 
 def previous_turns(timetable, previous):

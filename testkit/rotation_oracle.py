@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 
 from spanflow_solver.errors import SpanflowError
 from spanflow_solver.rail.model import savings
-from testkit.replay import DAY, Rules, previous_turns, replay
+from testkit.replay import DAY, Rules, previous_turns, replay, without_instant_cycles
 from testkit.timetables import clock, plan
 
 SLACK = 1e-6  # all costs are whole cents
@@ -326,6 +326,7 @@ def small_timetable(rng):
     turn_rng = rng.spawn(1)[0]  # a stream of its own, so that a seed's other choices do not depend on these
     if turn_rng.random() < 0.4:
         _add_turn_times(turn_rng, timetable)
+    timetable = without_instant_cycles(timetable)
     _add_rules(rng, timetable)
     if rng.random() < 0.15:
         timetable["turnChoices"] = _pick(rng, 0, 1, 2, 3)

@@ -24,6 +24,7 @@ class Move(NamedTuple):
     end: int
     ready: int
     km: float = 0
+    stop: Stop | None = None
 
     @property
     def counts_from(self):
@@ -89,11 +90,12 @@ class Account:
     def _add_stop(self, stop, fleet, km):
         assert stop.kind == "vehicle" or self.rules.admits(stop, fleet), f"{stop} is not for fleet {fleet!r}"
         self.fleets_at[stop].append(fleet)
-        return Move(stop.kind, *self.rules.places(stop), *self.rules.times(stop), km)
+        return Move(stop.kind, *self.rules.places(stop), *self.rules.times(stop), km, stop)
 
     def _follow_cycle(self, fleet, moves, period):
         twice = moves + [move.later(period) for move in moves]
         self._follow(twice[: len(moves) + 1])
+        _check_repeats([move.later(-(move.start // period) * period) for move in moves])
         visit = next((index for index, move in enumerate(moves) if move.kind == "slot"), None)
         if visit is None:
             assert not self.rules.has_limit(fleet), "a rotation never visits a workshop"
@@ -111,6 +113,7 @@ class Account:
         assert moves or end, f"{vehicle['id']} has a rotation with nothing in it"
         onward = [*moves, self._add_stop(Stop("end", end["id"]), fleet, end.get("kmAhead", 0))] if end else moves
         start = self._add_stop(Stop("vehicle", vehicle["id"]), fleet, 0)
+        _check_repeats(moves)
         self._follow([start._replace(destination=start.destination or onward[0].origin), *onward])
         self.standing.update(self.rules.nights(onward[-1].destination, onward[-1].counts_from, self.rules.cycle))
 
@@ -198,6 +201,11 @@ class Account:
             if (needed := rules.units(run.id)) > 1:
                 finishing = len(self.fleets_at[run]) - going_on[run]
                 self.costs["coupling"] += rules.price["coupling"] * max(0, needed - finishing)
+
+
+def _check_repeats(moves):
+    runs = [move for move in moves if move.kind == "trip"]
+    assert len(set(runs)) == len(runs), "one vehicle is two units of a run"
 
 
 def _wear(moves, km, since):

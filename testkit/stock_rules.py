@@ -98,11 +98,19 @@ class StockRules(Rules):
             waits = {}
             for later in self.days_of(self.trips[departing]):
                 wait = self.departure((departing, later)) - self.ready((arriving, day)) - travel
-                waits[wait if self.is_dated else wait % self.cycle] = later
+                if wait or (arriving, day) != (departing, later):
+                    waits[wait if self.is_dated else wait % self.cycle] = later
+                elif not self.is_dated:
+                    waits[self.cycle] = later
             wait = min((wait for wait in waits if wait >= 0), default=None)
-            if wait is not None and (rule.get("days") or wait < DAY):
+            if wait is not None and (
+                rule.get("days") or wait < DAY + (arriving == departing and self.is_instant(arriving))
+            ):
                 turns.append((Stop("trip", arriving, day), Stop("trip", departing, waits[wait])))
         return turns
+
+    def is_instant(self, trip):
+        return self.ready((trip, 0)) == self.departure((trip, 0))
 
     def is_forbidden(self, stop, other):
         return stop.kind == other.kind == "trip" and self.forbids(stop[1:], other[1:])
@@ -133,6 +141,7 @@ class StockRules(Rules):
         if ready == math.inf:
             return []
         shift = math.ceil((ready - self.departure((other.id, 0))) / DAY)
+        shift = max(shift, 1) if train is onward else shift  # no run follows itself at once
         for day in sorted(train):
             later = day + shift if self.is_dated else (day + shift) % self.days
             if later in onward:

@@ -5,6 +5,7 @@ import json
 import numpy as np
 
 from testkit.documents import ROOT, answer
+from testkit.replay import without_instant_cycles
 
 
 def plan(timetable, **more):
@@ -72,7 +73,8 @@ def random_timetable(seed, spare=False, count=8):
         trips.append(trip | {"days": np.flatnonzero(rng.random(days) < rng.choice([0, 0.7])).tolist()})
     pairs = rng.choice(stations, (rng.choice([2, 9, 20]), 2)).tolist()
     empty = [{"origin": a, "destination": b, "minutes": 30 * int(rng.choice([0, 2, 5, 11, 70]))} for a, b in pairs]
-    return {"cycleDays": days, "trips": trips, "turnMinutes": int(rng.choice([0, 30])), "emptyRuns": empty}
+    timetable = {"cycleDays": days, "trips": trips, "turnMinutes": int(rng.choice([0, 30])), "emptyRuns": empty}
+    return without_instant_cycles(timetable)
 
 
 def with_costs(timetable, seed):

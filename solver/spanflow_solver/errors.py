@@ -1,4 +1,6 @@
-"""The errors that the library raises."""
+"""The errors that the library raises, and the wording of messages."""
+
+MOST_NAMED = 8  # of the things that one message lists
 
 
 class SpanflowError(Exception):
@@ -39,3 +41,9 @@ def quoted(value: object) -> str:
     """A caller's value, made safe and short enough for a message."""
     text = repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def listing(names: list[str], total: int) -> str:
+    """Names joined as in a sentence, with a count of those left out."""
+    shown = names + ([f"{total - len(names)} more"] if total > len(names) else [])
+    return shown[0] if len(shown) == 1 else f"{', '.join(shown[:-1])} and {shown[-1]}"

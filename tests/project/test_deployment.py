@@ -49,6 +49,7 @@ def test_there_is_time_to_drain():
     assert needed < int(COMPOSE["stop_grace_period"].removesuffix("s"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("security", ["none", "TLS", "mutual TLS"])
 def test_the_probes(tmp_path, security):
     flags = ["--workers", 1] if security == "none" else list(tls_flags(tmp_path))
@@ -68,6 +69,7 @@ def test_a_server_without_workers_is_alive_but_not_ready():
         assert not passes("readinessProbe", SPANFLOW_HTTP_PORT=server.http_port)
 
 
+@pytest.mark.slow
 @needs_ipv6
 @pytest.mark.parametrize(("host", "addresses"), [("::", ["127.0.0.1", "[::1]"]), ("::1", ["[::1]"])])
 def test_hosts(host, addresses):
@@ -80,6 +82,7 @@ def test_hosts(host, addresses):
         assert passes("readinessProbe", "--host", host, "--http-port", server.http_port)
 
 
+@pytest.mark.slow
 def test_every_address_on_a_system_without_ipv6():
     without_ipv6 = command_after("import socket; socket.has_ipv6 = False")
     with Server("--workers", 1, "--host", "::", command=without_ipv6) as server:

@@ -29,6 +29,7 @@ def blocks(language):
     return re.findall(rf"```{language}\n(.*?)```", README, re.DOTALL)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
 def test_examples(script, server):
     assert subprocess.check_output([sys.executable, script, server.address], text=True).startswith(PRINTED[script.stem])
@@ -64,6 +65,7 @@ def test_the_disruption_in_the_manual_runs():
     assert names["now"].objective == 145
 
 
+@pytest.mark.slow
 def test_the_tutorial_prints_what_it_shows(tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     shown = "".join(re.findall(r"```console\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), re.DOTALL))

@@ -12,9 +12,10 @@ import pytest
 import spanflow
 import spanflow_solver
 from testkit.documents import ROOT
-from tests.project.test_released import VERSION_1, is_within
+from tests.project.test_released import RELEASES, is_within
 
-STORED = sorted(VERSION_1.glob("*/*/*.json"))
+VERSION_1 = RELEASES[0]
+STORED = [path for release in RELEASES for path in sorted(release.glob("*/*/*.json"))]
 ANSWERS = {"Solve": spanflow.Solution, "Frontier": spanflow.Frontier, "PlanRotations": spanflow.RotationPlan}
 HOSTILE = "<script>" * 500
 

@@ -14,11 +14,12 @@ from testkit.documents import ROOT
 from testkit.oracle import verify
 from testkit.servers import Endpoint, Server, free_port, to_message, wait_until
 
-pytestmark = pytest.mark.skipif(not shutil.which("haproxy"), reason="HAProxy is not installed")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("haproxy"), reason="HAProxy is not installed")]
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def cluster():
+    """The tests share it, so the one that ends a replica comes last."""
     flags = "--workers", 1, "--max-time-limit", 600  # so that no solve stops by itself
     with Server(*flags) as one, Server(*flags) as other:
         front = Endpoint(free_port(), free_port())
@@ -38,6 +39,29 @@ def cluster():
             front.close()
             balancer.kill()
             balancer.wait()
+
+
+def test_a_caller_that_hangs_up_stops_its_solve(cluster, endless):
+    front, *replicas = cluster
+
+    def total(name):
+        return sum(replica.metric(name) for replica in replicas)
+
+    def wait_for_stop(transport):
+        cancelled = f'spanflow_requests_total{{operation="Solve",outcome="CANCELLED",transport="{transport}"}}'
+        wait_until(lambda: total("spanflow_busy_workers") == 0 and total(cancelled) == 1)
+
+    body = instances.to_json(endless).encode()
+    with socket.create_connection(("127.0.0.1", front.http_port)) as caller:
+        caller.sendall(b"POST /v1/solve HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n" % len(body) + body)
+        wait_until(lambda: total("spanflow_busy_workers") == 1)
+    wait_for_stop("rest")
+
+    call = front.method().future(to_message(endless).SerializeToString())
+    wait_until(lambda: total("spanflow_busy_workers") == 1)
+    call.cancel()
+    wait_for_stop("grpc")
+    assert total("spanflow_worker_restarts_total") == 0
 
 
 def test_replicas_share_calls_and_bases_and_one_can_go(cluster):
@@ -73,26 +97,3 @@ def test_replicas_share_calls_and_bases_and_one_can_go(cluster):
         assert min(threads.map(plan, range(4))) >= 10
     assert one.process.wait(30) == 0
     wait_until(lambda: front.grpc(request).get("objective") == warm["objective"])
-
-
-def test_a_caller_that_hangs_up_stops_its_solve(cluster, endless):
-    front, *replicas = cluster
-
-    def total(name):
-        return sum(replica.metric(name) for replica in replicas)
-
-    def wait_for_stop(transport):
-        cancelled = f'spanflow_requests_total{{operation="Solve",outcome="CANCELLED",transport="{transport}"}}'
-        wait_until(lambda: total("spanflow_busy_workers") == 0 and total(cancelled) == 1)
-
-    body = instances.to_json(endless).encode()
-    with socket.create_connection(("127.0.0.1", front.http_port)) as caller:
-        caller.sendall(b"POST /v1/solve HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n" % len(body) + body)
-        wait_until(lambda: total("spanflow_busy_workers") == 1)
-    wait_for_stop("rest")
-
-    call = front.method().future(to_message(endless).SerializeToString())
-    wait_until(lambda: total("spanflow_busy_workers") == 1)
-    call.cancel()
-    wait_for_stop("grpc")
-    assert total("spanflow_worker_restarts_total") == 0

@@ -26,6 +26,7 @@ def client(server):
         yield connected
 
 
+@pytest.mark.slow
 def test_the_client_answers_as_the_library_does(client):
     problem = problem_of(instances.budget(14, 24))  # beyond gRPC's usual 4 MiB
     remote, local = client.solve(problem), solve(problem)
@@ -60,6 +61,7 @@ def test_deadlines_and_cancellation(server, endless):
     server.wait_for_busy(0)
 
 
+@pytest.mark.slow
 def test_retries_with_tls_and_a_token(tmp_path, endless):
     flags, problem = (*tls_flags(tmp_path), "--token", "sesame", "--max-queue", 0), problem_of(instances.netgen(13, 8))
     with Server(*flags) as server, Client(server.address, token="sesame", ca=tmp_path / "ca") as client:
@@ -112,6 +114,7 @@ def test_the_docs_page_needs_no_other_host(server):
     assert all(link.startswith("/") and server.http.get(link).status_code == 200 for link in links)
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_fault(server, tmp_path):
     # A schema cannot say that columns are of one length, so what it allows may still be refused.
     flags = "--exclude-checks=positive_data_acceptance", "--max-examples=25", "--seed=1", "--suppress-health-check=all"

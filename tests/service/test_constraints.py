@@ -17,7 +17,7 @@ from spanflow_service.codec.operations import SOLVE
 from spanflow_service.errors import TooLargeError
 from spanflow_service.runtime.settings import Settings
 from testkit import commands
-from testkit.servers import Server, to_message
+from testkit.servers import to_message
 from tests.solver.formats.test_workbooks import workbook
 
 NETWORK = {"supply": [5, -5, 4, -4], "tail": [0, 0, 2, 2], "head": [1, 1, 3, 3], "cost": [1, 4, 1, 9]}
@@ -108,16 +108,15 @@ def test_an_unknown_name_is_refused_by_its_place():
         spanflow.solve(two_goods(columns=["a", "z", "b"]))
 
 
-def test_the_servers_limits():
-    with Server("--workers", 1, "--max-constraints", 2, "--max-constraint-terms", 3) as server:
-        for call in (server.rest, server.grpc):
-            fitting = {"size": [2, 1], "columns": [0, 2, 1], "upper": [6, 9]}
-            assert call({"network": NETWORK | {"lower": [0] * 4}, "constraints": fitting})["status"] == "OPTIMAL"
-            for name, most in {"size": 2, "lower": 2, "upper": 2, "ids": 2, "columns": 3, "weight": 3}.items():
-                entries = ["1" if name == "ids" else 1] * (most + 1)
-                error = call({"network": NETWORK, "constraints": fitting | {name: entries}})["error"]
-                assert error["status"] == "RESOURCE_EXHAUSTED"
-                assert error["message"].startswith(f"constraints.{name} has {most + 1} entries")
+def test_the_servers_limits(strict):
+    for call in (strict.rest, strict.grpc):
+        fitting = {"size": [2, 1], "columns": [0, 2, 1], "upper": [6, 9]}
+        assert call({"network": NETWORK | {"lower": [0] * 4}, "constraints": fitting})["status"] == "OPTIMAL"
+        for name, most in {"size": 2, "lower": 2, "upper": 2, "ids": 2, "columns": 3, "weight": 3}.items():
+            entries = ["1" if name == "ids" else 1] * (most + 1)
+            error = call({"network": NETWORK, "constraints": fitting | {name: entries}})["error"]
+            assert error["status"] == "RESOURCE_EXHAUSTED"
+            assert error["message"].startswith(f"constraints.{name} has {most + 1} entries")
 
 
 def test_the_limits_of_rows_and_arcs_are_apart():

@@ -213,7 +213,7 @@ class Trip(_message.Message):
     units: _builtins.int
     """The units that it needs, at most 100. Left out: 1."""
     max_units: _builtins.int
-    """The units that it may carry, at most 1000. Left out: as many as it needs, or with `seats`, no limit."""
+    """The units that it may carry, at most 1000. Left out: as many as it needs, or with `seats`, up to that 1000."""
     fleet: _builtins.str
     """Vehicles never change fleet."""
     name: _builtins.str
@@ -514,7 +514,7 @@ class Station(_message.Message):
     turn_minutes: _builtins.float
     """The least time to turn after a trip that ends here, unless the trip has its own. Left out: the timetable's."""
     overnight: _builtins.int
-    """The most units, of all fleets, that stand here at `night`. Left out: no limit."""
+    """The most units, of all fleets, that stand here at `night` or are then on an empty run to here. Left out: no limit."""
     def __init__(
         self,
         *,
@@ -677,6 +677,7 @@ class PlanRotationsResponse(_message.Message):
     CANCELLED_RUNS_FIELD_NUMBER: _builtins.int
     FLEETS_FIELD_NUMBER: _builtins.int
     OVERNIGHT_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
     status: _flow_pb2.Status.ValueType
     """What the search found."""
     limit: _flow_pb2.Limit.ValueType
@@ -687,7 +688,8 @@ class PlanRotationsResponse(_message.Message):
     """No plan costs less, among those that `bound_covers` names."""
     bound_covers: _builtins.str
     """"all plans", unless `turn_choices` or the timetable's size leaves some regular or coupled turns without a
-    hyperarc. Then it says among which plans `bound` and OPTIMAL hold.
+    hyperarc, or the limit of 1000 units on a run could bind. Then it says among which plans `bound` and OPTIMAL
+    hold.
     """
     vehicles: _builtins.int
     """The plan's vehicles."""
@@ -741,7 +743,11 @@ class PlanRotationsResponse(_message.Message):
 
     @_builtins.property
     def overnight(self) -> _containers.RepeatedCompositeFieldContainer[Global___OvernightUse]:
-        """If any station has `overnight` room: each station and night in which units stand."""
+        """If any station has `overnight` room: each station and night that has units."""
+
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Sentences on what the timetable means but may not have been meant to, such as a forced turn that waits a day."""
 
     def __init__(
         self,
@@ -768,10 +774,11 @@ class PlanRotationsResponse(_message.Message):
         cancelled_runs: _abc.Iterable[Global___CancelledRun] | None = ...,
         fleets: _abc.Iterable[Global___FleetUse] | None = ...,
         overnight: _abc.Iterable[Global___OvernightUse] | None = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "basis", b"basis", "bound", b"bound", "costs", b"costs", "infeasibility", b"infeasibility", "model", b"model", "objective", b"objective", "stats", b"stats"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "basis", b"basis", "bound", b"bound", "bound_covers", b"bound_covers", "cancelled_runs", b"cancelled_runs", "changed_turns", b"changed_turns", "costs", b"costs", "empty_runs", b"empty_runs", "fleets", b"fleets", "infeasibility", b"infeasibility", "limit", b"limit", "model", b"model", "objective", b"objective", "overnight", b"overnight", "proof", b"proof", "regular_share", b"regular_share", "rotations", b"rotations", "stats", b"stats", "status", b"status", "vehicle_bound", b"vehicle_bound", "vehicles", b"vehicles", "warm_start", b"warm_start", "warm_start_reason", b"warm_start_reason"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_objective", b"_objective", "basis", b"basis", "bound", b"bound", "bound_covers", b"bound_covers", "cancelled_runs", b"cancelled_runs", "changed_turns", b"changed_turns", "costs", b"costs", "empty_runs", b"empty_runs", "fleets", b"fleets", "infeasibility", b"infeasibility", "limit", b"limit", "model", b"model", "notes", b"notes", "objective", b"objective", "overnight", b"overnight", "proof", b"proof", "regular_share", b"regular_share", "rotations", b"rotations", "stats", b"stats", "status", b"status", "vehicle_bound", b"vehicle_bound", "vehicles", b"vehicles", "warm_start", b"warm_start", "warm_start_reason", b"warm_start_reason"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
@@ -838,7 +845,7 @@ Global___FleetUse: _TypeAlias = FleetUse  # noqa: Y015
 
 @_typing.final
 class OvernightUse(_message.Message):
-    """The units that stand at a station at `night`."""
+    """The units that stand at a station at `night`, or are then on an empty run to it."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -924,8 +931,8 @@ class Leg(_message.Message):
     trip: _builtins.str
     """The trip's id."""
     empty_run: _builtins.int
-    """The position in the timetable's empty runs. It leaves as soon as the vehicle is ready, unless `overnight` room
-    makes another time better.
+    """The position in the timetable's empty runs. It leaves as soon as the vehicle is ready, or, if that first
+    stands through a night, a second after `night`.
     """
     day: _builtins.int
     """The trip's or the slot's day, or the day on which the empty run leaves."""

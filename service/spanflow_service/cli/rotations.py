@@ -143,6 +143,8 @@ def rotations(
         keeps_model = request.export_model
         request.export_model = request.export_model or export is not None
         plan = running.run(ROTATIONS, request, server, token, progress)
+        for text in plan.notes:
+            note(text)
         write_file(export, lambda: json.encode(plan.model, ROTATIONS.response.fields_by_name["model"].message_type))
         plan.model = plan.model if keeps_model else None
         feed = read.week

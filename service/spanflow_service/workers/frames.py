@@ -66,6 +66,13 @@ class Done:
     pivots: int = 0
 
 
+@dataclass
+class Incidents:
+    """From a worker, before its answer: the faults that its solve went on without, by kind."""
+
+    counts: dict[str, int]
+
+
 def frame(head: object, body: bytes = b"") -> list[bytes]:
     """The pieces to send: one if that takes no large copy."""
     pickled = pickle.dumps(head)

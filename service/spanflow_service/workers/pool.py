@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from spanflow_service.errors import DeadlineError, OverloadedError, TooLargeError, UnavailableError
 from spanflow_service.runtime import logs, metrics
 from spanflow_service.runtime.settings import Settings
-from spanflow_service.workers.frames import SHORT_BODY, Deadline, Done, Job, Stop, TooSlow, Update
+from spanflow_service.workers.frames import SHORT_BODY, Deadline, Done, Incidents, Job, Stop, TooSlow, Update
 from spanflow_service.workers.process import WorkerProcess
 from spanflow_service.workers.startup import start_worker
 from spanflow_solver import InternalError, SpanflowError
@@ -246,6 +246,9 @@ class Pool:
             return
         if isinstance(head, Deadline):
             seat.kill_at = min(seat.kill_at, max(head.at, time.monotonic()) + ticket.patience)
+        elif isinstance(head, Incidents):
+            for kind, count in head.counts.items():
+                metrics.INCIDENTS.labels(kind).inc(count)
         elif isinstance(head, Update):
             if ticket.on_update:
                 ticket.on_update(body)

@@ -22,9 +22,21 @@ from spanflow_service.codec.schema import NO_LIMITS
 from spanflow_service.errors import TooLargeError
 from spanflow_service.runtime import logs
 from spanflow_service.runtime.settings import Settings
-from spanflow_service.workers.frames import PREFIX, Compiling, Deadline, Done, Job, Ready, TooSlow, Update, frame
+from spanflow_service.workers.frames import (
+    PREFIX,
+    Compiling,
+    Deadline,
+    Done,
+    Incidents,
+    Job,
+    Ready,
+    TooSlow,
+    Update,
+    frame,
+)
 from spanflow_solver import InternalError, InvalidArgumentError, Limit, Progress, SpanflowError
 from spanflow_solver.api.validation import validate_options
+from spanflow_solver.core.incidents import take_counts
 from spanflow_solver.kernels.compiler import NotCompiledError, stop_compiling
 from spanflow_solver.warmup import warm_up_small_networks
 from spanflow_solver.warmup.parallel import is_cache_to_fill, warm_up_with
@@ -159,7 +171,10 @@ def _load_kernels(channel: Channel, settings: Settings, is_early: bool) -> None:
 def _serve_one(channel: Channel, settings: Settings) -> None:
     head, body = channel.receive()
     if isinstance(head, Job):  # a Stop may arrive after its job has ended
-        channel.send(*_answer_or_refuse(head, body, settings, channel))
+        answer = _answer_or_refuse(head, body, settings, channel)
+        if counts := take_counts():
+            channel.send(Incidents(counts))
+        channel.send(*answer)
 
 
 if __name__ == "__main__":

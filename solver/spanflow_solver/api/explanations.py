@@ -6,11 +6,9 @@ import numpy as np
 
 from spanflow_solver.api.columns import show
 from spanflow_solver.api.validation import Instance
-from spanflow_solver.errors import quoted
+from spanflow_solver.errors import MOST_NAMED, listing, quoted
 from spanflow_solver.problem import Balance
 from spanflow_solver.solution import Array, Infeasibility
-
-MOST_NAMED = 8
 
 
 def explain(instance: Instance, potential: Array, price: Array, least_fee: float | None = None) -> Infeasibility:
@@ -71,12 +69,6 @@ def _fractional_cause(instance: Instance) -> str:
         )
         return f": none lies between the bounds of {kind} {quoted(ids[index]) if ids else index}"
     return ""
-
-
-def listing(names: list[str], total: int) -> str:
-    """Names joined as in a sentence, with a count of those left out."""
-    shown = names + ([f"{total - len(names)} more"] if total > len(names) else [])
-    return shown[0] if len(shown) == 1 else f"{', '.join(shown[:-1])} and {shown[-1]}"
 
 
 def _nodes(instance: Instance, nodes: Array) -> str:

@@ -11,6 +11,7 @@ from spanflow_solver.core.lagrangian import NOISE, TOLERANCE, dual_value, ordina
 from spanflow_solver.core.model import Answer, Model
 from spanflow_solver.core.scaling import ROUNDING
 from spanflow_solver.core.usage import Usage, usage
+from spanflow_solver.errors import InternalError
 from spanflow_solver.solution import Array, Status
 
 
@@ -33,6 +34,15 @@ def find_fault(model: Model, answer: Answer) -> str | None:
     if answer.status is Status.OPTIMAL and answer.bound is None:
         return None if _is_complementary(model, answer, used) else "the multipliers do not prove the flow optimal"
     return None
+
+
+def check_bound(bound: float, objective: float, size: float = 0.0) -> None:
+    """Raise InternalError if a bound on all plans lies above a valid one by more than rounding can explain.
+
+    `size` is that of the terms in either sum, where it is greater than the objective.
+    """
+    if bound - objective > TOLERANCE * max(abs(objective), size):
+        raise InternalError(f"a valid plan costs {objective!r}, which is below the bound of {bound!r} on all plans")
 
 
 def _are_valid_prices(model: Model, price: Array) -> bool:

@@ -63,6 +63,10 @@ class Context:
         deadline = self.limits.deadline - share * (self.options.time_limit or 0)
         return replace(self, limits=replace(self.limits, deadline=deadline))
 
+    def ended(self) -> "Context":
+        """For a stage that is to build its model, and solve nothing."""
+        return replace(self, limits=replace(self.limits, deadline=-math.inf), reporter=Reporter(None, 0))
+
     def fork(self, count: int) -> list["Context"]:
         """For solves side by side. They share out the pivots that are left, have their own seeds, and do not report."""
         limits = replace(self.limits, pivots=(self.limits.pivots - self.pivots) // count)

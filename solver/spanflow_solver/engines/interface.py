@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from spanflow_solver.core.context import Context
+from spanflow_solver.core.incidents import Incident, report
 from spanflow_solver.core.model import Answer, Guess, Model, Partition, Point
 from spanflow_solver.core.program import ReducedCosts, build_program
 from spanflow_solver.engines.choice import FailedProofError, certify, solve_checked
@@ -75,8 +76,11 @@ class LinearSolver:
         """For a search, which can do without one solve: where doubles cannot settle it, the answer is STOPPED."""
         try:
             return self.solve(context)
-        except (OutOfRangeError, FailedProofError):
-            return Answer(Status.STOPPED, self.basis or Partition(np.zeros(self.model.columns, np.int8)))
+        except OutOfRangeError:
+            report(Incident.OUT_OF_RANGE)
+        except FailedProofError as error:
+            report(Incident.FAILED_PROOF, error.message)
+        return Answer(Status.STOPPED, self.basis or Partition(np.zeros(self.model.columns, np.int8)))
 
 
 def solve_from_flow(network: Model, flow: Array, potential: Array, context: Context) -> Answer:

@@ -17,12 +17,15 @@ from typing import Any
 import numpy as np
 
 from spanflow_solver.core.context import Context
+from spanflow_solver.core.incidents import Incident, report
 from spanflow_solver.core.program import build_program
 from spanflow_solver.integer.core_problem import Core, largest
 from spanflow_solver.kernels.sparse import take_lines
 from spanflow_solver.solution import Array
 
 POLL_SECONDS = 0.01
+LAST_WORDS_SECONDS = 0.2  # for which a process that has closed its output may take to exit
+_LOST = "lost"
 _OPTIONS = {"threads": 1, "mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-8, "small_matrix_value": 1e-12}
 
 # A flow that HiGHS takes for whole may be off by 1e-8. With fees up to this, that moves a budget by far less than 1.
@@ -52,7 +55,7 @@ class _Process:
         with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), self._process.stdout as stream:
             while True:
                 self.messages.put(pickle.load(stream))
-        self.messages.put(("end", "lost"))
+        self.messages.put(("end", _LOST))
 
     def _write(self) -> None:
         assert self._process.stdin is not None
@@ -61,10 +64,13 @@ class _Process:
                 pickle.dump(problem, stream)
                 stream.flush()
 
-    def kill(self) -> None:
+    def kill(self, patience: float = 0) -> int:
+        """End the process unless it ends by itself within so many seconds, and return its exit code."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(patience)
         self._process.kill()
-        self._process.wait()
         self.problems.put(None)
+        return self._process.wait()
 
 
 _idle: list[_Process] = []
@@ -97,7 +103,7 @@ def branch(
     """Minimise over a core's plans, as far as savings of `resolution`. `start` is one of them.
 
     Yields plans and bounds as HiGHS finds them, and a bound of infinity if it finds that there is no plan. None of
-    them is checked. If the process cannot start, or dies, nothing more comes.
+    them is checked. If the process cannot start, or dies, that is reported and nothing more comes.
     """
     if not core.free_columns:
         yield core.origin
@@ -146,9 +152,10 @@ def _as_problem(core: Core) -> dict[str, Any]:
 def _exchange(problem: dict[str, Any], context: Context) -> Iterator[tuple[str, Any]]:
     try:
         process = _take_process()
-        kind = ""
-    except OSError:
+    except OSError as error:
+        report(Incident.HIGHS_NOT_STARTED, error.strerror or type(error).__name__)
         return
+    kind = content = ""
     try:
         process.problems.put(problem)
         while kind != "end" and not context.expired():
@@ -156,7 +163,9 @@ def _exchange(problem: dict[str, Any], context: Context) -> Iterator[tuple[str, 
                 kind, content = process.messages.get(timeout=POLL_SECONDS)
                 yield kind, content
     finally:
-        if kind == "end" and process.is_usable:
+        if kind == "end" and content == _LOST:
+            report(Incident.HIGHS_LOST, f"its exit code was {process.kill(LAST_WORDS_SECONDS)}")
+        elif kind == "end" and process.is_usable:
             _idle.append(process)
         else:
             process.kill()

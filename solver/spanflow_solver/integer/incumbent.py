@@ -7,7 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from spanflow_solver.core.certificates import check_bound
 from spanflow_solver.core.context import Context
+from spanflow_solver.core.incidents import Incident, report
 from spanflow_solver.core.lagrangian import NOISE, TOLERANCE, ordinary_cost, safe_bound
 from spanflow_solver.core.model import Answer, Model
 from spanflow_solver.core.scaling import ROUNDING
@@ -62,7 +64,9 @@ class Incumbent:
             self.objective = objective
             self._tolerance = Fraction(0) if self.costs.is_decimal else self.resolution(flow)
         if objective + self._tolerance < self._bounds.get(Proof.BRANCH_AND_CUT, -math.inf):
-            del self._bounds[Proof.BRANCH_AND_CUT]  # this plan shows that HiGHS was wrong
+            del self._bounds[Proof.BRANCH_AND_CUT]
+            report(Incident.HIGHS_REFUTED)
+        self._check_bound(self._bounds[Proof.CERTIFICATE])
         if is_better:
             self._note_standing()
             self._context.reporter.send(self._context.pivots)
@@ -82,10 +86,19 @@ class Incumbent:
         return math.ceil(Fraction(bound) / self.costs.unit) * self.costs.unit
 
     def raise_bound(self, bound: Fraction | float, proof: Proof = Proof.CERTIFICATE) -> None:
-        """Take a bound on all plans that are better than the best. It must allow for its own rounding errors."""
+        """Take a bound, which must allow for its own rounding errors.
+
+        A certificate bounds all plans. A search need bound only those that are better than the best.
+        """
+        if proof is Proof.CERTIFICATE:
+            self._check_bound(bound)
         bound = min(self._rounded_up(bound), self.objective)
         self._bounds[proof] = max(self._bounds.get(proof, -math.inf), bound)
         self._note_standing()
+
+    def _check_bound(self, bound: Fraction | float) -> None:
+        if self.flow is not None and bound > self.objective:
+            check_bound(float(bound), float(self.objective), float(np.abs(self._model.cost) @ np.abs(self.flow)))
 
     def _note_standing(self) -> None:
         self._context.reporter.note(None if self.flow is None else float(self.objective), float(self.bound))
@@ -95,7 +108,10 @@ class Incumbent:
         if relaxed.status is Status.OPTIMAL and relaxed.exact is not None:
             self.raise_bound(relaxed.exact)
         elif relaxed.status is Status.OPTIMAL and not self.costs.is_decimal:
-            self.raise_bound(math.fsum(model.cost * relaxed.flow))  # to the precision that such costs are solved to
+            # Such costs are solved to a precision, and an optimum that is off by so little must not be rounded up.
+            optimum = Fraction(math.fsum(model.cost * relaxed.flow))
+            excess = optimum % self.costs.unit
+            self.raise_bound(optimum - excess * (excess <= self.resolution(relaxed.flow)))
         elif len(relaxed.potential):
             self.raise_bound(self.dual_bound(model, relaxed))
 

@@ -1,18 +1,19 @@
 """What is left of a plan at some moment, as a dated request to plan again from. Times are in seconds."""
 
 import copy
-import heapq
-import math
 from bisect import bisect_left
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
+from spanflow_solver.api.arguments import conform_all
 from spanflow_solver.errors import InvalidArgumentError, invalid, quoted
+from spanflow_solver.rail.schedule.arguments import as_timetable
+from spanflow_solver.rail.schedule.fields import read_time
+from spanflow_solver.rail.schedule.trains import Schedule
+from spanflow_solver.rail.schedule.turn_rules import TurnRules
 from spanflow_solver.rail.timetable import (
     DAY,
     MOMENT_DIGITS,
@@ -55,10 +56,16 @@ def remainder(timetable: Timetable, plan: RotationPlan, moment: str) -> Remainde
 
     A turn rule lapses once its arriving run has left. A vehicle whose end has passed stays there.
 
+    The timetable and the plan may be given in any form that `plan_rotations` takes for `timetable` and `previous`.
+
     Raises:
         InvalidArgumentError: if the plan is not one for this timetable, or no run is left at that moment.
     """
-    now = _seconds(moment, "moment", field="moment")
+    now = seconds_of(moment, MOMENT_DIGITS) if isinstance(moment, str) else None
+    if now is None:
+        raise invalid("moment", f"is {quoted(moment)}, but must be hours and minutes, such as '53:45'")
+    timetable = as_timetable(timetable)
+    plan = _as_plan(plan)
     if not plan.rotations and not (timetable.vehicles and plan.objective is not None):
         raise invalid("plan", "has no rotations, so nothing is left of it")
     index = _Index(timetable)
@@ -78,9 +85,18 @@ def remainder(timetable: Timetable, plan: RotationPlan, moment: str) -> Remainde
         vehicles=[duty.vehicle_at(now) for duty in duties],
         ends=timetable.ends if timetable.vehicles else [duty.end_of_cycle() for duty in duties],
         forced_turns=list(_forced_turns(index, duties, left)),
-        forbidden_turns=list(_forbidden_turns(index, trips)),
+        forbidden_turns=list(_forbidden_turns(index, left)),
     )
     return Remainder(copy.deepcopy(_with_known_stations(rest)), previous)
+
+
+def _as_plan(given: Any) -> RotationPlan:
+    """From an answer, the same as a dict, or its rotations alone."""
+    if isinstance(given, RotationPlan):
+        given = vars(given)
+    answer = given if isinstance(given, Mapping) else {"rotations": given}
+    rotations = conform_all(answer.get("rotations"), Rotation, "plan.rotations")
+    return RotationPlan(objective=answer.get("objective"), rotations=list(rotations))
 
 
 class _Run(NamedTuple):
@@ -109,29 +125,28 @@ class _Step(NamedTuple):
 
 
 class _Index:
-    """A timetable by its ids."""
+    """The planner's reading of a timetable, by the ids that a plan has."""
 
     def __init__(self, timetable: Timetable) -> None:
         self.timetable = timetable
-        self.days = 7 if timetable.cycle_days is None else timetable.cycle_days
-        self.cycle = self.days * DAY
-        self.trips = {trip.id: trip for trip in timetable.trips}
+        self.schedule = schedule = Schedule(timetable)
+        self.turn_rules = TurnRules(timetable, schedule)
+        self.days = schedule.days
+        self.cycle = schedule.cycle
+        self.trips = dict(zip(schedule.trip_ids, timetable.trips, strict=True))
         self.slots = {slot.id: slot for slot in timetable.maintenance_slots}
-        self._station_turns = {station.id: station.turn_minutes for station in timetable.stations}
-        self.starts: dict[_Run, int] = {}
-        for trip in timetable.trips:
-            start = _seconds(trip.departure, f"the departure of trip {quoted(trip.id)}")
-            self.starts |= {_Run("trip", trip.id, day): day * DAY + start for day in self.days_of(trip)}
-        for slot in timetable.maintenance_slots:
-            start = _seconds(slot.start, f"the start of slot {quoted(slot.id)}")
-            self.starts |= {_Run("slot", slot.id, day): day * DAY + start for day in self.days_of(slot)}
-
-    def days_of(self, row: Trip | MaintenanceSlot | TurnRule) -> list[int]:
-        return [int(day) for day in np.ravel(row.days)] or list(range(self.days))
-
-    def turn(self, trip: Trip) -> int:
-        minutes = trip.turn_minutes, self._station_turns.get(trip.destination), self.timetable.turn_minutes
-        return round(60 * next(each for each in minutes if each is not None))
+        self.runs = [_Run("trip", *name) for name in schedule.run_names]  # by the schedule's numbers
+        trains = schedule.trains
+        train = schedule.runs.train
+        self.starts = dict(zip(self.runs, schedule.runs.departure.tolist(), strict=True))
+        self.lengths = dict(zip(self.runs, (trains.arrival - trains.departure)[train].tolist(), strict=True))
+        self.turns = dict(zip(self.runs, (trains.ready - trains.arrival)[train].tolist(), strict=True))
+        for index, slot in enumerate(timetable.maintenance_slots):
+            place = f"timetable.maintenanceSlots[{index}]"
+            start, end = read_time(slot.start, f"{place}.start"), read_time(slot.end, f"{place}.end")
+            for day in schedule.read_days(slot.days, f"{place}.days") or range(self.days):
+                self.starts[_Run("slot", slot.id, day)] = day * DAY + start
+                self.lengths[_Run("slot", slot.id, day)] = end - start
 
     def read(self, rotations: Sequence[Rotation]) -> list[list[_Step]]:
         """The steps of each rotation, if they are a plan for this timetable."""
@@ -159,16 +174,13 @@ class _Index:
             raise _foreign(f"there is no {run.kind} {quoted(run.id)} on day {run.day}")
         if run.kind == "slot":
             slot = self.slots[run.id]
-            step, until = _Step(leg, run, slot.station, slot.station, start, end, 0, 0.0), slot.end
+            step = _Step(leg, run, slot.station, slot.station, start, end, 0, 0.0)
         else:
             trip = self.trips[run.id]
-            step, until = (
-                _Step(leg, run, trip.origin, trip.destination, start, end, self.turn(trip), trip.km),
-                trip.arrival,
-            )
+            step = _Step(leg, run, trip.origin, trip.destination, start, end, self.turns[run], trip.km)
         shift = start - self.starts[run]
         is_on_time = shift == 0 if self.timetable.vehicles else shift % self.cycle == 0
-        if not is_on_time or seconds_of(until) != end - shift - run.day * DAY:
+        if not is_on_time or end - start != self.lengths[run]:
             raise _foreign(f"{run.kind} {quoted(run.id)} has other times")
         return step
 
@@ -198,7 +210,7 @@ class _Duty:
 
     def vehicle_at(self, now: int) -> Vehicle:
         vehicle = self.vehicle
-        available = _seconds(vehicle.available or "0:00", f"the time at which {quoted(vehicle.id)} is available")
+        available = read_time(vehicle.available or "0:00", "timetable.vehicles.available", MOMENT_DIGITS)
         km, since = vehicle.km_since_maintenance, available - 3600 * vehicle.hours_since_maintenance
         station = vehicle.station
         if self.first:
@@ -207,7 +219,7 @@ class _Duty:
         elif not station and now > available:
             station = self.steps[0].origin if self.steps else self.end.station if self.end else ""
         if self.end and self.end.by:
-            now = min(now, _seconds(self.end.by, f"the time of end {quoted(self.end.id)}"))
+            now = min(now, read_time(self.end.by, "timetable.ends.by", MOMENT_DIGITS))
         available = max(available, now)
         if not self.counts_wear:
             return Vehicle(vehicle.id, vehicle.fleet, station, clock_text(available))
@@ -315,16 +327,16 @@ def _fix_next_cycle(duties: list[_Duty]) -> set[_Run]:
 
 
 def _on_days_left(index: _Index, rows: Sequence[_Row], kind: str, left: set[_Run]) -> list[_Row]:
-    days = ([day for day in index.days_of(row) if _Run(kind, row.id, day) in left] for row in rows)
+    days = ([day for day in range(index.days) if _Run(kind, row.id, day) in left] for row in rows)
     return [replace(row, days=its_days) for row, its_days in zip(rows, days, strict=True) if its_days]
 
 
-def _forbidden_turns(index: _Index, trips: list[Trip]) -> Iterator[TurnRule]:
-    days_left = {trip.id: set(index.days_of(trip)) for trip in trips}
-    for rule in index.timetable.forbidden_turns:
-        days = sorted(days_left.get(rule.arriving, set()).intersection(index.days_of(rule)))
-        if days and rule.departing in days_left:
-            yield replace(rule, days=days)
+def _forbidden_turns(index: _Index, left: set[_Run]) -> Iterator[TurnRule]:
+    trips_left = {run.id for run in left if run.kind == "trip"}
+    for entry, runs, _ in index.turn_rules.forbidden():
+        days = [index.runs[run].day for run in runs if index.runs[run] in left]
+        if days and entry.departing in trips_left:
+            yield replace(entry, days=days)
 
 
 def _forced_turns(index: _Index, duties: list[_Duty], left: set[_Run]) -> Iterator[TurnRule]:
@@ -332,47 +344,15 @@ def _forced_turns(index: _Index, duties: list[_Duty], left: set[_Run]) -> Iterat
     sequences = [[step.run for step in duty.open_steps() if step.run and not step.is_visit] for duty in duties]
     turns = Counter(turn for runs in sequences for turn in pairwise(runs))
     cancelled = left.difference(*sequences)
-    empty_from = defaultdict(list)
-    for empty in index.timetable.empty_runs:
-        empty_from[empty.origin].append(empty)
-    for rule in index.timetable.forced_turns:
-        if rule.arriving not in index.trips or rule.departing not in index.trips:
-            raise invalid("timetable.forcedTurns", "names a trip that is not in the timetable")
-        travel = _fastest(empty_from, index.trips[rule.arriving].destination, index.trips[rule.departing].origin)
+    for forced in index.turn_rules.forced(wraps=False):
         days = []
-        for run, other in _turns_forced_by(index, rule, travel):
+        for run, other in ((index.runs[a], index.runs[b]) for a, b in zip(forced.run, forced.onward, strict=True)):
             # A cyclic plan may make the turn a whole cycle later, which is beyond a dated one.
             if {run, other} <= left and (turns[run, other] > 0 or {run, other} & cancelled):
                 turns[run, other] -= 1
                 days.append(run.day)
         if days:
-            yield replace(rule, days=days)
-
-
-def _turns_forced_by(index: _Index, rule: TurnRule, travel: float) -> Iterator[tuple[_Run, _Run]]:
-    """From each arriving run to the first departing one that can be made, within one cycle."""
-    arriving = index.trips[rule.arriving]
-    departures = [_Run("trip", rule.departing, day) for day in sorted(index.days_of(index.trips[rule.departing]))]
-    arrival = _seconds(arriving.arrival, f"the arrival of trip {quoted(arriving.id)}") + index.turn(arriving)
-    for day in index.days_of(rule):
-        if (run := _Run("trip", arriving.id, day)) in index.starts:
-            ready = max(day * DAY + arrival, index.starts[run] + 1) + travel
-            other = next((each for each in departures if index.starts[each] >= ready), None)
-            if other and (np.size(rule.days) or index.starts[other] - ready < DAY):
-                yield run, other
-
-
-def _fastest(empty_from: defaultdict[str, list[EmptyRun]], origin: str, destination: str) -> float:
-    queue, reached = [(0, origin)], set()
-    while queue:
-        time, station = heapq.heappop(queue)
-        if station == destination:
-            return time
-        if station not in reached:
-            reached.add(station)
-            for empty in empty_from[station]:
-                heapq.heappush(queue, (time + round(60 * empty.minutes), empty.destination))
-    return math.inf
+            yield replace(forced.entry, days=days)
 
 
 def _with_known_stations(timetable: Timetable) -> Timetable:
@@ -390,13 +370,6 @@ def _with_known_stations(timetable: Timetable) -> Timetable:
 
 def _start(step: _Step) -> int:
     return step.start
-
-
-def _seconds(text: str, name: str, field: str = "timetable") -> int:
-    seconds = seconds_of(text, MOMENT_DIGITS) if isinstance(text, str) else None
-    if seconds is None:
-        raise InvalidArgumentError(f"{name} is {quoted(text)}, but must be hours and minutes, such as '53:45'", field)
-    return seconds
 
 
 def _foreign(reason: str) -> InvalidArgumentError:

@@ -11,12 +11,13 @@ from spanflow_solver.rail.model.rule import RuleSet
 from spanflow_solver.rail.model.stock.activities import Stock
 from spanflow_solver.rail.model.stock.export import export_relaxation
 from spanflow_solver.rail.model.stock.models import Models
+from spanflow_solver.rail.report.costs import bound_covers
 from spanflow_solver.rail.report.infeasibility import broken_rule
 from spanflow_solver.rail.report.stock_plans import StockReport
 from spanflow_solver.rail.schedule.trains import Schedule
 from spanflow_solver.rail.search.stock.best import BestPlan
 from spanflow_solver.rail.search.stock.estimates import Hints
-from spanflow_solver.rail.search.stock.stages import StockSearch
+from spanflow_solver.rail.search.stock.stages import StockSearch, least_fleet
 from spanflow_solver.rail.timetable import RotationPlan
 from spanflow_solver.solution import Infeasibility, Proof, Status
 
@@ -25,8 +26,15 @@ MOST_RESERVE = 0.2  # of the time limit, for that
 
 
 def plan_stock(
-    schedule: Schedule, rules: RuleSet, basis: Basis | None, export_model: bool, context: Context, record: Record
+    schedule: Schedule,
+    rules: RuleSet,
+    basis: Basis | None,
+    export_model: bool,
+    context: Context,
+    record: Record,
+    explains: bool,
 ) -> RotationPlan:
+    """Unless it `explains`, an impossible timetable gets no nearest attempt."""
     stock = Stock(schedule, rules)
     hints = Hints(stock, basis.estimate if basis else None)
     if basis and (basis.estimate or np.size(basis.tree)):
@@ -37,30 +45,35 @@ def plan_stock(
     reserve = SECONDS_PER_RUN * stock.runs / (context.options.time_limit or math.inf)
     searching = context.reserving(min(reserve, MOST_RESERVE))
     search = StockSearch(models, hints, best, searching)
-    least_fleet = 0
+    fewest = 0
     message = next((message for rule in rules if (message := rule.impossibility(stock))), None)
     if not message:
-        least_fleet = search.least_fleet()
-        message = broken_rule(rules, least_fleet)
+        fewest = least_fleet(models, searching)
+        best.raise_bound(fewest * float(stock.vehicle_cost.min()))
+        message = broken_rule(rules, fewest)
     if not message:
         search.run()
         record.note_limit(searching.limit)
 
     plan = best.plan or RotationPlan()
+    own_limits = [limit for rule in rules if (limit := rule.own_limit(max(fewest, plan.vehicles)))]
     if best.plan:
         plan.status = Status.OPTIMAL if best.is_good_enough else Status.FEASIBLE
         plan.bound = plan.objective if best.is_proven else best.bound
-        plan.bound_covers = "all plans"
+        plan.bound_covers = bound_covers([limit.restriction for limit in own_limits])
         plan.proof = best.proof
     elif message or best.bound == math.inf:
+        if own_limits and explains and not broken_rule(rules, fewest):
+            raise own_limits[0].error
         plan.status = Status.INFEASIBLE
-        plan.infeasibility = Infeasibility(message or _sentence("No plan keeps all the rules", search.nearest_breach()))
+        breach = search.nearest_breach() if explains and not message else None
+        plan.infeasibility = Infeasibility(message or _sentence("No plan keeps all the rules", breach))
         plan.proof = Proof.CERTIFICATE if message else best.proof
     else:
         plan.status = Status.STOPPED
         if breach := search.attempted_breach():
             plan.infeasibility = Infeasibility(_sentence("No valid plan was found", breach))
-    plan.vehicle_bound = least_fleet
+    plan.vehicle_bound = fewest
     plan.basis = Basis(estimate=hints.estimate(best.duties))
     plan.model = export_relaxation(models) if export_model else None
     return plan

@@ -12,6 +12,7 @@ from spanflow_solver.solution import Proof, Result
 
 DAY = 86_400  # times are counted in seconds
 HOUR = 3600
+DEFAULT_VEHICLE_COST = 1  # so that a timetable without costs gets its least fleet
 MOMENT_DIGITS = 4  # of the hours in a time that counts from day 0 of a dated plan
 
 
@@ -213,6 +214,7 @@ class RotationPlan(Result):
     cancelled_runs: list[CancelledRun] = field(default_factory=list)
     fleets: list[FleetUse] = field(default_factory=list)
     overnight: list[OvernightUse] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 @functools.lru_cache(maxsize=2**14)  # a city has many trips, but few distinct times

@@ -35,6 +35,7 @@ def test_json_from_standard_input():
     assert json.loads(result.stdout)["objective"] == 43
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("content", "flags", "code", "text"),
     [
@@ -83,6 +84,7 @@ solve(Problem(network), options=Options(pivot_rule="MAX_REVENUE"), progress=lamb
         assert "KeyboardInterrupt" in process.stderr.read()
 
 
+@pytest.mark.slow
 def test_a_saved_response_is_a_warm_start(small, tmp_path):
     first = json.loads(spanflow("solve", small, "--json", "--output", tmp_path / "first.json").stdout)
     (tmp_path / "basis.json").write_text(json.dumps(first["basis"]))
@@ -128,6 +130,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_gives_the_best_so_far(endless, tmp
     assert process.returncode in (5, 6)
 
 
+@pytest.mark.slow
 def test_all_cores_are_used_unless_a_flag_or_the_request_says_otherwise(small):
     def threads(*arguments, stdin=None):
         return json.loads(spanflow("solve", *arguments, "--json", stdin=stdin).stdout)["stats"]["threads"]

@@ -42,6 +42,7 @@ def test_commands_keep_their_input(tmp_path, command, flag):
     assert "would overwrite" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_response_may_replace_its_basis(tmp_path):
     answer = tmp_path / "answer.json"
     command = "solve", tmp_path / "soft", "--column", "capacity=Max. weight", "--column", "fee=none", "-o", answer

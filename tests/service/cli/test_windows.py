@@ -4,6 +4,8 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from testkit.documents import CASES, ROOT
 from testkit.instances import to_json
 from testkit.servers import command_after
@@ -38,6 +40,7 @@ def test_serve_says_that_it_cannot_run():
     assert result.stderr == "error: the server does not run on Windows, so start it in a container or under WSL.\n"
 
 
+@pytest.mark.slow
 def test_solving_here_and_through_the_client(server):
     for flags in ([], ["--server", server.address]):
         result = spanflow("solve", "-", "--json", *flags, stdin=to_json(CASES[0]["request"]))
@@ -45,6 +48,7 @@ def test_solving_here_and_through_the_client(server):
         assert json.loads(result.stdout)["objective"] == 43
 
 
+@pytest.mark.slow
 def test_every_engine_runs():
     result = spanflow("compile")
     assert result.returncode == 0, result.stderr

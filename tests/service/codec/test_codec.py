@@ -47,6 +47,7 @@ def documents(draw, descriptor, depth=0):
     return document
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("descriptor", MESSAGES, ids=lambda descriptor: descriptor.name)
 @settings(max_examples=100, deadline=None, derandomize=True, database=None)
 @given(data=st.data())

@@ -92,6 +92,7 @@ def limited(folder):
     return command_after(f"from spanflow_service.runtime import cgroups; cgroups.PROC = cgroups.Path({str(folder)!r})")
 
 
+@pytest.mark.slow
 def test_a_server_follows_its_parent_group(tmp_path):
     with Server(command=limited(tmp_path)) as server:
         assert server.metric("spanflow_workers") == 1

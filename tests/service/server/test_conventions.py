@@ -54,6 +54,7 @@ def test_routing_errors_have_reasons(server):
     assert (grpc_reason(unknown), unknown.code()) == ("NO_SUCH_METHOD", grpc.StatusCode.UNIMPLEMENTED)
 
 
+@pytest.mark.slow
 def test_reasons_tell_apart_what_codes_do_not(endless):
     body = to_message(endless).SerializeToString()
     with (
@@ -120,7 +121,7 @@ def test_reflection_describes_every_service_that_it_lists(server, version):
 
 
 def test_counters_start_at_zero():
-    with Server("--workers", 1) as server:
+    with Server("--workers", 1, wait=False) as server:
         lines = server.http.get("/metrics").text.splitlines()
     for series in (
         'requests_total{operation="Solve",outcome="INTERNAL",transport="grpc"}',
@@ -128,6 +129,7 @@ def test_counters_start_at_zero():
         'request_seconds_count{operation="PlanRotations"}',
         'pivots_total{operation="Solve"}',
         'warm_starts_total{result="DISCARDED"}',
+        'solver_incidents_total{kind="highs_lost"}',
         'worker_restarts_total{reason="start"}',
         'worker_restarts_total{reason="failing"}',
     ):

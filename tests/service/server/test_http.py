@@ -116,6 +116,7 @@ def test_headers_cannot_grow_without_end(caller):
     assert caller.recv(100).startswith(b"HTTP/1.1 400")
 
 
+@pytest.mark.slow
 def test_a_connection_left_idle_after_a_refusal_is_closed(caller):
     caller.sendall(head(b"Content-Length: 2").replace(b"/v1/solve", b"/nowhere"))
     refusal = http.client.HTTPResponse(caller)
@@ -131,6 +132,7 @@ def test_curl_with_http2(server):
     assert json.loads(subprocess.check_output(command))["objective"] == OBJECTIVE
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("javac"), reason="no JDK is installed")
 def test_javas_http_client(server, tmp_path):
     (tmp_path / "Post.java").write_text(JAVA)

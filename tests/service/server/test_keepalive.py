@@ -19,6 +19,8 @@ from testkit.relay import Relay
 from testkit.servers import Server, to_message
 from testkit.uploads import OWN_CONNECTION
 
+pytestmark = pytest.mark.slow
+
 SMALL = CASES[0]["request"]
 EAGER = [
     ("grpc.keepalive_time_ms", 1000),

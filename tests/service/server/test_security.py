@@ -29,6 +29,7 @@ def secure(server, identity=None):
     return caller
 
 
+@pytest.mark.slow
 def test_tls_and_tokens(tmp_path):
     (tmp_path / "tokens").write_text("first-token\nsecond-token\n")
     with Server(*tls_flags(tmp_path), "--token-file", tmp_path / "tokens") as server:
@@ -50,6 +51,7 @@ def test_tls_and_tokens(tmp_path):
     assert "-token" not in "".join(server.log)
 
 
+@pytest.mark.slow
 def test_mutual_tls(tmp_path):
     with Server(*tls_flags(tmp_path), "--tls-client-ca", tmp_path / "ca") as server:
         known, anonymous = secure(server, AUTHORITY.issue_cert("planner")), secure(server)
@@ -62,6 +64,7 @@ def test_mutual_tls(tmp_path):
             stranger.rest(SMALL)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     "flags", [["--tls-cert", "x"], ["--tls-cert", "x", "--tls-key", "y"], ["--token-file", "/dev/null"]]
 )

@@ -76,6 +76,7 @@ def test_public_networks(server, name, optimum):
     assert response["objectiveExact"] == str(optimum)
 
 
+@pytest.mark.slow
 def test_a_million_arcs(server):
     request = instances.transport(1000)
     verify(request, response := server.rest(request))
@@ -105,6 +106,7 @@ def test_routing_errors_have_the_common_form(server):
     assert server.http.get("/v1/solve").json()["error"]["code"] == 405
 
 
+@pytest.mark.slow
 def test_the_requests_time_limit(call):
     request = instances.torus(12)
     response = call(request | {"options": {"pivotRule": "MAX_REVENUE", "timeLimit": "0.3s"}})
@@ -112,6 +114,7 @@ def test_the_requests_time_limit(call):
     assert call(request | {"basis": response["basis"]})["objective"] == call(request)["objective"]
 
 
+@pytest.mark.slow
 def test_the_answer_arrives_before_the_grpc_deadline(server, endless):
     assert server.grpc(endless, timeout=2)["limit"] == "TIME_LIMIT"
 
@@ -136,6 +139,7 @@ def test_a_caller_who_disconnects_frees_the_worker(server, endless):
     assert server.workers() == workers
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("feed", "arguments", "optimum"),
     [

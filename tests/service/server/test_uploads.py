@@ -15,6 +15,8 @@ from testkit.relay import Relay
 from testkit.servers import Server, resident, to_message, wait_until
 from testkit.uploads import BURSTS, CAP, FLAGS, MB, OWN_CONNECTION, burst, outcome, over_grpc
 
+pytestmark = pytest.mark.slow
+
 SMALL = CASES[0]["request"]
 SOLVE = "/spanflow.v1.FlowService/Solve"
 MULTIPLE = 6  # of the cap, as the manual states

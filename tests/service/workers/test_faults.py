@@ -30,17 +30,6 @@ def single():
 
 
 @pytest.fixture(scope="module")
-def strict():
-    limits = {
-        "SPANFLOW_MAX_BODY_BYTES": "200000",
-        "SPANFLOW_MAX_QUEUE_BYTES": "300000",
-        "SPANFLOW_MAX_TIME_LIMIT": "0.5",
-    }
-    with Server("--workers", 1, "--max-nodes", 1000, "--max-arcs", 5000, **limits) as server:
-        yield server
-
-
-@pytest.fixture(scope="module")
 def endless_body(endless):
     return to_message(endless).SerializeToString()
 
@@ -65,6 +54,7 @@ def test_overload_is_refused_at_once_and_small_solves_get_through(single, endles
     assert recovered(single)
 
 
+@pytest.mark.slow
 def test_a_small_request_that_is_slow_waits_for_a_full_worker(single, endless_body):
     blocker = single.method().future(endless_body)
     single.wait_for_busy(1)
@@ -83,6 +73,7 @@ def test_queueing_counts_against_the_deadline(single, endless_body):
     assert recovered(single)
 
 
+@pytest.mark.slow
 def test_a_crash_fails_only_its_own_request(endless):
     with Server("--workers", 2) as server, ThreadPoolExecutor() as threads:
         doomed = threads.submit(server.rest, endless)
@@ -97,6 +88,7 @@ def test_a_crash_fails_only_its_own_request(endless):
         assert server.metric('spanflow_worker_restarts_total{reason="crashed"}') == 1
 
 
+@pytest.mark.slow
 def test_a_worker_that_does_not_stop_is_replaced(endless):
     with Server("--workers", 1, "--max-time-limit", 0.5) as server, ThreadPoolExecutor() as threads:
         server.workers()[0].suspend()
@@ -104,6 +96,7 @@ def test_a_worker_that_does_not_stop_is_replaced(endless):
         assert recovered(server)
 
 
+@pytest.mark.slow
 def test_the_memory_cap(single):
     idle = max(worker.memory_info().rss for worker in single.workers()[-1:])
     with Server("--workers", 1, "--worker-memory-bytes", idle + 30 * 2**20) as server:
@@ -111,6 +104,7 @@ def test_the_memory_cap(single):
         assert recovered(server)
 
 
+@pytest.mark.slow
 def test_no_worker_outlives_a_killed_server(endless_body):
     with Server("--workers", 1) as server:
         workers, call = server.workers(), server.method().future(endless_body)
@@ -120,6 +114,7 @@ def test_no_worker_outlives_a_killed_server(endless_body):
         wait_until(lambda: not any(each.is_running() and each.status() != psutil.STATUS_ZOMBIE for each in workers))
 
 
+@pytest.mark.slow
 def test_sigterm_drains_and_answers_with_the_best_so_far(endless, endless_body):
     with Server("--workers", 2, "--grace-period", 1.5) as server, ThreadPoolExecutor() as threads:
         calls = threads.submit(server.rest, endless), threads.submit(server.grpc, endless_body)
@@ -172,6 +167,7 @@ def test_the_bytes_held_are_bounded(strict):
     wait_until(lambda: strict.metric("spanflow_held_bytes") == 0)
 
 
+@pytest.mark.slow
 def test_stalled_uploads_time_out(single):
     def never():
         time.sleep(4)
@@ -187,6 +183,7 @@ def test_stalled_uploads_time_out(single):
         assert in_head.recv(100) == b""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flag", ["--http-port", "--grpc-port"])
 def test_a_port_in_use_is_a_clear_error(single, flag):
     ports = {"--http-port": 0, "--grpc-port": 0, flag: single.http_port if "http" in flag else single.grpc_port}
@@ -200,6 +197,7 @@ def test_a_port_in_use_is_a_clear_error(single, flag):
     )
 
 
+@pytest.mark.slow
 def test_malformed_requests_are_never_a_server_error(single):
     rng, workers = np.random.default_rng(0), single.workers()
     requests = [case["request"] for case in CASES if "error" not in case["expect"]]

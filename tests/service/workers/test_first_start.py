@@ -1,9 +1,12 @@
 """A server that starts with no kernel compiled."""
 
 import psutil
+import pytest
 
 from testkit.servers import Server, wait_until
 from testkit.timetables import shuttles
+
+pytestmark = pytest.mark.slow
 
 NETWORK = {"supply": [4, 0, -4], "tail": [0, 1, 0], "head": [1, 2, 2], "cost": [1, 1.5, 5], "capacity": [3, 9, 9]}
 

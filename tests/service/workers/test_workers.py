@@ -9,6 +9,9 @@ import pytest
 
 from testkit.documents import CASES
 from testkit.servers import Server, command_after, to_message, wait_until
+from testkit.timetables import shuttles
+
+pytestmark = pytest.mark.slow
 
 SMALL = CASES[0]["request"]
 
@@ -33,6 +36,10 @@ if "spanflow_service.workers.worker" in sys.orig_argv:
         return real_solve(*arguments, **keywords)
 
     spanflow_solver.solve = solve
+
+    from spanflow_solver.engines import choice
+    real_find_fault = choice.find_fault
+    choice.find_fault = lambda *arguments: "it is wrong" if is_on("proof") else real_find_fault(*arguments)
 """
 
 
@@ -137,3 +144,13 @@ def test_a_worker_that_keeps_failing_is_replaced(faults):
 def test_tight_limits_do_not_fail_the_start():
     with Server("--workers", 1, "--max-nodes", 1, "--max-arcs", 1, "--max-time-limit", 0.001) as server:
         assert restarts(server, "start") == 0
+
+
+def test_a_failed_proof_that_a_search_goes_on_without_is_logged_and_counted(faults):
+    with Server("--workers", 1, PYTHONPATH=str(faults)) as server:
+        assert 'spanflow_solver_incidents_total{kind="failed_proof"} 0' in server.http.get("/metrics").text
+        (faults / "proof").touch()
+        response = server.rest({"timetable": shuttles(fleets=[{"id": "", "maxVehicles": 9}])}, "PlanRotations")
+        assert response["status"] == "STOPPED"
+        logged = wait_until(lambda: [line for line in server.log if "failed its proof" in line and "warning" in line])
+        assert server.metric('spanflow_solver_incidents_total{kind="failed_proof"}') >= len(logged)

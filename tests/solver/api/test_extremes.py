@@ -34,6 +34,7 @@ def extreme_request(seed):
     return request
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("first", range(0, 800, 100))
 def test_extreme_numbers(first):
     answered = 0
@@ -47,6 +48,7 @@ def test_extreme_numbers(first):
     assert answered > 30
 
 
+@pytest.mark.slow_after(3)
 @pytest.mark.parametrize("balance", ["EXACT", "SURPLUS", "MAX_FLOW"])
 @pytest.mark.parametrize(("budgets", "hyperarcs"), [(0, False), (1, False), (0, True), (2, False)])
 def test_penalties_beside_cents_are_ordinary(balance, budgets, hyperarcs):

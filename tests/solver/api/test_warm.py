@@ -64,7 +64,7 @@ class Planner(RuleBasedStateMachine):
 
 
 CHAINS = settings(max_examples=60, stateful_step_count=30, deadline=None, derandomize=True, database=None)
-TestPlanner = Planner.TestCase
+TestPlanner = pytest.mark.slow(Planner.TestCase)
 TestPlanner.settings = CHAINS
 
 
@@ -78,6 +78,7 @@ def test_arbitrary_bases(seed):
     check_warm(request, basis | {"resume": rng.choice(["AUTO", "AUTO", "BIG_M", "TWO_PHASE"])})
 
 
+@pytest.mark.slow_after(8)
 @pytest.mark.parametrize("edit", EDITS, ids=lambda edit: edit.__name__)
 @pytest.mark.parametrize("family", ["netgen", "grid", "assignment"])
 def test_a_small_edit_takes_few_pivots(family, edit):

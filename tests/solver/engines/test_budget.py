@@ -20,6 +20,7 @@ def with_limit(request, limit):
     return request | {"budgets": [request["budgets"][0] | {"limit": limit}]}
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("kind", generators.KINDS)
 @pytest.mark.parametrize("balance", ["EXACT", "SURPLUS", "MAX_FLOW"])
 def test_both_routes_agree_with_highs(kind, balance):
@@ -73,6 +74,7 @@ def test_a_small_budget_is_told_the_least_fee():
     assert response["infeasibility"]["message"] == "Every valid flow needs a fee of at least 4.5, but the budget is 4."
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["AUTO", "BIG_M"])
 def test_limits_give_valid_flows_and_resume(start):
     request, seen = instances.budget(7, 8), set()
@@ -94,6 +96,7 @@ def test_limits_give_valid_flows_and_resume(start):
     assert "FEASIBLE" in seen
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_large_dense_networks_are_searched_on_a_core(seed):
     request = instances.budget(10, 32, seed)
@@ -120,7 +123,7 @@ class BudgetPlanner(test_warm.Planner):
         return generators.problem(rng, int(rng.integers(2, 20)), balance=balance, budgets=1)
 
 
-TestBudgetPlanner = BudgetPlanner.TestCase
+TestBudgetPlanner = pytest.mark.slow(BudgetPlanner.TestCase)
 TestBudgetPlanner.settings = test_warm.CHAINS
 
 

@@ -38,6 +38,7 @@ def random_request(seed, balance=None, kind=None):
     return generators.constraints(rng, request, np.round(flow, 2) if kind != "float" else np.array(flow), kind)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("balance", ["EXACT", "SURPLUS", "MAX_FLOW"])
 def test_random_problems(balance):
     statuses, signs = set(), set()
@@ -66,6 +67,7 @@ def edited_rows(rng, request):
     return request | {"constraints": new}
 
 
+@pytest.mark.slow
 def test_a_basis_survives_rows_that_come_change_and_go():
     for seed in range(120):
         request = with_ids(random_request(seed))
@@ -179,6 +181,7 @@ def test_memory_follows_the_terms():
     assert peak < 100e6
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("seed", range(4))
 def test_whole_numbers_beyond_the_exact_search(seed):
     """An assignment with quotas, whose optimum a search over all permutations finds."""

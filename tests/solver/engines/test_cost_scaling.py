@@ -32,6 +32,7 @@ def first_trees(monkeypatch):
     return sound
 
 
+@pytest.mark.slow_after(3)
 @pytest.mark.parametrize("kind", generators.KINDS)
 @pytest.mark.parametrize("balance", ["EXACT", "SURPLUS", "MAX_FLOW"])
 def test_awkward_networks(first_trees, kind, balance):

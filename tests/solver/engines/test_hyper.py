@@ -10,6 +10,7 @@ from testkit.oracle import agrees_with_highs, verify
 from tests.solver.api import test_warm
 
 
+@pytest.mark.slow_after(5)
 @pytest.mark.parametrize("kind", generators.KINDS)
 @pytest.mark.parametrize("balance", ["EXACT", "SURPLUS", "MAX_FLOW"])
 @pytest.mark.parametrize(("budgets", "hyperarcs"), [(0, True), (1, True), (3, True), (2, False)])
@@ -20,6 +21,7 @@ def test_small_awkward_problems(kind, balance, budgets, hyperarcs):
         agrees_with_highs(request, answer(request))
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("seed", range(8))
 def test_problems_large_enough_for_gradient_steps(seed):
     request = generators.problem(np.random.default_rng(seed), 420, budgets=seed % 3, hyperarcs=True)
@@ -47,6 +49,7 @@ def test_the_basis_is_a_forest_with_one_more_tree_than_hyperarcs(rotation):
     assert basis["hyperarcs"]
 
 
+@pytest.mark.slow_after(4)
 @pytest.mark.parametrize("edit", EDITS, ids=lambda edit: edit.__name__)
 def test_warm_starts_on_a_rotation(rotation, edit):
     first = answer(rotation)
@@ -61,6 +64,7 @@ def test_hyperarcs_can_come_and_go(rotation):
     assert test_warm.check_warm(plain, warm["basis"])["warmStart"] in ("REPAIRED", "DISCARDED")
 
 
+@pytest.mark.slow
 def test_limits_give_valid_flows_and_resume(rotation):
     best, response, seen = answer(rotation), {"basis": None}, set()
     for _ in range(200):
@@ -111,7 +115,7 @@ class HyperPlanner(test_warm.Planner):
         return generators.problem(rng, int(rng.integers(5, 16)), None, balance, int(rng.integers(3)), hyperarcs=True)
 
 
-TestHyperPlanner = HyperPlanner.TestCase
+TestHyperPlanner = pytest.mark.slow(HyperPlanner.TestCase)
 TestHyperPlanner.settings = test_warm.CHAINS
 
 

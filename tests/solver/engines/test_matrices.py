@@ -46,6 +46,7 @@ def documents(problem, solution):
     return document(copy.copy(problem)), response_document(solution)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("kind", COSTS)
 def test_cold_and_warm_against_highs(kind):
     for seed in range(25):
@@ -133,6 +134,7 @@ def test_faults_of_a_basis_are_named_by_all_arcs():
         solve(from_matrix(np.eye(3)), Basis(tree=[7, 7]))
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("change", ["none", "surplus", "short", "a capacity binds", "a lower bound"])
 def test_a_matrix_that_comes_as_arcs(change):
     request = instances.transport(230)

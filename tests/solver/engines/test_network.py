@@ -11,6 +11,7 @@ from testkit.documents import answer, without_time
 from testkit.oracle import agrees_with_highs, verify
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("kind", generators.KINDS)
 @pytest.mark.parametrize("balance", ["EXACT", "SURPLUS", "MAX_FLOW"])
 def test_small_awkward_networks(kind, balance):
@@ -141,6 +142,7 @@ def test_no_big_m_shows_in_the_potentials():
     assert np.abs(solve(Problem(network)).potential).max() <= 8
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("start", ["AUTO", "BIG_M", "TWO_PHASE"])
 def test_a_stopped_solve_resumes(start):
     request, basis, seen = instances.netgen(7, 6), None, set()

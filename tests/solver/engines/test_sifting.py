@@ -28,6 +28,7 @@ def always(monkeypatch):
         monkeypatch.setattr(sifting, name, value)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.usefixtures("always")
 @pytest.mark.parametrize("kind", generators.KINDS)
 @pytest.mark.parametrize(("balance", "budgets"), [("EXACT", 0), ("SURPLUS", 0), ("MAX_FLOW", 0), ("EXACT", 1)])

@@ -39,6 +39,7 @@ def parts(monkeypatch):
     return counts
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("threads", [2, 3])
 @pytest.mark.parametrize("make", [lambda: instances.generated_rotation(3), lambda: instances.commodities(6, 8)])
 def test_shared_gradient_steps_are_right_and_repeat(shared_rounds, make, threads):

@@ -60,6 +60,7 @@ def rows_shown(page):
     return int(find(page, "#count").text.split()[0])
 
 
+@pytest.mark.slow
 def test_only_the_rows_in_view_are_drawn_and_all_are_printed(page, drawn):
     assert count(page, "#rows .row") < rows_shown(page) == 7 * drawn[1].vehicles == 91
     page.execute_script("window.onbeforeprint()")

@@ -51,6 +51,7 @@ def test_trips_of_other_routes_keep_their_blocks(tmp_path):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "week"), [("caltrain-2018", date(2018, 6, 4)), ("bart-2007", date(2007, 6, 4))])
 def test_public_feeds(tmp_path, name, week):
     rewritten(public_file(f"gtfs/{name}.zip"), tmp_path, week)
@@ -64,6 +65,7 @@ def test_it_needs_a_feed_and_never_overwrites_it(tmp_path):
     assert "would overwrite" in spanflow("rotations", path := feed(tmp_path), "--gtfs", path).stderr
 
 
+@pytest.mark.slow
 def test_the_legs_have_dates_and_names(tmp_path):
     stops = FEED["stops.txt"].replace("B2,Bay,47.501", "B2,Bay,47.6")
     spanflow("rotations", feed(tmp_path, stops=stops), "--week", MONDAY, "--csv", tmp_path / "legs.csv")

@@ -307,6 +307,7 @@ def outcome(attempt):
         return error.message
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("name", HEADERS)
 def test_any_bytes_in_a_table_give_trips_or_say_where(read, tmp_path, name):
     rng = random.Random(name)

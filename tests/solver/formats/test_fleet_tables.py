@@ -244,6 +244,7 @@ def test_lists_that_happen_to_be_in_a_workbook_do_not_change_its_plan(tmp_path):
     assert str(caught[0].message).endswith("not used: 'Vehicles', 'Depots'")
 
 
+@pytest.mark.slow
 def test_any_bytes_give_a_timetable_or_an_error_with_its_place():
     rng, read_count = np.random.default_rng(0), 0
     samples = {

@@ -152,6 +152,7 @@ def test_public_max_flow_and_assignment():
     assert solve(read_dimacs(public_file("dimacs/assignment.net"))).objective == 118
 
 
+@pytest.mark.slow
 def test_fuzzed_files_are_read_or_refused(file):
     rng, refused = np.random.default_rng(0), 0
     pieces = [b"", b"\n", b" ", b",", b";", b'"', b"-", b"1e400", b"99999999999", b".", b"\xff", b"a ", b"p ", b"n "]

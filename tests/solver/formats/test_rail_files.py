@@ -83,6 +83,7 @@ def test_broken_feeds_say_where(tmp_path, changes, arguments, text):
         read_gtfs(feed(tmp_path, **changes), **arguments)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("name", "week"),
     [("caltrain-2018", date(2018, 6, 4)), ("bart-2007", date(2007, 6, 4)), ("db-fernverkehr-2019", date(2019, 5, 6))],
@@ -115,6 +116,7 @@ def test_a_table_of_trips():
         read_trips(Text("trips", trips.replace("Sun", "7").replace("0:40", "24:40")))
 
 
+@pytest.mark.slow
 def test_the_command_and_its_files(tmp_path):
     files = {flag: tmp_path / flag for flag in ("--html", "--csv", "--export", "--output")}
     arguments = "rotations", feed(tmp_path), "--week", MONDAY, "--irregular-cost", 10

@@ -169,6 +169,7 @@ def test_a_workbook_with_all_three_tables(tmp_path):
     assert (empty_run.start, empty_run.end) == (24 * 60 + 5, 24 * 60 + 95)
 
 
+@pytest.mark.slow
 def test_any_bytes_give_a_timetable_or_an_error_with_its_place():
     rng, read_count = np.random.default_rng(0), 0
     samples = [

@@ -146,6 +146,7 @@ def damaged_part(rng, members=unzipped(workbook(A=[*ARCS, [1, 2, "=1", datetime.
     )
 
 
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize(
     ("make", "read", "rounds"),
     [

@@ -50,6 +50,7 @@ def test_depots_are_solved_to_the_optimum(seed, form):
     assert (response["status"], response["objective"]) == ("OPTIMAL", highs(instances.depots(file) | INTEGER).objective)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_highs")
 @pytest.mark.parametrize("form", ["constraints", "hyperarcs"])
 def test_dives_alone_come_close_and_repeat(form):
@@ -68,6 +69,7 @@ def test_several_goods_in_whole_units():
     assert response["objective"] <= 1.002 * highs(request | {"options": {}}).objective
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_highs")
 def test_reports_only_get_better_and_stay_true():
     request = instances.depots(instances.depot_file(4, 90, 5)) | INTEGER
@@ -146,6 +148,7 @@ def test_work_goes_to_what_pays_and_nothing_starves():
     assert 20 <= runs[0] <= 40
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_highs")
 def test_neighbourhoods_on_two_threads_improve_a_plan_and_repeat(monkeypatch):
     monkeypatch.setattr(turns, "SHARED_TURN", 20_000_000)

@@ -7,12 +7,15 @@ import numpy as np
 import psutil
 import pytest
 
-from spanflow_solver.integer import branch_and_cut, exact, proving
+from spanflow_solver import InternalError
+from spanflow_solver.core import incidents
+from spanflow_solver.integer import branch_and_cut, exact, incumbent, proving
 from testkit import enumeration
 from testkit.documents import answer
 from testkit.enumeration import check_answer, check_knapsack, check_whole, knapsack
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("kind", enumeration.KINDS)
 def test_against_enumeration(kind):
     for seed in range(300 if kind is enumeration.ordinary else 100):
@@ -28,6 +31,7 @@ def test_the_objective_of_an_unbounded_plan_is_exact():
     check_whole(1_000_040, enumeration.many_units)
 
 
+@pytest.mark.slow
 def test_larger_problems_against_a_dynamic_program():
     answers = [check_knapsack(seed) for seed in range(10)]
     assert {each["status"] for each in answers} == {"OPTIMAL"}
@@ -43,6 +47,7 @@ def without_highs(monkeypatch):
     monkeypatch.setattr(exact, "MOST_COLUMNS", -1)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("kind", [enumeration.ordinary, enumeration.cents, enumeration.penalties, enumeration.shifted])
 def test_branching_with_the_engines_alone(kind, without_highs):
     for seed in range(80):
@@ -66,7 +71,8 @@ def test_highs_is_not_believed_on_large_fees(monkeypatch):
     assert (response["status"], response["proof"]) == ("OPTIMAL", "BRANCH_AND_BOUND")
 
 
-def test_the_best_plan_survives_the_death_of_highs(monkeypatch):
+def test_the_best_plan_survives_the_death_of_highs(monkeypatch, caplog):
+    incidents.take_counts()
     take, killed = branch_and_cut._take_process, []
 
     def doomed():
@@ -82,6 +88,33 @@ def test_the_best_plan_survives_the_death_of_highs(monkeypatch):
     assert killed
     assert response["flow"]
     assert response["proof"] != "BRANCH_AND_CUT"
+    assert incidents.take_counts() == {"highs_lost": len(killed)}
+    assert "HiGHS ended without an answer" in caplog.text
+
+
+def test_a_highs_that_cannot_start_is_logged_and_counted(without_highs, caplog):
+    incidents.take_counts()
+    answer(knapsack(np.random.default_rng(3), 60, 1000)[0])
+    assert list(incidents.take_counts()) == ["highs_not_started"]
+    assert "HiGHS could not be started" in caplog.text
+
+
+def test_a_linear_bound_above_a_valid_plan_is_an_internal_error(monkeypatch):
+    monkeypatch.setattr(incumbent.Incumbent, "bound_by", lambda best, *_: best.raise_bound(1e6))
+    with pytest.raises(InternalError, match="below the bound"):
+        answer(knapsack(np.random.default_rng(3), 60, 1000)[0])
+
+
+def test_an_optimum_that_is_a_hair_too_high_is_not_rounded_up_to_the_next_plan():
+    """All costs are multiples of one irrational number, and three times that is more in doubles than it truly is."""
+    cost = next(each for each in np.sqrt(np.arange(2, 99)) if Fraction(3 * each) > 3 * Fraction(each))
+    request = {"network": {"supply": [3, -3], "tail": [0, 0], "head": [1, 1], "cost": [cost, 2 * cost]}}
+    request |= {
+        "budgets": [{"fee": [1, 0], "limit": 3}] * 2,
+        "options": {"integer": True},
+        "previous": {"flow": [2, 1]},
+    }
+    assert answer(request)["flow"] == [3, 0]
 
 
 def cut_short_at_every_point(request):
@@ -92,6 +125,7 @@ def cut_short_at_every_point(request):
             return
 
 
+@pytest.mark.slow
 def test_no_limit_makes_a_smaller_shipment_optimal():
     short = 0
     for seed in range(40):

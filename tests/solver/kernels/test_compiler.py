@@ -30,6 +30,8 @@ UNDER_BOUNDS_CHECKS = [
     "api/test_warm.py",
     "integer/test_integer.py",
     "rail/test_rail.py",
+    "rail/test_instant_trips.py",
+    "rail/test_nights.py",
     "rail/test_stock_references.py::test_annealing_passes_over_a_cancelled_run_that_has_no_places",
     "rail/test_stock_search.py::test_on_tiny_timetables_it_is_never_wrong_and_mostly_optimal",
 ]
@@ -40,6 +42,7 @@ def python(*arguments, **environment):
     return subprocess.run(command, capture_output=True, text=True, env=os.environ | environment, cwd=ROOT)
 
 
+@pytest.mark.slow
 def test_the_cache_follows_edits_to_any_file_that_a_kernel_uses(tmp_path):
     shutil.copytree(ROOT / "solver" / "spanflow_solver", copy := tmp_path / "spanflow_solver")
     environment = {"PYTHONPATH": str(tmp_path), "SPANFLOW_CACHE_DIR": str(tmp_path / "cache"), "TMPDIR": str(tmp_path)}
@@ -92,6 +95,7 @@ def test_no_import_that_the_parser_sees_in_the_solver_is_missed():
                 assert imported_modules(ast.unparse(node), package) <= found, path
 
 
+@pytest.mark.slow
 def test_the_cache_follows_a_submodule_that_is_imported_from_its_package(tmp_path):
     shutil.copytree(PACKAGE, copy := tmp_path / "spanflow_solver")
     environment = {"PYTHONPATH": str(tmp_path), "SPANFLOW_CACHE_DIR": str(tmp_path / "cache"), "TMPDIR": str(tmp_path)}
@@ -116,6 +120,7 @@ def test_warming_up_leaves_no_kernel_for_a_caller_to_wait_for():
     assert result.stdout == "[]\n", result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(900)  # It compiles every kernel anew.
 def test_the_property_tests_pass_under_bounds_checks():
     files = [f"tests/solver/{name}" for name in UNDER_BOUNDS_CHECKS]

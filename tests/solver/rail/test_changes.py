@@ -32,6 +32,7 @@ def plans_after_an_edit(seeds, **costs):
             yield edited | {"costs": edited["costs"] | costs}, first
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("others", [{}, {"irregularTurn": 0, "coupling": 0}])
 @pytest.mark.parametrize("price", [0.4, 25])
 def test_the_price_of_changes_is_part_of_the_optimum(price, others):
@@ -43,6 +44,7 @@ def test_the_price_of_changes_is_part_of_the_optimum(price, others):
             assert exported["objective"] == pytest.approx(response["objective"])
 
 
+@pytest.mark.slow
 def test_without_a_price_the_changes_are_the_fewest_among_the_cheapest_plans():
     for timetable, first in plans_after_an_edit(range(100, 190), irregularTurn=0, coupling=0):
         timetable.pop("maxVehicles", None)
@@ -87,6 +89,7 @@ def test_a_city_is_regular_and_re_plans_calmly(monkeypatch, seed):
     assert len(second["changedTurns"]) <= 20
 
 
+@pytest.mark.slow
 def test_a_city_has_a_true_answer_wherever_it_is_stopped(monkeypatch):
     monkeypatch.setattr(choice, "LARGE", 0)
     timetable = city(12) | {"costs": {"vehicle": 100_000, "irregularTurn": 600}}

@@ -109,6 +109,7 @@ def test_the_result_can_be_changed_without_harm():
     assert (timetable.ends[0].by, timetable.fleets[0].max_km) == ("40:00", 400)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_rest_of_a_random_plan_is_a_plan_and_so_is_the_rest_of_that(kind):
     for seed in range(12):
@@ -128,6 +129,7 @@ def check_remainders(seed, kind):
             assert "no run is left" in error.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_rest_of_a_random_plan_can_be_planned_for_no_more(kind):
     for seed in range(5):
@@ -199,6 +201,34 @@ def test_a_cyclic_plan_for_a_dated_timetable():
     timetable = spanflow.Timetable([Trip("loop", "S", "S", "6:00", "7:00")], cycle_days=1)
     with pytest.raises(InvalidArgumentError, match="it is cyclic"):
         spanflow.remainder(replace(timetable, vehicles=[Vehicle("a")]), plan_rotations(timetable), "1:00")
+
+
+def test_a_timetable_and_a_plan_may_be_dicts_with_integer_ids():
+    trips = [OUT | {"id": 1, "origin": 10, "destination": 20}, BACK | {"id": 2, "origin": 20, "destination": 10}]
+    document = CYCLIC | {"trips": trips, "forcedTurns": [{"arriving": 1, "departing": 2}]}
+    document["vehicles"] = [{"id": 401, "station": 10}]
+    plan = plan_rotations(document)
+    answer = json.loads(json_codec.encode(plan, OPERATIONS["PlanRotations"].response))
+    for given in (plan, answer, plan.rotations):
+        rest = remainder(document, given, "6:30")
+        assert rest.timetable.vehicles[0] == Vehicle("401", "", "20", "07:10", 100, pytest.approx(7 + 1 / 6))
+        assert [(rule.arriving, rule.days) for rule in rest.timetable.forced_turns] == [("1", [1])]
+    assert plan_rotations(rest.timetable, previous=rest.previous).changed_turns == []
+
+
+def test_times_are_rounded_up_as_the_planner_rounds_them():
+    back = BACK | {"origin": "U", "departure": "07:15:21"}  # a second too soon, after 621 s to turn and 301 s to go
+    empty = [{"origin": "T", "destination": "U", "minutes": 5.001}]
+    document = CYCLIC | {"turnMinutes": 10.34, "trips": [OUT, back], "emptyRuns": empty}
+    timetable = library_timetable(document | {"forcedTurns": [{"arriving": "out", "departing": "back"}]})
+    rest = remainder(timetable, plan_rotations(timetable), "6:30").timetable
+    assert "07:10:21" in [vehicle.available for vehicle in rest.vehicles]
+    assert rest.forced_turns == []  # the turn from day 1 leads into the next cycle
+
+
+def test_a_bad_timetable_is_named_as_the_planner_names_it():
+    with pytest.raises(InvalidArgumentError, match=r"timetable\.turnMinutes"):
+        remainder(CYCLIC | {"turnMinutes": -1}, planned(CYCLIC)[1], "6:30")
 
 
 def test_it_needs_no_compiler():

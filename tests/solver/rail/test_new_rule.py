@@ -74,6 +74,7 @@ def test_a_new_rule_changes_the_best_plan(monkeypatch, rule, empty_run_cost, obj
     assert response["emptyRuns"] == empty_runs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", [StationCharge, StationChargeOnArcs])
 def test_a_new_charge_combines_with_all_other_rules(monkeypatch, rule):
     add_rule(monkeypatch, rule)

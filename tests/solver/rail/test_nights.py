@@ -1,7 +1,11 @@
 """Where a unit counts at night."""
 
+import csv
+
 import pytest
 
+from spanflow_solver import plan_rotations
+from spanflow_solver.formats.trips import legs_csv
 from testkit.stock_checks import Truth
 from testkit.stock_replay import replay
 from testkit.timetables import city, empty_run, plan, trip
@@ -81,3 +85,12 @@ def test_a_city_with_no_room_at_its_termini_sleeps_in_its_garage():
     replay(timetable, response := plan(timetable))
     assert response["status"] == "OPTIMAL"
     assert nights(response) == {("Garage", day): response["vehicles"] for day in range(7)}
+
+
+def test_the_table_of_legs_counts_the_night_on_the_empty_run():
+    """It takes the timetable in any form that the planner takes."""
+    timetable = late_shuttle(room(A=0, G=2), empty_run("AG", 30, 4), empty_run("GA", 30, 4))
+    timetable["trips"][0]["id"] = 1
+    rows = csv.DictReader(legs_csv(timetable, plan_rotations(timetable)).lstrip("\ufeff").splitlines())
+    counted = [(row["kind"], row["destination"], row["night_units"], row["night_room"]) for row in rows]
+    assert [row for row in counted if row[2]] == [("empty", "G", "1", "2")]

@@ -10,6 +10,7 @@ from testkit.replay import least_fleet, replay
 from testkit.timetables import plan, random_timetable, shuttles, with_costs
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("first", range(0, 300, 50))
 def test_the_fleet_is_that_of_an_assignment_over_all_turns(first):
     for seed in range(first, first + 50):
@@ -25,6 +26,7 @@ def test_the_fleet_is_that_of_an_assignment_over_all_turns(first):
             assert (response["status"], response["vehicles"], response["vehicleBound"]) == ("OPTIMAL", least, least)
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("first", range(0, 90, 15))
 def test_every_cost_is_recounted_and_is_the_exported_models(first):
     for seed in range(first, first + 15):

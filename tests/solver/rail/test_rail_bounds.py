@@ -89,6 +89,7 @@ def test_successors_that_could_save_nothing_are_no_reason_for_a_proviso():
     assert response["boundCovers"] == "all plans"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 80, 20))
 def test_random_timetables_get_true_answers(first):
     for seed in range(first, first + 20):

@@ -36,6 +36,7 @@ def check_against_cold(timetable, warm, gap):
     assert warm["objective"] - warm["bound"] <= gap * warm["objective"] + 1e-6
 
 
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("first", range(0, 48, 12))
 def test_a_day_of_changes_keeps_every_bound_true(first):
     for seed in range(first, first + 12):

@@ -1,6 +1,7 @@
 """Fleets, overnight room, cancelling, maintenance and dated plans, against references that share nothing with them."""
 
 import copy
+import itertools
 import math
 
 import numpy as np
@@ -44,8 +45,8 @@ def test_the_planner_refuses_a_case(name):
     assert caught.value.code == CASES[name]["expect"]["error"]
 
 
-@pytest.mark.parametrize("seed", range(15))
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow_after(6)
+@pytest.mark.parametrize(("seed", "kind"), list(itertools.product(range(15), KINDS)))
 def test_the_planner_agrees_with_the_reference(kind, seed):
     check(seed, kind)
 
@@ -55,6 +56,7 @@ def test_annealing_passes_over_a_cancelled_run_that_has_no_places():
     check(1_000_123, "fleets", needs_proof=False)
 
 
+@pytest.mark.slow_after(4)
 @pytest.mark.parametrize("name", ANSWERED)
 def test_the_reference_answers_a_case(name):
     assert truth_of(name).optimum == CASES[name]["expect"].get("objective")

@@ -3,7 +3,7 @@
 import pytest
 
 from spanflow_solver.rail.model.stock import late_arrivals, models
-from spanflow_solver.rail.search.stock import bounding, stages
+from spanflow_solver.rail.search.stock import bounding, proving, stages
 from spanflow_solver.rail.search.stock.annealing import cooling
 from testkit import railways
 from testkit.documents import answer, without_time
@@ -17,6 +17,7 @@ from testkit.timetables import plan
 def all_count_as_large(monkeypatch):
     for module, name in (
         *((stages, name) for name in ("TINY", "SMALL", "MOST_ARCS")),
+        (proving, "MOST_ARCS"),
         (bounding, "FEW_ROWS"),
         (models, "MOST_ARCS_FOR_TURNS"),
         (late_arrivals, "FEW"),
@@ -25,16 +26,28 @@ def all_count_as_large(monkeypatch):
         monkeypatch.setattr(module, name, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_on_tiny_timetables_it_is_never_wrong_and_mostly_optimal(all_count_as_large, kind):
-    found = [
-        truth.check("large", is_limited=True).get("objective") == pytest.approx(truth.optimum)
-        for seed in range(100, 107)
-        for truth in truths(seed, kind)
+    answers = [
+        (truth, truth.check("large", is_limited=True)) for seed in range(100, 112) for truth in truths(seed, kind)
     ]
+    found = [
+        response.get("objective") == pytest.approx(truth.optimum)
+        for truth, response in answers
+        if truth.optimum is not None
+    ]
+    assert len(found) >= 12
     assert sum(found) >= 0.6 * len(found)
 
 
+def test_all_that_ask_whether_side_rows_are_few_get_the_same_answer(all_count_as_large, monkeypatch):
+    """With many rows, neither the simplex nor the search for the nearest attempt is started on them."""
+    monkeypatch.setattr(models.Models, "elastic", lambda _: pytest.fail("the rows counted as few"))
+    assert plan(too_small_fleets())["status"] == "INFEASIBLE"
+
+
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("rules", "gap"),
     [(["mixed"], 0.15), (["maintenance"], 0.02), (["mixed", "maintenance", "sidings", "regular"], 0.3)],
@@ -45,7 +58,7 @@ def test_a_week_is_planned_and_planned_again(rules, gap):
     options = {"relativeGap": gap}
     first = plan(timetable, options=options)
     replay(timetable, first)
-    assert (first["status"], first["boundCovers"]) == ("OPTIMAL", "all plans")
+    assert first["status"] == "OPTIMAL"
     assert first["objective"] - first["bound"] <= gap * first["objective"]
 
     calm = timetable | {"costs": timetable["costs"] | {"changedTurn": 5000}}
@@ -60,6 +73,20 @@ def test_a_week_is_planned_and_planned_again(rules, gap):
     replay(calm, again, first["rotations"])
     assert again["warmStart"] == "REPAIRED"
     assert 0 < len(again["changedTurns"]) <= 6 * len(cancelled["days"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_bound_that_says_it_covers_all_plans_does(all_count_as_large, kind):
+    """The relaxation leaves rules out here. Its bound is held to the reference's optimum, and must often reach it."""
+    shares = []
+    for truth in (truths(seed, kind)[0] for seed in range(300, 312)):
+        if truth.optimum and "bound" in (response := plan(**truth.request)):
+            assert response["boundCovers"] == "all plans"
+            shares.append(response["bound"] / truth.optimum)
+    assert len(shares) >= 5
+    assert max(shares) == pytest.approx(1)
+    assert sum(shares) >= 0.7 * len(shares)
 
 
 def test_the_same_request_gets_the_same_plan():
@@ -88,12 +115,16 @@ def test_without_a_valid_plan_the_answer_names_the_limit(all_count_as_large):
     assert "120 km between visits, 20 more than its maxKm" in response["infeasibility"]["message"]
 
 
-def test_prices_that_run_away_prove_that_the_fleets_are_too_small(all_count_as_large):
+def too_small_fleets():
     """Each trip needs one long unit or two short ones, and all three leave at once."""
     fleets = [{"id": "short", "seats": [100], "maxVehicles": 3}, {"id": "long", "seats": [200], "maxVehicles": 1}]
     trip = {"origin": "A", "destination": "A", "departure": "8:00", "arrival": "9:00", "seats": [200]}
     trips = [trip | {"id": name, "fleets": ["short", "long"]} for name in "abc"]
-    response = plan({"cycleDays": 1, "trips": trips, "fleets": fleets})
+    return {"cycleDays": 1, "trips": trips, "fleets": fleets}
+
+
+def test_prices_that_run_away_prove_that_the_fleets_are_too_small(all_count_as_large):
+    response = plan(too_small_fleets())
     assert (response["status"], response["proof"]) == ("INFEASIBLE", "CERTIFICATE")
     assert "maxVehicles" in response["infeasibility"]["message"]
 

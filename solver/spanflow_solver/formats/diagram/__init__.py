@@ -14,6 +14,7 @@ from string import Template
 
 from spanflow_solver.formats.diagram.content import page_content
 from spanflow_solver.formats.plans.facts import costs_text, counted
+from spanflow_solver.rail.schedule.arguments import as_timetable
 from spanflow_solver.rail.timetable import RotationPlan, Timetable
 
 
@@ -25,6 +26,7 @@ def rotations_html(
     lines: Mapping[str, str] | None = None,
 ) -> str:
     """`lines` has the line of each trip. Without it, a trip's name stands for its line, or else its two ends."""
+    timetable = as_timetable(timetable)
     page, style, script = (
         resources.files(__name__).joinpath(f"page.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
     )

@@ -13,6 +13,7 @@ from spanflow_solver.formats.plans.facts import (
     night_of,
 )
 from spanflow_solver.formats.tabular.tables import csv_text
+from spanflow_solver.rail.schedule.arguments import as_timetable
 from spanflow_solver.rail.timetable import Leg, Rotation, RotationPlan, Timetable, Trip, clock_text
 
 _HEADER = (
@@ -32,6 +33,7 @@ def legs_csv(
     `vehicle` counts the cycles of its rotation; in a dated plan it is the vehicle's id. `date` is the day's, if
     `first_day` is given. `names` has the stations whose names are not their ids.
     """
+    timetable = as_timetable(timetable)
     header = _HEADER.split() + _FLEET_HEADER.split() * has_fleet_rules(timetable)
 
     def cells(row: Row) -> list[str | float]:
@@ -81,7 +83,8 @@ class _Rows:
                 leaves = legs[index + 1].start
             else:
                 leaves = cycle if rotation.vehicle else legs[0].start + cycle * rotation.vehicles
-            yield row | self._night(str(row["destination"]), leg.end, leaves)
+            since = leg.end if leg.empty_run is None else leg.start
+            yield row | self._night(str(row["destination"]), since, leaves)
         if rotation.end:
             end = self._ends[rotation.end]
             day, minute = divmod(minutes_of(end.by), DAY_MINUTES)
@@ -101,12 +104,12 @@ class _Rows:
         end = start + leg.end - leg.start
         return _row("empty", run.origin, run.destination, clock_text(60 * start), clock_text(60 * end)) | {"km": run.km}
 
-    def _night(self, station: str, arrives: float, leaves: float) -> Row:
-        """The fullest of the nights that a unit spends at a station, if it spends any."""
+    def _night(self, station: str, since: float, leaves: float) -> Row:
+        """The fullest of the nights in which a unit counts at a station, if there is any."""
         if not self._standing:
             return {}
         night = minutes_of(night_of(self._timetable))
-        days = range(math.ceil((arrives - night) / DAY_MINUTES), math.ceil((leaves - night) / DAY_MINUTES))
+        days = range(math.ceil((since - night) / DAY_MINUTES), math.ceil((leaves - night) / DAY_MINUTES))
         wraps = not self._timetable.vehicles
         units = max((self._standing.get((station, day % self._days if wraps else day), 0) for day in days), default=0)
         room = self._room.get(station)

@@ -6,11 +6,12 @@ A rule is a subclass of `Rule` that overrides only what it needs, and is listed 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
+from spanflow_solver.errors import InvalidArgumentError
 from spanflow_solver.rail.schedule.trains import Schedule
 from spanflow_solver.rail.timetable import Timetable
 from spanflow_solver.solution import Array
@@ -36,6 +37,13 @@ class ArcBudget(NamedTuple):
     limit: float
 
 
+class OwnLimit(NamedTuple):
+    """A limit that the timetable does not set. It restricts the bound, and where it leaves no plan it is an error."""
+
+    restriction: str  # what holds of the plans within it, as a clause
+    error: InvalidArgumentError
+
+
 class Rule:
     """By default, each method adds nothing. A timetable becomes a hypergraph, unless a rule needs the stock model.
 
@@ -45,6 +53,7 @@ class Rule:
     needs_stock: bool = False  # whether it matters, in this timetable, which unit goes where
     vehicle_charge: float = 0.0  # for each vehicle
     allows_lost_cycles: bool = True  # whether a direct turn may take a cheap link that makes it a whole cycle late
+    notes: Sequence[str] = ()  # sentences on what the timetable means but may not have been meant to
 
     def __init__(self, timetable: Timetable, schedule: Schedule) -> None:
         """Read the rule's own fields, and raise an error that names any that is invalid."""
@@ -93,6 +102,10 @@ class Rule:
 
     def impossibility(self, stock: Stock) -> str | None:
         """The message, if it takes no solve to see that there is no plan."""
+        return None
+
+    def own_limit(self, vehicles: int) -> OwnLimit | None:
+        """A limit of the planner's that could keep a better plan out, where plans have about so many vehicles."""
         return None
 
     def add_rows(self, model: StockModel) -> None:

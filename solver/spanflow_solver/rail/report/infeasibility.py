@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from spanflow_solver.api.explanations import MOST_NAMED, listing
 from spanflow_solver.api.solving import solve
-from spanflow_solver.errors import InternalError, quoted
+from spanflow_solver.errors import MOST_NAMED, InternalError, listing, quoted
 from spanflow_solver.problem import Network, Problem
 from spanflow_solver.rail.model.rule import RuleSet
 from spanflow_solver.rail.schedule.trains import Schedule

@@ -54,7 +54,7 @@ def _cycles(schedule: Schedule, turns: UnitTurns) -> list[list[int]]:
     runs = schedule.runs
     fleet = _alphabetical_ranks(schedule.fleets)[schedule.trains.fleet[runs.train]]
     trip = _alphabetical_ranks(schedule.trip_ids)[runs.trip]
-    order = np.lexsort((trip, runs.departure % schedule.cycle, fleet))
+    order = np.lexsort((trip, runs.ready > runs.departure, runs.departure % schedule.cycle, fleet))
     onward = turns.onward.tolist()
     by_run = np.argsort(turns.run, kind="stable").tolist()
     units = np.bincount(turns.run, minlength=len(order))

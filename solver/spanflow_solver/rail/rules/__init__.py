@@ -9,6 +9,7 @@ from spanflow_solver.rail.rules.empty_runs import EmptyRunCost
 from spanflow_solver.rail.rules.fixed_turns import FixedTurns
 from spanflow_solver.rail.rules.fleet_costs import FleetCosts
 from spanflow_solver.rail.rules.formations import Formations
+from spanflow_solver.rail.rules.instant_cycles import InstantCycles
 from spanflow_solver.rail.rules.maintenance import Maintenance
 from spanflow_solver.rail.rules.overnight import Overnight
 from spanflow_solver.rail.rules.regularity import Regularity
@@ -19,7 +20,7 @@ from spanflow_solver.rail.timetable import Timetable
 
 # Each rule builds on what those before it have added. Stored bases know budgets by their place, so new ones go last.
 RULES: list[type[Rule]] = [
-    *(Dated, FleetCosts, Cancellations, Formations, Maintenance, Overnight),
+    *(Dated, FleetCosts, Cancellations, Formations, Maintenance, Overnight, InstantCycles),
     *(VehicleCost, EmptyRunCost, Regularity, VehicleCap, Coupling, FixedTurns, ChangedTurns),
 ]
 

@@ -5,7 +5,8 @@ They are one rule: each entry is checked against those of the other list, and on
 
 import numpy as np
 
-from spanflow_solver.errors import invalid, quoted
+from spanflow_solver.api.columns import show
+from spanflow_solver.errors import MOST_NAMED, invalid, quoted
 from spanflow_solver.rail.model.allowed_turns import AllowedTurns
 from spanflow_solver.rail.model.builder import id_parts
 from spanflow_solver.rail.model.rule import Rule
@@ -14,28 +15,68 @@ from spanflow_solver.rail.model.stock.finished import FinishedStock
 from spanflow_solver.rail.model.stock.model import StockModel, Terms
 from spanflow_solver.rail.model.stock.network import Turns
 from spanflow_solver.rail.schedule.trains import Schedule
-from spanflow_solver.rail.timetable import DAY, Timetable, TurnRule
+from spanflow_solver.rail.schedule.turn_rules import ForcedTurns, TurnRules
+from spanflow_solver.rail.timetable import HOUR, Timetable
 from spanflow_solver.solution import Array
 
-NEVER = 2**62  # the wait for a run past the last day of a dated plan
+NEAR_MISS = 2 * HOUR  # a departure up to so long before the arrival was likely meant too, as after a delay
 
 
 class FixedTurns(Rule):
-    """The entries are validated as they are applied, since a forced turn needs a link between its stations."""
-
     def __init__(self, timetable: Timetable, schedule: Schedule) -> None:
         super().__init__(timetable, schedule)
-        self._forced = timetable.forced_turns
-        self._forbidden = timetable.forbidden_turns
-        self._trip = {name: index for index, name in enumerate(schedule.trip_ids)}
-        self._restricted_runs: list[int] = []
+        entries = TurnRules(timetable, schedule)
+        self._forbidden: dict[int, set[int]] = {}  # as in `AllowedTurns`, as is the next
+        self._forced: dict[int, list[int]] = {}
+        for _, runs, trip in entries.forbidden():
+            for run in runs.tolist():
+                self._forbidden.setdefault(run, set()).add(trip)
+        too_short = []
+        for turns in entries.forced(wraps=not schedule.is_dated):
+            self._force(turns)
+            too_short += self._too_short(turns)
+        others = len(too_short) - MOST_NAMED
+        self.notes = too_short[:MOST_NAMED] + [f"More forced turns are too short likewise: {others}."] * (others > 0)
+
+    def _force(self, turns: ForcedTurns) -> None:
+        """Send one more unit of each run to its onward run."""
+        schedule = self.schedule
+        if not len(turns.run) and not schedule.is_dated:
+            departing = quoted(turns.entry.departing)
+            raise invalid(turns.place, f"never applies: {departing} does not leave within a day; give its days")
+        units = schedule.trains.units[schedule.runs.train[turns.arrivals[0]]]
+        for run, onward in np.c_[turns.run, turns.onward].tolist():
+            self._forced.setdefault(run, []).append(onward)
+            if schedule.runs.trip[onward] in self._forbidden.get(run, ()) or len(self._forced[run]) > units:
+                trip, day = schedule.run_names[run]
+                complaint = f"is forbidden too, or is one more than {quoted(trip)} has units on day {day}"
+                raise invalid(turns.place, complaint)
+
+    def _too_short(self, turns: ForcedTurns) -> list[str]:
+        """A note, if the departure that the entry seems to mean leaves before the unit can be there."""
+        schedule = self.schedule
+        runs = schedule.runs
+        train = runs.train[turns.arrivals[0]]
+        needed = schedule.trains.ready[train] - schedule.trains.arrival[train] + turns.travel
+        under_way = schedule.trains.arrival[train] - schedule.trains.departure[train]
+        short = runs.ready[turns.arrivals, None] + turns.travel - runs.departure[turns.departures]
+        short = short if schedule.is_dated else short % schedule.cycle
+        is_missed = (short > 0) & (short <= needed + min(under_way, NEAR_MISS))
+        if not is_missed.any() or turns.entry.arriving == turns.entry.departing:
+            return []
+        minutes = show(round(short[is_missed].min() / 60, 2))
+        arriving, departing = quoted(turns.entry.arriving), quoted(turns.entry.departing)
+        fault = f"The forced turn from {arriving} to {departing} is too short by {minutes} min"
+        is_forced = np.isin(turns.arrivals[is_missed.any(axis=1)], turns.run)
+        effects = [f"its unit waits for a later day's {departing}"] * bool(is_forced.any())
+        effects += ["it is not forced where that trip has no later run to wait for"] * (not is_forced.all())
+        return [f"{fault}, so {', and '.join(effects)}."]
 
     def restrict_turns(self, allowed: AllowedTurns) -> None:
-        for index, entry in enumerate(self._forbidden):
-            self._forbid(allowed, entry, f"timetable.forbiddenTurns[{index}]")
-        for index, entry in enumerate(self._forced):
-            self._force(allowed, entry, f"timetable.forcedTurns[{index}]")
-        self._restricted_runs = allowed.restricted_runs
+        for run, trips in self._forbidden.items():
+            allowed.forbidden.setdefault(run, set()).update(trips)
+        for run, onward in self._forced.items():
+            allowed.forced.setdefault(run, []).extend(onward)
 
     def add_rows(self, model: StockModel) -> None:
         """A forced turn lapses if either of its runs is cancelled."""
@@ -78,60 +119,8 @@ class FixedTurns(Rule):
         return f"trip {quoted(trip)} {fault} turn to {quoted(self.schedule.run_names[onward][0])} on day {day}"
 
     def infeasibility(self, least_fleet: int | None) -> str | None:
-        if least_fleet is not None or not self._restricted_runs:
+        restricted = list(self._forced | self._forbidden)
+        if least_fleet is not None or not restricted:
             return None
-        trips = self.schedule.list_trips(np.array(self._restricted_runs))
+        trips = self.schedule.list_trips(np.array(restricted))
         return f"The forced and forbidden turns of {trips} cannot all be kept to."
-
-    def _forbid(self, allowed: AllowedTurns, entry: TurnRule, place: str) -> None:
-        for run in self._arrivals(entry, place).tolist():
-            allowed.forbidden.setdefault(run, set()).add(self._trip[entry.departing])
-
-    def _force(self, allowed: AllowedTurns, entry: TurnRule, place: str) -> None:
-        """Send one more unit of each arrival to the first run of the departing trip that it can make.
-
-        Unless the entry gives its days, it applies only where that run leaves within a day.
-        """
-        schedule = self.schedule
-        arrivals = self._arrivals(entry, place)
-        departures = self._runs_of(entry.departing)
-        fastest, count = allowed.connections.between_runs(arrivals[:1], departures[:1])
-        if not count[0]:
-            raise invalid(place, "joins trips of two fleets, or stations that no empty run joins")
-        seconds = allowed.connections.links.seconds[fastest]
-        wait = schedule.time_between(arrivals[:, None], departures, seconds) - seconds
-        if schedule.is_dated:
-            wait = schedule.runs.departure[departures] - schedule.runs.ready[arrivals[:, None]] - seconds
-            wait = np.where(wait < 0, NEVER, wait)
-        has_days = bool(schedule.read_days(entry.days, place))
-        applies = (wait.min(axis=1) < DAY) | has_days
-        if schedule.is_dated:
-            applies &= wait.min(axis=1) < NEVER
-        elif not applies.any():
-            raise invalid(place, f"never applies: {quoted(entry.departing)} does not leave within a day; give its days")
-
-        units = schedule.trains.units[schedule.runs.train[arrivals[0]]]
-        first_departures = departures[wait.argmin(axis=1)]
-        for run, onward in np.c_[arrivals, first_departures][applies].tolist():
-            allowed.forced.setdefault(run, []).append(onward)
-            is_forbidden = self._trip[entry.departing] in allowed.forbidden.get(run, ())
-            if is_forbidden or len(allowed.forced[run]) > units:
-                trip, day = schedule.run_names[run]
-                raise invalid(place, f"is forbidden too, or is one more than {quoted(trip)} has units on day {day}")
-
-    def _arrivals(self, entry: TurnRule, place: str) -> Array:
-        """Check an entry's trips and days, and return the runs whose turns it is about."""
-        for field, trip in (("arriving", entry.arriving), ("departing", entry.departing)):
-            if trip not in self._trip:
-                raise invalid(f"{place}.{field}", f"is {quoted(trip)}, but there is no such trip")
-        runs = self._runs_of(entry.arriving)
-        days = self.schedule.read_days(entry.days, f"{place}.days")
-        running = self.schedule.runs.day[runs]
-        if idle := set(days) - set(running.tolist()):
-            raise invalid(f"{place}.days", f"has day {min(idle)}, on which {quoted(entry.arriving)} does not run")
-        return runs[np.isin(running, days)] if days else runs
-
-    def _runs_of(self, trip: str) -> Array:
-        index = self._trip[trip]
-        first, stop = np.searchsorted(self.schedule.runs.trip, [index, index + 1])
-        return np.arange(first, stop)

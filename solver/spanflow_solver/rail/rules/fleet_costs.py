@@ -21,7 +21,7 @@ class FleetCosts(Rule):
         self._vehicle_cost: dict[int, float] = {}
         self._km_cost = np.zeros(len(schedule.fleets))
         self._most = np.full(len(schedule.fleets), np.inf)
-        for number, fleet, place in schedule.listed_fleets:
+        for (number, _, place), fleet in zip(schedule.listed_fleets, timetable.fleets, strict=True):
             self._km_cost[number] = columns.not_negative(fleet.km_cost, f"{place}.kmCost")
             if fleet.vehicle_cost is not None:
                 self._vehicle_cost[number] = columns.not_negative(fleet.vehicle_cost, f"{place}.vehicleCost")

@@ -14,13 +14,13 @@ from spanflow_solver.api import columns
 from spanflow_solver.errors import invalid, quoted
 from spanflow_solver.kernels.graphs import spread
 from spanflow_solver.rail.model.builder import id_parts
-from spanflow_solver.rail.model.rule import Rule
+from spanflow_solver.rail.model.rule import OwnLimit, Rule
 from spanflow_solver.rail.model.stock.activities import SLACK, Stock
 from spanflow_solver.rail.model.stock.finished import FinishedStock
 from spanflow_solver.rail.model.stock.model import FREE, Listed, StockModel, Terms
 from spanflow_solver.rail.schedule.fields import read_limit
 from spanflow_solver.rail.schedule.fleets import has_entries
-from spanflow_solver.rail.schedule.trains import Schedule
+from spanflow_solver.rail.schedule.trains import MAX_UNITS_WITH_SPARE, Schedule
 from spanflow_solver.rail.timetable import Timetable
 from spanflow_solver.solution import Array
 
@@ -57,6 +57,8 @@ class Formations(Rule):
         for index, needed in seats.items():
             self._needed[index, : len(needed)] = needed
         self._read_fleets({index: len(needed) for index, needed in seats.items()})
+        self._unlimited = [index for index in seats if timetable.trips[index].max_units is None]
+        self._too_long = self._find_too_long()
         self.needs_stock = bool(seats or schedule.choices_of_fleet or np.isfinite(self._max_length).any())
         self._list = functools.cache(self._listing)
 
@@ -74,6 +76,35 @@ class Formations(Rule):
             for trip in trips[classes[trips] > len(seats)][:1]:
                 asking = quoted(schedule.trip_ids[trip])
                 raise invalid(f"{place}.seats", f"has {len(seats)} classes, but trip {asking} asks for {classes[trip]}")
+
+    def _find_too_long(self) -> int | None:
+        """A trip whose seats might be best served by more units than a run can have. Refuses one that needs more."""
+        trips = np.array(self._unlimited, np.int64)
+        may_run = self.schedule.may_run[self.schedule.runs.train[np.searchsorted(self.schedule.runs.trip, trips)]]
+        shortest = np.where(may_run, self._length, np.inf).min(axis=1, initial=np.inf)
+        has_room = shortest * (MAX_UNITS_WITH_SPARE + 1) <= self._max_length[trips] + SLACK
+        trips, may_run = trips[has_room], may_run[has_room]
+        self._unlimited = trips.tolist()
+        offers = may_run[:, :, None] & (self._seats > 0)  # trips by fleets by classes, as is the next
+        units = np.ceil(self._needed[trips, None] / np.maximum(self._seats, 1))
+        fewest = np.where(offers, units, np.inf).min(axis=1) * np.where(self._needed[trips] > 0, 1, np.nan)
+        fewest = np.nanmax(fewest, axis=1, initial=0)
+        for trip in trips[(fewest > MAX_UNITS_WITH_SPARE) & (fewest < np.inf)][:1]:
+            raise self._over_the_limit(trip, "need").error
+        most = (offers * units).max(axis=1).sum(axis=1)
+        return next(iter(trips[most > MAX_UNITS_WITH_SPARE].tolist()), None)
+
+    def _over_the_limit(self, trip: int, verb: str) -> OwnLimit:
+        complaint = f"{verb} more than {MAX_UNITS_WITH_SPARE} units, which is the most that Spanflow puts on one run"
+        error = invalid(f"timetable.trips[{trip}].seats", f"{complaint} ({quoted(self.schedule.trip_ids[trip])})")
+        return OwnLimit(f"no run has more than {MAX_UNITS_WITH_SPARE} units", error)
+
+    def own_limit(self, vehicles: int) -> OwnLimit | None:
+        if self._too_long is not None:
+            return self._over_the_limit(self._too_long, "may need")
+        if vehicles > MAX_UNITS_WITH_SPARE and self._unlimited:
+            return self._over_the_limit(self._unlimited[0], "set no maxUnits, and the plan may need")
+        return None
 
     def _all_formations(self, demand: _Demand, least_only: bool) -> Iterator[tuple[int, ...] | None]:
         """The valid formations, and None for each other that is tried. With `least_only`, none is lengthened."""
@@ -120,7 +151,7 @@ class Formations(Rule):
             sizes = int(least), int(activities.most[run]), float(self._max_length[trip])
             demand = _Demand(tuple(room.astype(int).tolist()), *sizes, tuple(self._needed[trip].tolist()))
             formations, is_whole = self._listings[trip] = self._list(demand)
-            runs = slice(run, np.searchsorted(schedule.runs.trip, trip, "right"))
+            runs = schedule.runs_of(trip)
             activities.room[runs] = formations.max(axis=0, initial=0) if is_whole or not len(formations) else room
             activities.least[runs] = max(least, formations.sum(axis=1).min() if len(formations) else 0)
             activities.most[runs] = np.minimum(activities.most[run], activities.room[run].sum())

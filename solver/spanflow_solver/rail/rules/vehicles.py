@@ -6,16 +6,16 @@ from spanflow_solver.api import columns
 from spanflow_solver.rail.model.finished_plan import FinishedPlan
 from spanflow_solver.rail.model.rule import Rule
 from spanflow_solver.rail.schedule.trains import Schedule
-from spanflow_solver.rail.timetable import Costs, Timetable
-
-DEFAULT_COST = 1  # so that a timetable without costs gets its least fleet
+from spanflow_solver.rail.timetable import DEFAULT_VEHICLE_COST, Costs, Timetable
 
 
 class VehicleCost(Rule):
     def __init__(self, timetable: Timetable, schedule: Schedule) -> None:
         super().__init__(timetable, schedule)
         cost = (timetable.costs or Costs()).vehicle
-        self.vehicle_charge = columns.not_negative(DEFAULT_COST if cost is None else cost, "timetable.costs.vehicle")
+        self.vehicle_charge = columns.not_negative(
+            DEFAULT_VEHICLE_COST if cost is None else cost, "timetable.costs.vehicle"
+        )
 
     def recount(self, finished: FinishedPlan) -> float:
         if of_stock := finished.stock:

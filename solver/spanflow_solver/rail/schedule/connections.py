@@ -36,6 +36,7 @@ class Connections:
         is_linked = count > 0
         seconds = self.links.seconds[fastest * is_linked]
         days_later = -((trains.departure[onward] - trains.ready[train] - seconds) // DAY)
+        days_later = np.where(train == onward, np.maximum(days_later, 1), days_later)  # no run follows itself at once
         pair, day = np.nonzero((trains.run_on[train] != NO_RUN) & is_linked[:, None])
         run = trains.run_on[train[pair], day]
         onward_run = trains.run_on[onward[pair], (day + days_later[pair]) % self.schedule.days]

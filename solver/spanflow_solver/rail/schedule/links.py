@@ -7,6 +7,7 @@ import numpy as np
 from spanflow_solver.kernels.compiler import kernel, step
 from spanflow_solver.kernels.graphs import Groups, entries_of, group_by
 from spanflow_solver.kernels.heaps import Heap, drop_least, empty_heap, enqueue
+from spanflow_solver.rail.schedule.trains import EmptyRuns
 from spanflow_solver.solution import Array
 
 NO_LINK = -1
@@ -14,14 +15,6 @@ ROOM_FACTOR = 4  # the chains for each station that there is room for at first, 
 # Costs are rounded to nine places, so that sums of decimals are decimals, as long as a double holds that many.
 COST_SCALE = 1e9
 MOST_ROUNDED_COST = 1e6
-
-
-class EmptyRuns(NamedTuple):
-    """The timetable's empty runs, in its order."""
-
-    origin: Array  # int64, as all are
-    destination: Array
-    seconds: Array
 
 
 class _Chains(NamedTuple):

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spanflow_solver.api import columns
-from spanflow_solver.api.explanations import MOST_NAMED, listing
-from spanflow_solver.errors import invalid, quoted
+from spanflow_solver.errors import MOST_NAMED, invalid, listing, quoted
 from spanflow_solver.rail.schedule.fields import (
     read_amounts,
     read_durations,
@@ -20,7 +19,6 @@ from spanflow_solver.rail.schedule.fields import (
     read_whole,
 )
 from spanflow_solver.rail.schedule.fleets import Fleets, has_entries
-from spanflow_solver.rail.schedule.links import EmptyRuns
 from spanflow_solver.rail.schedule.previous import END_DAY, NOTHING, VEHICLE_DAY, PreviousTurns
 from spanflow_solver.rail.schedule.turn_times import TurnTimes
 from spanflow_solver.rail.timetable import DAY, EmptyRun, Rotation, Timetable, Trip
@@ -60,6 +58,14 @@ class Runs(NamedTuple):
     day: Array
     departure: Array
     ready: Array
+
+
+class EmptyRuns(NamedTuple):
+    """The timetable's empty runs, in its order."""
+
+    origin: Array  # int64, as all are
+    destination: Array
+    seconds: Array
 
 
 class Schedule:
@@ -179,8 +185,7 @@ class Schedule:
         most = read_whole(trip.max_units, f"{place}.maxUnits", usual_most, units, MAX_UNITS_WITH_SPARE)
         origin = self.stations.setdefault(read_text(trip.origin, f"{place}.origin"), len(self.stations))
         destination = self.stations.setdefault(read_text(trip.destination, f"{place}.destination"), len(self.stations))
-        # A trip takes at least a second, or a ring of such trips would need no vehicle.
-        ready = max(arrival + self._turn_times.seconds_after(trip, place), departure + 1)
+        ready = arrival + self._turn_times.seconds_after(trip, place)
         return origin, destination, departure, arrival, ready, units, most
 
     def read_days(self, days: Any, place: str) -> list[int]:
@@ -200,6 +205,10 @@ class Schedule:
             np.array(_numbered(destinations, self.stations), np.int64),
             read_durations([run.minutes for run in runs], f"{place}.minutes"),
         )
+
+    def runs_of(self, trip: int) -> Array:
+        first, stop = np.searchsorted(self.runs.trip, [trip, trip + 1])
+        return np.arange(first, stop)
 
     def time_between(self, run: Array, onward: Array, seconds: Array) -> Array:
         """From when a vehicle is ready to the departure that it can first make, after empty runs of so long."""

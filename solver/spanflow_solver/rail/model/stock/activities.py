@@ -68,6 +68,7 @@ class Stock:
         self.max_vehicles, self.max_km, self.max_seconds = np.full((3, self.fleets), np.inf)
         self.most_vehicles = np.inf  # of all fleets together
         self.nights: Nights | None = None
+        self.instant_cycle_runs = np.empty(0, np.int64)  # those that could lie on a cycle which takes no time
         self.turn_costs = TurnCosts()
         for rule in rules:
             rule.describe(self)

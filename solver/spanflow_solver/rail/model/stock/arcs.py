@@ -12,6 +12,8 @@ from spanflow_solver.solution import Array
 SINK = 0  # the node at which a dated plan finishes. The next ones are its vehicles and its ends.
 ANY_TURN = -2  # as the start of a turn: the unit comes from a timeline, which does not know its last run
 
+Walk = list[int]  # of arcs
+
 
 class UnitArcs(NamedTuple):
     """Some arcs in columns. Until they are joined, one number may stand for a whole column."""

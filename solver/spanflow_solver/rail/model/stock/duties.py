@@ -25,21 +25,22 @@ class Duty(NamedTuple):
 def tidy_duty(stock: Stock, fleet: int, cycles: int, steps: list[Step]) -> Duty | None:
     """Let a duty start with its first activity in the cycle, and each link as early as its nights allow.
 
-    A closed one takes so many `cycles`. It is None if it has neither a run nor a visit.
+    A closed one takes so many `cycles`, and at least one. It is None if it has neither a run nor a visit.
     """
     activities = stock.activities
     cycle = stock.schedule.cycle
     if stock.schedule.is_dated:
         vehicles = int(len(steps) > 2)
     else:
+        cycles = max(cycles, 1)
         firsts = [
-            (step.start % cycle, place)
+            (step.start % cycle, (step.start - steps[place - 1].start) % (cycles * cycle) == 0, place)
             for place, step in enumerate(steps)
             if step.link == NO_LINK and activities.kind[step.activity] in (RUN, VISIT)
         ]
         if not firsts:
             return None
-        first = min(firsts)[1]
+        first = min(firsts)[-1]
         shift = steps[first].start // cycle * cycle
         later = [step._replace(start=step.start + cycles * cycle) for step in steps[:first]]
         steps = [Step(start - shift, activity, link) for start, activity, link in steps[first:] + later]

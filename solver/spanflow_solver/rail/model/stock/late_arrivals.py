@@ -52,11 +52,11 @@ def _arrivals_after_a_night(stock: Stock, events: Array, is_wanted: Array) -> Ar
     stations = len(stock.schedule.stations)
     time, station = np.divmod(events, stations)
     longest = np.maximum.reduceat(links.seconds, links.first[:-1])
-    event, rank = spread(np.diff(links.first)[station] * (nights.count(time, time + longest[station]) > 0))
+    event, rank = spread(np.diff(links.first)[station] * (nights.passed(time, time + longest[station]) > 0))
     link = links.first[station[event]] + rank
     start = time[event]
     arrival = start + links.seconds[link]
-    is_late = is_wanted[link] & (nights.count(start, arrival) > 0)
-    is_late &= nights.count(start, start + links.last_start[link]) == 0
+    is_late = is_wanted[link] & (nights.passed(start, arrival) > 0)
+    is_late &= nights.passed(start, start + links.last_start[link]) == 0
     arrival = arrival if nights.is_dated else arrival % stock.schedule.cycle
     return np.unique((arrival * stations + links.destination[link])[is_late])

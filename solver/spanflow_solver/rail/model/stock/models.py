@@ -11,6 +11,7 @@ from spanflow_solver.rail.model.stock.late_arrivals import late_arrivals
 from spanflow_solver.rail.model.stock.model import FREE, Scope, StockModel, plain_model, supplies
 from spanflow_solver.rail.model.stock.network import NetworkBuilder, Turns, arcs_for_all_turns, has_simple_turns
 from spanflow_solver.rail.model.stock.timelines import StockTimelines
+from spanflow_solver.rail.schedule.trains import MAX_UNITS_WITH_SPARE
 from spanflow_solver.solution import Array
 
 MOST_ARCS_FOR_TURNS = 60_000  # of a network that knows all turns
@@ -100,5 +101,6 @@ class Models:
         lower = np.zeros(len(arcs.tail))
         capacity = np.full(len(arcs.tail), np.inf)
         lower[runs] = (activities.least[: stock.runs] * np.isinf(stock.cancel_cost))[arcs.activity[runs]]
-        capacity[runs] = activities.most[arcs.activity[runs]]
+        most = activities.most[arcs.activity[runs]]
+        capacity[runs] = np.where(most < MAX_UNITS_WITH_SPARE, most, np.inf)  # that limit may be the planner's own
         return plain_model(supplies(stock, len(network.time)), arcs.tail, arcs.head, arcs.vehicles, lower, capacity)

@@ -122,7 +122,12 @@ class NetworkBuilder:
         arcs = UnitArcs(*ends, timelines.fleet[source], seconds, wraps, NO_ACTIVITY, link, start, onward)
         is_useful = ~links.moves[link] | (activities.destination[start] != ANYWHERE)
         is_useful &= (wraps == 0) | (not stock.schedule.is_dated)
-        return join_unit_arcs(arcs).select(is_useful)
+        at_once = join_unit_arcs(arcs).select(is_useful)
+        if stock.schedule.is_dated:
+            return at_once
+        # A cycle of turns that take no time needs one that waits for the next cycle of the timetable.
+        late = at_once.select((at_once.seconds == 0) & np.isin(at_once.turn_from, stock.instant_cycle_runs))
+        return join_unit_arcs(at_once, late._replace(seconds=timelines.cycle, vehicles=1))
 
     def _some_turns(self, direct: Array) -> list[UnitArcs]:
         timelines = self._timelines

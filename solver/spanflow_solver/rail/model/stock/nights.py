@@ -10,7 +10,7 @@ from spanflow_solver.solution import Array
 
 
 class Nights(NamedTuple):
-    """Night k is at `time + k·DAY`. A unit counts at a station if it is there or on its way by then, and leaves later."""
+    """Night k is at `time + k·DAY`. A unit counts at a station if by then it is there or on its way, and stays on."""
 
     time: int
     days: int  # in a dated plan, on to its last activity
@@ -26,15 +26,16 @@ class Nights(NamedTuple):
     def stand(self, station: int, night: int) -> int:
         return self.first_activity + station * self.days + night % self.days
 
-    def count(self, since: Array, until: Array) -> Array:
+    def passed(self, since: Array, until: Array) -> Array:
         """How many nights each of some stays has."""
         stop = -((self.time - until) // DAY)
-        return np.maximum((np.minimum(stop, self.days) if self.is_dated else stop) + (self.time - since) // DAY, 0)
+        stop = np.minimum(stop, self.days) if self.is_dated else stop
+        return np.asarray(np.maximum(stop + (self.time - since) // DAY, 0))
 
     def stands(self, station: Array, since: Array, until: Array) -> tuple[Array, Array]:
         """For each night of some stays: the stay, and the activity of standing there."""
         first = -((self.time - since) // DAY)
-        stay, rank = spread(self.count(since, until))
+        stay, rank = spread(self.passed(since, until))
         return stay, self.first_activity + station[stay] * self.days + (first[stay] + rank) % self.days
 
     def moment(self, night: int) -> int:

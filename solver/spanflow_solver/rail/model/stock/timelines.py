@@ -104,7 +104,7 @@ class StockTimelines:
         if nights is None:
             return self._arcs(tail, head, wraps, link=link)
         start = self.time[tail]
-        is_open = nights.count(start, start + links.last_start[link]) == 0
+        is_open = nights.passed(start, start + links.last_start[link]) == 0
         arcs = self._arcs(tail[is_open], head[is_open], wraps[is_open], link=link[is_open])
         if not stock.schedule.is_dated:
             return arcs

@@ -5,12 +5,12 @@ from collections import defaultdict
 import numpy as np
 
 from spanflow_solver.rail.model.stock.activities import END, NO_ACTIVITY, RUN, STAND, START, VISIT, Stock
-from spanflow_solver.rail.model.stock.arcs import SINK, UnitNetwork
+from spanflow_solver.rail.model.stock.arcs import SINK, UnitNetwork, Walk
 from spanflow_solver.rail.model.stock.duties import Duty, Step, tidy_duty
+from spanflow_solver.rail.model.stock.instant_cycles import with_cycles_served
 from spanflow_solver.rail.schedule.links import NO_LINK
 from spanflow_solver.solution import Array
 
-Walk = list[int]  # of arcs
 NO_KIND = -1
 
 
@@ -21,6 +21,7 @@ class _Tracer:
         self._stock = stock
         self.used = np.flatnonzero(flow[: len(network.arcs.tail)])
         arcs = network.arcs.select(self.used)
+        self._network = network._replace(arcs=arcs)
         kind = np.where(arcs.activity == NO_ACTIVITY, NO_KIND, stock.activities.kind[arcs.activity])
         self._tail, self._head, self._fleet, self._seconds = (column.tolist() for column in arcs[:4])
         self._activity = arcs.activity.tolist()
@@ -88,20 +89,20 @@ class _Tracer:
                 while not self._ends_turn[path[-1]]:
                     path.append(self._take(self._head[path[-1]]))
                 self._turns[source].append(path)
-        if self._stock.schedule.is_dated:
-            starts = [source for source in self._sources if self._kind[source] == START]
-            return [*([arc] for arc in self._idle), *(self._joined(source) for source in sorted(starts))]
-        walks = []
+        starts = sorted(source for source in self._sources if self._kind[source] == START)
+        walks = [*([arc] for arc in self._idle), *map(self._joined, starts)]
         for source in self._sources:
             while self._turns[source]:
                 walks.append(self._joined(source)[1:])
+        if self._stock.schedule.is_dated:
+            return with_cycles_served(self._stock, self._network, walks)
         for first in range(len(self._left)):  # what is left goes round without a run
             while self._left[first]:
                 walk = [self._take(self._tail[first])]
                 while self._head[walk[-1]] != self._tail[first]:
                     walk.append(self._take(self._head[walk[-1]]))
                 walks.append(walk)
-        return self._with_visits(walks)
+        return self._with_visits(with_cycles_served(self._stock, self._network, walks))
 
     def _joined(self, source: int) -> Walk:
         """Turn after turn, until they end or come back."""
@@ -155,6 +156,8 @@ def as_duties(stock: Stock, network: UnitNetwork, walks: list[Walk]) -> list[Dut
 
 def _as_duty(stock: Stock, network: UnitNetwork, walk: Walk) -> Duty | None:
     arcs = network.arcs.select(np.array(walk))
+    if stock.schedule.is_dated and arcs.tail[0] >= network.terminals:  # an instant cycle that no vehicle runs
+        return None
     time = network.time[arcs.tail[0]] + np.cumsum(arcs.seconds) - arcs.seconds
     is_activity = (arcs.activity != NO_ACTIVITY) & (stock.activities.kind[arcs.activity] != STAND)
     is_step = is_activity | ((arcs.link != NO_LINK) & stock.links.moves[arcs.link])

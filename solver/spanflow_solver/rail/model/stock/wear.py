@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spanflow_solver.rail.model.stock.activities import END, NO_ACTIVITY, RUN, SLACK, START, VISIT, Stock
-from spanflow_solver.rail.model.stock.arcs import SINK, UnitNetwork
-from spanflow_solver.rail.model.stock.tracing import NO_KIND, Walk
+from spanflow_solver.rail.model.stock.arcs import SINK, UnitNetwork, Walk
+from spanflow_solver.rail.model.stock.tracing import NO_KIND
 from spanflow_solver.rail.schedule.links import NO_LINK
 from spanflow_solver.solution import Array
 

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable
 
+from spanflow_solver.core.certificates import check_bound
 from spanflow_solver.core.context import Context
+from spanflow_solver.core.incidents import Incident, report
 from spanflow_solver.rail.model.stock.duties import Duty
 from spanflow_solver.rail.timetable import RotationPlan
 from spanflow_solver.solution import Proof
@@ -21,8 +23,7 @@ class BestPlan:
         self.plan: RotationPlan | None = None
         self.duties: list[Duty] = []
         self.objective = math.inf
-        self.bound = 0.0
-        self.proof = Proof.CERTIFICATE
+        self._bounds = {Proof.CERTIFICATE: 0.0}
         self.breach: str | None = None  # of the last plan that was not valid
 
     def offer(self, duties: list[Duty]) -> bool:
@@ -43,12 +44,25 @@ class BestPlan:
         return True
 
     def raise_bound(self, bound: float, proof: Proof = Proof.CERTIFICATE) -> None:
-        if bound > self.bound:
-            self.bound = bound
-            self.proof = proof
+        if bound > self._bounds.get(proof, 0.0):
+            self._bounds[proof] = bound
             self._report()
 
+    @property
+    def bound(self) -> float:
+        return max(self._bounds.values())
+
+    @property
+    def proof(self) -> Proof:
+        """The surest of those that give the bound."""
+        return min((proof for proof, bound in self._bounds.items() if bound == self.bound), key=list(Proof).index)
+
     def _report(self) -> None:
+        """A bound above a valid plan is a fault of ours, unless it was only the word of HiGHS."""
+        if self._bounds.get(Proof.BRANCH_AND_CUT, 0.0) > self.objective * (1 + NOISE) + NOISE:
+            del self._bounds[Proof.BRANCH_AND_CUT]
+            report(Incident.HIGHS_REFUTED)
+        check_bound(self.bound, self.objective, size=1)
         if self.bound < math.inf:
             self._context.reporter.note(self.objective if self.plan else None, min(self.bound, self.objective))
             self._context.reporter.send(self._context.pivots)

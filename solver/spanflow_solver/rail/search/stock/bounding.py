@@ -9,7 +9,7 @@ import numpy as np
 
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.lagrangian import safe_bound
-from spanflow_solver.core.model import Answer, Point
+from spanflow_solver.core.model import Answer, Model, Point
 from spanflow_solver.engines.interface import Approximation, LinearSolver
 from spanflow_solver.rail.model.stock.model import StockModel
 from spanflow_solver.rail.search.stock.best import BestPlan
@@ -24,6 +24,10 @@ SURE = 1e-3  # far above the error in such a bound
 CLOSE = 0.0005  # the share by which the steps' flow and their bound may differ when they end
 
 
+def has_few_rows(model: Model) -> bool:
+    return model.constraints <= FEW_ROWS
+
+
 class LinearBound:
     """Bounds go to `best`. `point` is the nearest to the optimum so far."""
 
@@ -35,6 +39,7 @@ class LinearBound:
         self._vehicle = relaxation.vehicle_scale
         self.point: Point | None = None
         self.optimum: Answer | None = None  # if the simplex has found it
+        self.blames_caps = False  # whether prices have proven that there is no plan, and the caps on vehicles have one
 
     def price(self, price: Array) -> Answer:
         """Solve the network in which the side rows only have prices."""
@@ -54,6 +59,7 @@ class LinearBound:
         charge = np.bincount(model.rows.column_of_terms(), price[model.rows.row] * model.rows.weight, model.columns)
         answer = LinearSolver(model.plain()._replace(cost=charge)).attempt(self._context)
         if answer.status is Status.OPTIMAL and safe_bound(model, answer.potential, price, answer.flow) > SURE:
+            self.blames_caps = self._relaxation.priced_vehicle(price) > self._vehicle
             self._best.raise_bound(math.inf)
 
     def _take(self, answer: Answer, price: Array) -> None:
@@ -63,7 +69,9 @@ class LinearBound:
         elif answer.status is Status.OPTIMAL:
             self.point = Point(answer.flow, answer.potential, price)
             if model.is_plain:
-                self._best.raise_bound(math.fsum(model.cost * answer.flow))
+                self._best.raise_bound(
+                    math.fsum(model.cost * answer.flow) if answer.exact is None else float(answer.exact)
+                )
             else:
                 self._best.raise_bound(
                     self._relaxation.rounded_up(safe_bound(model, answer.potential, price, answer.flow))
@@ -72,7 +80,7 @@ class LinearBound:
     def solve(self) -> None:
         if self.optimum or self.point is None:
             return
-        if self._model.constraints <= FEW_ROWS:
+        if has_few_rows(self._model):
             answer = LinearSolver(self._model).attempt(self._context)
             self.optimum = answer if answer.status is Status.OPTIMAL else None
             self._take(answer, answer.price)

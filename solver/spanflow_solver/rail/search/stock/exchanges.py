@@ -1,7 +1,8 @@
 """Improving the fleets' flows by *exchanges*, such as one long unit for two short ones, along whole cycles of arcs.
 
 For one kind of exchange, the best set of cycles is a min-cost circulation. Noise on the runs' costs, which dies down,
-leads out of local optima. Formations, and room at night and in workshops, may be broken at a high price.
+leads out of local optima. Formations, and room at night and in workshops, may be broken at a high price. It
+doubles for each breach that outlasts a sweep, until another gives way that is easier to mend.
 """
 
 import itertools
@@ -25,6 +26,7 @@ DOWN, STAY, UP = 1, 2, 3  # the places of -1, 0 and 1 among them
 CORE_ARCS = 3  # for each run: the arcs of least reduced cost on which a fleet may send new units
 CORE_AGE = 12  # sweeps, after which those are chosen again
 BREACH_VEHICLES = 4  # the price of a breach, in vehicles
+MOST_WEIGHT = 64  # by which that may grow for one run or one row
 PRICE_STEP = 0.05  # by which a row's price first moves, in vehicles
 STEP_GROWTH = 1.5
 UNLIMITED = 10**6
@@ -44,6 +46,7 @@ class _Range(NamedTuple):
     least_free: Array
     most_free: Array
     most: Array
+    breach: Array  # what each other one counts as
 
 
 class Exchanges:
@@ -74,6 +77,9 @@ class Exchanges:
         self._kinds = self._find_kinds()
         self._core: dict[int, Array] = {}
         self._sweeps = 0
+        self._run_weight = np.ones(stock.runs)
+        self._row_weight = np.ones(network.constraints)
+        self._may_give_way = np.zeros(stock.runs, bool)  # by run: whether its formation may be broken to make room
         self.flow = np.empty(0, np.int64)
 
     def _find_kinds(self) -> list[_Kind]:
@@ -104,7 +110,7 @@ class Exchanges:
         count = len(arcs.tail)
         network = model.priced(self.price)
         least, most = network.lower[:count], network.capacity[:count]
-        free = _Range(least, least.copy(), most.copy(), most)
+        free = _Range(least, least.copy(), most.copy(), most, np.ones(count))
         chosen = model.units(np.flatnonzero(stock.has_choice)).column
         free.least_free[chosen] = free.most_free[chosen] = formations[arcs.activity[chosen], arcs.fleet[chosen]]
         supply = network.supply[: len(model.network.time)]
@@ -119,10 +125,10 @@ class Exchanges:
         below = np.flatnonzero(free.least < least)
         above = np.flatnonzero(free.most > most)
         arc = np.r_[: len(tail), below, above]
-        side = np.repeat([0, -1, 1], [len(tail), len(below), len(above)])
+        breach = np.r_[np.zeros(len(tail)), -free.breach[below], free.breach[above]] * self._breach_price
         lower = np.r_[least, (free.least - least)[below], 0 * above]
         capacity = np.r_[most, 0 * below, (free.most - most)[above]]
-        costs = round_decimals(cost[arc] + side * self._breach_price, np.abs(cost[arc]) + self._breach_price)
+        costs = round_decimals(cost[arc] + breach, np.abs(cost[arc]) + np.abs(breach) + self._breach_price)
         answer = LinearSolver(plain_model(supply, tail[arc], head[arc], costs, lower, capacity)).attempt(self._context)
         if answer.status is not Status.OPTIMAL:
             return None
@@ -137,6 +143,10 @@ class Exchanges:
 
     def _lacks_room(self) -> bool:
         return bool(self._excess(self.flow)[1][~self._is_priced].any())
+
+    def _misfits(self) -> float:
+        """The runs without a valid formation, by their weights."""
+        return float(self._run_weight @ ~self._stock.is_formation(self.formations()))
 
     def formations(self) -> Array:
         return self._model.units_of(self.flow)[: self._stock.runs].astype(np.int64)
@@ -161,12 +171,27 @@ class Exchanges:
                 break
             before = self.flow.copy()
             was_kept = not self._excess(before)[1].any()
+            misfits = self._misfits()
             self._exchange(kind, cost, noise, stands_only=False)
             if self._lacks_room():  # several arcs of a row may have taken the same room
                 self._exchange(kind, cost, 0, stands_only=True)
-            if was_kept and self._excess(self.flow)[1].any():
+            excess = self._excess(self.flow)[1]
+            if was_kept and (excess[self._is_priced].any() or (excess.any() and self._misfits() >= misfits)):
                 self.flow = before
         self._adjust_prices()
+        self._weigh_breaches()
+
+    def _weigh_breaches(self) -> None:
+        """Make those that are left dearer, and let the runs to and from each overfull station give way."""
+        excess = self._excess(self.flow)[1]
+        self._row_weight[(excess != 0) & (self._row_weight < MOST_WEIGHT)] *= 2
+        self._run_weight[~self._stock.is_formation(self.formations()) & (self._run_weight < MOST_WEIGHT)] *= 2
+        activities = self._stock.activities
+        row, column, _ = self._room_terms
+        overfull = self._model.arcs.activity[column[excess[row] > 0]]
+        stations = activities.destination[overfull[overfull >= 0]]
+        is_near = np.isin(activities.origin, stations) | np.isin(activities.destination, stations)
+        self._may_give_way = is_near[: self._stock.runs]
 
     def _adjust_prices(self) -> None:
         """A broken row gets dearer, and one with room to spare cheaper. Steps grow until they overshoot."""
@@ -186,14 +211,14 @@ class Exchanges:
         is_addition = len(kind.fleets) == 1
         is_open = (self.flow != 0)[kind.arcs].any(axis=0) | kind.is_activity
         if is_addition:
-            # A unit that finds no room may have to go far, on arcs that are not among the cheap ones.
-            is_open |= self._lacks_room() or self._core.get(kind.fleets[0], True)
+            # To mend a breach, a unit may have to come from far away, on arcs that are not among the cheap ones.
+            is_open |= self._lacks_room() or self._misfits() > 0 or self._core.get(kind.fleets[0], True)
         arcs = kind.arcs[:, is_open]
         flow = self.flow[arcs]
         ends = (np.array([model.model.lower[arcs], model.model.capacity[arcs]]) - flow) / change
         least = np.ceil(ends.min(axis=0)).max(axis=0)
         most = np.floor(ends.max(axis=0)).min(axis=0)
-        free = _Range(least, least.copy(), most.copy(), most)
+        free = _Range(least, least.copy(), most.copy(), most, np.ones(len(most)))
         slope = (change * cost[arcs]).sum(axis=0)
         activity = model.arcs.activity[arcs[0]]
         self._keep_room(kind, arcs[0], free, stands_only)
@@ -235,11 +260,12 @@ class Exchanges:
         if stands_only:
             spare[1] = np.where(self._model.arcs.link[column] == NO_LINK, spare[1], np.minimum(spare[1], 0))
         ends = np.clip(spare / (growth * weight), -UNLIMITED, UNLIMITED)
+        np.maximum.at(free.breach, place, self._row_weight[row])
         np.maximum.at(free.least_free, place, np.ceil(ends.min(axis=0)))
         np.minimum.at(free.most_free, place, np.floor(ends.max(axis=0)))
 
     def _keep_formations(self, kind: _Kind, place: Array, run: Array, free: _Range) -> Array:
-        """Let runs go only to valid formations. Returns what one exchange adds to their costs of cancelling."""
+        """Keep runs to valid formations, unless they are in the way. Returns what an exchange adds for cancelling."""
         stock = self._stock
         now = self.formations()
         options = [now + step * kind.change for step in STEPS]
@@ -255,10 +281,12 @@ class Exchanges:
         restores = is_cancelled[DOWN] | (is_cancelled[STAY] & is_valid[UP])
 
         least, most = _valid_steps(is_valid)
+        leeway = self._may_give_way[run] & is_valid[STAY] & (len(kind.fleets) == 1)
+        free.breach[place] = self._run_weight[run]
         free.least_free[place] = least
         free.most_free[place] = most
-        free.least[place] = np.maximum(free.least[place], np.minimum(least, 0))
-        free.most[place] = np.minimum(free.most[place], np.maximum(most, 0))
+        free.least[place] = np.maximum(free.least[place], np.minimum(least, 0) - leeway)
+        free.most[place] = np.minimum(free.most[place], np.maximum(most, 0) + leeway)
         return np.select([cancels, restores], [stock.cancel_cost[run], -stock.cancel_cost[run]])
 
 

@@ -16,7 +16,7 @@ from spanflow_solver.rail.model.stock.models import Models
 from spanflow_solver.rail.model.stock.tracing import as_duties, trace_walks
 from spanflow_solver.rail.search.stock.annealing.cooling import Annealer, tie_break
 from spanflow_solver.rail.search.stock.best import BestPlan
-from spanflow_solver.rail.search.stock.bounding import FEW_ROWS, LinearBound
+from spanflow_solver.rail.search.stock.bounding import LinearBound, has_few_rows
 from spanflow_solver.rail.search.stock.diving import dive
 from spanflow_solver.rail.search.stock.estimates import Hints, formations_of
 from spanflow_solver.rail.search.stock.exchanges import Exchanges
@@ -28,10 +28,18 @@ TINY = 4000  # columns of a relaxation that is solved in whole numbers at once
 FEW_RUNS = 40  # up to which that is as quick as a dive
 SMALL = 20_000  # of one that is worth tightening
 QUIET_SWEEPS = 2  # of exchanges without noise
+MENDING_SWEEPS = 8  # the most that are added while the flow breaks something
 SWEEPS = 16  # with noise
 MOST_DIVES = 12
 PATIENCE = 4  # dives without a gain
 FIRST_NOISE, LAST_NOISE = 0.05, 0.008  # as shares of the cost for each run
+
+
+def least_fleet(models: Models, context: Context) -> int:
+    """No plan has fewer vehicles."""
+    counting = models.counting()
+    answer = LinearSolver(counting).attempt(context) if counting.columns else None
+    return round(float(counting.cost @ answer.flow)) if answer and answer.status is Status.OPTIMAL else 0
 
 
 class StockSearch:
@@ -46,22 +54,13 @@ class StockSearch:
         self._annealer = Annealer(models.stock, best, context)
         self._exchanges: Exchanges | None = None
         self._is_warm = False
+        self._blames_caps = False
         self._random = np.random.default_rng(context.options.seed)
         stock = self._stock
         # Whether flows on the timelines leave rules to the annealing.
         self._needs_annealing = bool(
             stock.is_limited.any() or models.has_bundles or stock.allowed.restricted_runs or stock.turn_costs.changed
         )
-
-    def least_fleet(self) -> int:
-        """No plan has fewer vehicles."""
-        counting = self._models.counting()
-        answer = self._solve(counting) if counting.columns else None
-        if answer is None or answer.status is not Status.OPTIMAL:
-            return 0
-        least = round(float(counting.cost @ answer.flow))
-        self._best.raise_bound(least * float(self._stock.vehicle_cost.min()))
-        return least
 
     def _solve(self, network: Model) -> Answer:
         return LinearSolver(network).attempt(self._context)
@@ -82,6 +81,7 @@ class StockSearch:
             self._first_plan()
         if not best.is_over:
             linear.solve()
+            self._blames_caps = linear.blames_caps
         if linear.point is None:
             return
         self._hints.note(relaxation, linear.point.price)
@@ -151,9 +151,13 @@ class StockSearch:
             return
         standing = exchanges.standing()
         flow = exchanges.flow.copy()
-        for noise in noises:
+        for number, noise in enumerate([*noises, *[0.0] * MENDING_SWEEPS]):
             is_good_enough = not standing[0] and standing[1] <= self._best.target
-            if self._context.expired() or (is_good_enough and not to_the_end):
+            if (
+                self._context.expired()
+                or (is_good_enough and not to_the_end)
+                or (number >= len(noises) and not standing[0])
+            ):
                 break
             exchanges.sweep(noise)
             if (now := exchanges.standing()) < standing:
@@ -212,7 +216,7 @@ class StockSearch:
         walks = solve_whole(relaxation, best, self._context, linear.optimum)
         if walks is not None and not best.is_over:
             self._annealer.offer(as_duties(self._stock, relaxation.network, walks))
-            if is_limited and is_small:
+            if is_small if is_limited else len(self._stock.instant_cycle_runs):
                 Tightening(relaxation, best, self._context).run()
             self._annealer.persist()
 
@@ -222,8 +226,8 @@ class StockSearch:
 
     def nearest_breach(self) -> str | None:
         """What a plan breaks that breaks as little as may be, once it is known that there is no valid one."""
-        if self._models.relaxation.model.constraints > FEW_ROWS and (breach := self.attempted_breach()):
-            return breach
+        if not has_few_rows(self._models.relaxation.model) and (breach := self.attempted_breach()):
+            return breach + "; the proof rests on maxVehicles" * self._blames_caps
         elastic = self._models.elastic()
         context = self._context.preliminary()
         answer = solve_integer(

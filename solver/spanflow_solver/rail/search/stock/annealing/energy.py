@@ -52,9 +52,11 @@ def connect(world: World, index: int) -> bool:
     for number in range(world.first_link[pair], world.first_link[pair + 1]):
         link = world.links[number]
         spare = other.start - one.ready - link.seconds
-        if spare < 0 and settings.is_dated:
-            break
         gap = link.seconds + (spare if settings.is_dated else spare % settings.cycle)
+        is_out_of_order = gap == 0 and 0 < other.order <= one.order
+        if settings.is_dated and (spare < 0 or is_out_of_order):
+            continue
+        gap += settings.cycle * is_out_of_order
         arrival = one.ready + link.seconds
         stands_before = night < min(one.ready + link.last_start, settings.last_night)
         if stands_before or _next_night(world, arrival) < min(one.ready + gap, settings.last_night):
@@ -151,7 +153,8 @@ def days_later(world: World, run: int, onward: int) -> int:
     other = world.places[world.activities[onward].first]
     seconds = world.links[world.first_link[one.destination * len(world.near) + other.origin]].seconds
     days = -((other.start - one.ready - seconds) // DAY)
-    return int(days + world.activities[onward].day - world.activities[run].day)
+    days += world.activities[onward].day - world.activities[run].day
+    return int(max(days, 1) if world.activities[run].train == world.activities[onward].train else days)
 
 
 @step

@@ -99,6 +99,9 @@ class Layout:
         place = np.empty(len(order), np.int64)
         place[order] = activities["first"][filled.activity[order]] + spread(self._units)[1]
         places["fleet"][place] = filled.fleet
+        places["order"] = len(place) + 1 + np.arange(len(places))
+        places["order"][place] = 1 + np.arange(len(place))
+        places["order"] *= np.isin(places["activity"], stock.instant_cycle_runs)
         successor = np.full(len(places), NONE)
         successor[place] = np.where(filled.next == NONE, NONE, place[filled.next])
 

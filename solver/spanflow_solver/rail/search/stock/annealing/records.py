@@ -21,9 +21,10 @@ def _record(whole: str, real: str = "") -> np.dtype[np.void]:
 # Room for one unit in an activity. `next` is NONE while it is empty, and in an END or the FINISH. The `link` leads
 # there, in a `gap` from `ready` to that place's start; `cost` and `vehicles` are those of the place and that way.
 # `onward` is the activity that its turn has been counted for, and `moves` whether a vehicle has been.
+# Runs that could form a cycle of no time have an `order` from 1, and may follow each other at once only in that order.
 PLACE = _record(
     "next link gap vehicles previous fleet onward moves "
-    "kind activity origin destination start arrival ready is_optional",
+    "kind activity origin destination start arrival ready is_optional order",
     "cost km seconds own_cost",
 )
 # A new successor for a `place`.
