@@ -15,7 +15,9 @@ SECTIONS = [
     "constraints",
     "integer",
     "rail",
+    "replans",
     "stock",
+    "planner",
     "threads",
     "truth",
     "service",
@@ -34,10 +36,12 @@ parser.add_argument("--road", type=Path, help="a DIMACS road network to add to `
 parser.add_argument("--feeds", type=Path, help="a folder with the GTFS feeds that docs/benchmarks.md names")
 parser.add_argument("--depots", type=Path, help="a folder of multi-depot instances, *.inp.gz")
 parser.add_argument("--timetables", type=Path, help="a folder of rotation requests, *.json, for `stock`")
+parser.add_argument("--requests", type=Path, help="a folder of rotation requests with time limits, for `planner`")
+parser.add_argument("--release", type=Path, help="a checkout of an earlier release, for `replans`")
 parser.add_argument(
     "--only",
     default="",
-    help="a regular expression for the instances of `network`, `integer`, `rail`, `stock`, `threads` and `truth`",
+    help="a regular expression for the instances of a section, where it has several",
 )
 parser.add_argument("--quick", action="store_true", help="leave out the instances that take minutes")
 

@@ -34,7 +34,7 @@ def _german_week(arguments):
     return Timetable(trips, 7, 20, estimate_empty_runs(stations, cost_per_km=20), Costs(VEHICLE))
 
 
-def _weeks(arguments):
+def weeks(arguments):
     """Each with the price of a changed turn that suits it."""
     yield "German week", _german_week(arguments), 2000
     if not arguments.feeds:
@@ -57,7 +57,7 @@ CHANGES = {
 }
 
 
-def _edited(timetable, change, seed, count=3):
+def edited(timetable, change, seed, count=3):
     """The timetable with some trips changed, and how many runs those have."""
     linked = {name for turn in timetable.forced_turns for name in (turn.arriving, turn.departing)}
     frequent = [index for index, trip in enumerate(timetable.trips) if len(trip.days) > 4 and trip.id not in linked]
@@ -87,8 +87,8 @@ def _gap(*plans):
 
 
 def _replans(name, timetable, first, cold, change, repeats, **limits):
-    edits = [_edited(timetable, CHANGES[change], seed) for seed in range(11, 11 + repeats)]
-    plans = [_plan(edited, first, **limits) for edited, _ in edits]
+    edits = [edited(timetable, CHANGES[change], seed) for seed in range(11, 11 + repeats)]
+    plans = [_plan(each, first, **limits) for each, _ in edits]
     changed = statistics.median(len(plan.changed_turns) / runs for plan, (_, runs) in zip(plans, edits, strict=True))
     return name, change, seconds(_time(*plans)), f"{_time(*plans) / _time(cold):.2f}", _gap(*plans), f"{changed:.1f}"
 
@@ -97,7 +97,7 @@ def _chain(name, timetable, plan, cold):
     """One trip at a time is cancelled, retimed or added, each time from the answer before."""
     plans, changed = [], []
     for seed in range(CHAIN):
-        timetable, runs = _edited(timetable, list(CHANGES.values())[seed % len(CHANGES)], seed, 1)
+        timetable, runs = edited(timetable, list(CHANGES.values())[seed % len(CHANGES)], seed, 1)
         plans.append(plan := _plan(timetable, plan))
         changed.append(len(plan.changed_turns) / runs)
     figures = seconds(_time(*plans)), f"{_time(*plans) / _time(cold):.2f}", _gap(*plans)
@@ -108,7 +108,7 @@ def run(arguments):
     repeats = 1 if arguments.quick else 3
     replans = []
     header("week", "plan", "time", "vehicles", "regular turns", "gap to its bound")
-    for name, timetable, price in _weeks(arguments):
+    for name, timetable, price in weeks(arguments):
         if not re.search(arguments.only, name):
             continue
         regular = _priced(timetable, irregular_turn=IRREGULAR)

@@ -16,7 +16,13 @@ from testkit import railways
 from testkit.documents import library_timetable, rotation_documents
 from testkit.stock_replay import replay
 
-WEEKS = {"mixed": 60, "mixed sidings regular": 60, "maintenance": 60, "mixed maintenance sidings regular": 120}
+WEEKS = {
+    "mixed": 60,
+    "mixed regular": 60,
+    "mixed sidings regular": 60,
+    "maintenance": 60,
+    "mixed maintenance sidings regular": 120,
+}
 BUS = 3  # as a route type
 REPLAN_GAP = 0.02
 CHANGE_COST = 5  # against 100 for a vehicle

@@ -7,15 +7,12 @@ written from the definitions in docs/rotations.md, and has no timelines, positio
 import copy
 import math
 from collections import Counter, defaultdict
-from contextlib import nullcontext
-from unittest import mock
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
 
 from spanflow_solver.errors import SpanflowError
-from spanflow_solver.rail.model import savings
 from testkit.replay import DAY, Rules, previous_turns, replay, without_instant_cycles
 from testkit.timetables import clock, plan
 
@@ -391,21 +388,19 @@ class Truth:
 def check_rotations(seed):
     """Plan a random timetable cold, warm, after an edit and under limits. Returns the number of solves.
 
-    Raises AssertionError if any answer is wrong. Every fifth timetable is planned as a large one is, without junctions.
+    Raises AssertionError if any answer is wrong.
     """
     rng = np.random.default_rng(seed)
-    timetable, is_large = small_timetable(rng), seed % 5 == 4
     try:
-        with mock.patch.object(savings, "MOST_JUNCTIONS", 0) if is_large else nullcontext():
-            return _check_solves(rng, timetable, is_large)
+        return _check_solves(rng, small_timetable(rng))
     except (AssertionError, SpanflowError) as error:
         raise AssertionError(f"seed {seed}: {error}") from error
 
 
-def _check_solves(rng, timetable, is_large):
+def _check_solves(rng, timetable):
     truth, cold = Truth(timetable), plan(timetable)
     truth.check(cold)
-    if cold["status"] == "OPTIMAL" and not is_large and "turnChoices" not in timetable:
+    if cold["status"] == "OPTIMAL" and "turnChoices" not in timetable:
         assert cold["boundCovers"] == "all plans", "a small timetable has a proviso"
     truth.check(plan(timetable, **_random_limit(rng)), is_limited=True)
 

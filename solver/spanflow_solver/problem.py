@@ -96,7 +96,7 @@ class Problem:
 
 @dataclass(eq=False)
 class Estimate:
-    """What a rotation plan leaves for the next one: the duals of its runs, and the hyperarcs that it uses."""
+    """What a rotation plan leaves for the next one: the duals of its runs and rows, its hyperarcs and formations."""
 
     node_ids: Sequence[str] = ()
     potential: ArrayLike = ()
@@ -139,7 +139,7 @@ class Basis:
 
     @property
     def first_stage(self) -> "Basis | None":
-        """What `shipping` holds: the basis of the amount shipped under MAX_FLOW, or of a timetable's least fleet."""
+        """What `shipping` holds: the basis of the amount shipped under MAX_FLOW, or of a timetable's further model."""
         return self.shipping
 
     @first_stage.setter

@@ -676,7 +676,7 @@ class Basis(_message.Message):
 
     @_builtins.property
     def shipping(self) -> Global___Basis:
-        """The basis of a first stage: how much can be shipped under MAX_FLOW, or the least fleet for rotations."""
+        """The basis of a first stage: how much can be shipped under MAX_FLOW, or a further model of a rotation plan."""
 
     @_builtins.property
     def budget_prices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -684,7 +684,7 @@ class Basis(_message.Message):
 
     @_builtins.property
     def estimate(self) -> Global___Estimate:
-        """For rotations with regular or coupled turns: what the next plan starts from. Only PlanRotations reads it."""
+        """For rotations with side rows, formations or hyperarcs: what the next plan starts from. Only PlanRotations reads it."""
 
     @_builtins.property
     def upper_constraints(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
@@ -746,7 +746,7 @@ Global___Basis: _TypeAlias = Basis  # noqa: Y015
 
 @_typing.final
 class Estimate(_message.Message):
-    """The duals and hyperflows of a rotation plan. They only guide the next search, and no answer depends on them."""
+    """The duals and amounts of a rotation plan. They only guide the next search, and no answer depends on them."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -756,7 +756,7 @@ class Estimate(_message.Message):
     HYPERFLOW_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def node_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The nodes at which runs leave and are ready again."""
+        """The side rows, and the nodes at which runs leave and are ready again."""
 
     @_builtins.property
     def potential(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -764,7 +764,7 @@ class Estimate(_message.Message):
 
     @_builtins.property
     def hyperarc_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The hyperarcs that the plan uses."""
+        """The plan's hyperarcs and formations, and the capacities that did bind."""
 
     @_builtins.property
     def hyperflow(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:

@@ -93,7 +93,9 @@ class Timetable(_message.Message):
     max_vehicles: _builtins.int
     """The most vehicles, of all fleets together. Left out: no limit."""
     turn_choices: _builtins.int
-    """How many successors of each train can make a regular or coupled turn. Left out: 4000 / trains, at least 8."""
+    """How many successors of each train can make a regular or coupled turn. Left out: 4000 / trains, fewer in
+    proportion for a cycle of over a week, and at least 8.
+    """
     night: _builtins.str
     """The time of day at which the stations' `overnight` room holds. Left out: "03:00"."""
     @_builtins.property
@@ -1106,15 +1108,15 @@ class Problem(_message.Message):
     CONSTRAINTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def network(self) -> _flow_pb2.Network:
-        """The timelines, the runs, the direct turns and the junctions."""
+        """The timelines, the runs, the direct turns, and a loop for each other variable."""
 
     @_builtins.property
     def hyperarcs(self) -> _flow_pb2.Hyperarcs:
-        """The regular and the coupled turns."""
+        """The regular turns."""
 
     @_builtins.property
     def budgets(self) -> _containers.RepeatedCompositeFieldContainer[_flow_pb2.Budget]:
-        """The cap on vehicles, if there is one."""
+        """Empty: a cap on vehicles is among the constraints."""
 
     @_builtins.property
     def constraints(self) -> _flow_pb2.Constraints:

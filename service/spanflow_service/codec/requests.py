@@ -9,7 +9,7 @@ import numpy as np
 from spanflow_solver import Basis, Budget, Constraints, Hyperarcs, Network, Options, Plan, Problem, Rotation, Timetable
 from spanflow_solver.api.arguments import as_basis, as_options, as_plan, as_problem, carried
 from spanflow_solver.errors import invalid
-from spanflow_solver.rail.schedule.arguments import as_rotations, as_timetable
+from spanflow_solver.rail.instance.arguments import as_rotations, as_timetable
 
 
 @dataclass(eq=False)

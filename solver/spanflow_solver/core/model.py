@@ -109,7 +109,7 @@ class Guess(NamedTuple):
 
     flow: Array
     duals: Array
-    weight: float  # of the gradient steps that led here
+    weight: float  # of the PDHG steps that led here
 
 
 @dataclass(eq=False)

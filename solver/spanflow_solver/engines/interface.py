@@ -94,7 +94,7 @@ def solve_from_flow(network: Model, flow: Array, potential: Array, context: Cont
 
 
 class Approximation:
-    """A flow and multipliers that gradient steps move towards the linear optimum. They prove nothing."""
+    """A flow and multipliers that PDHG steps move towards the linear optimum. They prove nothing."""
 
     def __init__(
         self, model: Model, flow: Array, potential: Array, price: Array, weight: float, context: Context

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
@@ -14,31 +15,89 @@ from spanflow_solver.core.lagrangian import NOISE, TOLERANCE, ordinary_cost, saf
 from spanflow_solver.core.model import Answer, Model
 from spanflow_solver.core.scaling import ROUNDING
 from spanflow_solver.core.usage import usage
-from spanflow_solver.integer.core_problem import EXACT_DOUBLES, Core
-from spanflow_solver.integer.parts import Box
-from spanflow_solver.integer.prices import Prices, whole_rows
+from spanflow_solver.integer.problem.amounts import Amounts, whole_rows
+from spanflow_solver.integer.problem.core_problem import EXACT_DOUBLES, Core
+from spanflow_solver.integer.problem.parts import Box
 from spanflow_solver.solution import Array, Proof, Status, no_numbers
 
 
 class Incumbent:
-    """Objectives and bounds are exact fractions, or infinite. A bound of infinity says that there is no plan."""
+    """What every search keeps: its best plan's objective, and a bound by each kind of proof. A subclass judges plans.
 
-    def __init__(self, model: Model, context: Context) -> None:
-        self._model = model
+    Both are infinite while there is no plan. A bound of infinity says that there is none.
+    """
+
+    def __init__(self, context: Context, least: float = -math.inf) -> None:
         self._context = context
-        self.costs = Prices(model.cost)
+        self.objective: Fraction | float = math.inf
+        self._tolerance: Fraction | float = 0  # by which objectives may differ and still count as equal
+        self._bounds: dict[Proof, Fraction | float] = {Proof.CERTIFICATE: least}
+
+    def _rounded_up(self, bound: Fraction | float) -> Fraction | float:
+        """To the next objective that a plan can have."""
+        return bound
+
+    def _refute(self, objective: Fraction | float) -> None:
+        """Drop the word of HiGHS, if a valid plan costs less than that."""
+        if objective < self._bounds.get(Proof.BRANCH_AND_CUT, -math.inf):
+            del self._bounds[Proof.BRANCH_AND_CUT]
+            report(Incident.HIGHS_REFUTED)
+
+    def _note_standing(self) -> None:
+        self._context.reporter.note(float(self.objective) if self.objective < math.inf else None, float(self.bound))
+
+    @property
+    def bound(self) -> Fraction | float:
+        return min(max(self._bounds.values()), self.objective)
+
+    @property
+    def proof(self) -> Proof:
+        """The surest of those that give the bound."""
+        return min((proof for proof, bound in self._bounds.items() if bound >= self.bound), key=list(Proof).index)
+
+    @property
+    def gap(self) -> float:
+        return float(self.objective - self.bound)
+
+    def is_closed_by(self, bound: Fraction | float) -> bool:
+        """Whether plans with this bound cannot be better than the best."""
+        return self.objective < math.inf and self._rounded_up(bound) >= self.objective - self._tolerance
+
+    @property
+    def is_good_enough(self) -> bool:
+        if self.objective == math.inf:
+            return False
+        share = self._context.options.relative_gap
+        return self.is_closed_by(self.bound) or 0 < self.gap <= share * abs(float(self.objective))
+
+    @property
+    def is_settled(self) -> bool:
+        return self.is_good_enough or self.bound == math.inf
+
+
+class FlowIncumbent(Incumbent):
+    """Its plans are whole flows.
+
+    Objectives and bounds are exact fractions. A `watcher` is told whenever one changes.
+    """
+
+    def __init__(
+        self, model: Model, context: Context, watcher: Callable[["FlowIncumbent"], None] | None = None
+    ) -> None:
+        super().__init__(context)
+        self._model = model
+        self._watcher = watcher
+        self.costs = Amounts(model.cost)
         self.rows = whole_rows(model)
         self._rounded_rows = sorted({row.side_row for row in self.rows if not row.is_exact})
         self._ordinary_cost = ordinary_cost(model.cost)
         self.flow: Array | None = None
-        self.objective: Fraction | float = math.inf
-        self._tolerance = Fraction(0)  # by which objectives may differ and still count as equal
-        self._bounds: dict[Proof, Fraction | float] = {Proof.CERTIFICATE: -math.inf}
 
-    def copy_for(self, context: Context) -> "Incumbent":
+    def copy_for(self, context: Context) -> "FlowIncumbent":
         """The plan and the bounds as they stand, for a search on another thread."""
         other = copy.copy(self)
         other._context = context
+        other._watcher = None
         other._bounds = dict(self._bounds)
         return other
 
@@ -63,12 +122,11 @@ class Incumbent:
             self.flow = flow
             self.objective = objective
             self._tolerance = Fraction(0) if self.costs.is_decimal else self.resolution(flow)
-        if objective + self._tolerance < self._bounds.get(Proof.BRANCH_AND_CUT, -math.inf):
-            del self._bounds[Proof.BRANCH_AND_CUT]
-            report(Incident.HIGHS_REFUTED)
+        self._refute(objective + self._tolerance)
         self._check_bound(self._bounds[Proof.CERTIFICATE])
-        if is_better:
+        if self.flow is flow:
             self._note_standing()
+        if is_better:
             self._context.reporter.send(self._context.pivots)
         return is_better
 
@@ -101,7 +159,9 @@ class Incumbent:
             check_bound(float(bound), float(self.objective), float(np.abs(self._model.cost) @ np.abs(self.flow)))
 
     def _note_standing(self) -> None:
-        self._context.reporter.note(None if self.flow is None else float(self.objective), float(self.bound))
+        super()._note_standing()
+        if self._watcher:
+            self._watcher(self)
 
     def bound_by(self, model: Model, relaxed: Answer) -> None:
         """Take the bound that an answer to the linear problem proves, whether or not its solve got to the end."""
@@ -125,34 +185,6 @@ class Incumbent:
 
     def core(self, box: Box, near: Array, potential: Array | None = None) -> Core:
         return Core(self._model, self.costs, self.rows, box, near, no_numbers() if potential is None else potential)
-
-    @property
-    def bound(self) -> Fraction | float:
-        return min(max(self._bounds.values()), self.objective)
-
-    @property
-    def proof(self) -> Proof:
-        """The surest of those that give the bound."""
-        return min((proof for proof, bound in self._bounds.items() if bound >= self.bound), key=list(Proof).index)
-
-    @property
-    def gap(self) -> float:
-        return float(self.objective - self.bound)
-
-    def is_closed_by(self, bound: Fraction | float) -> bool:
-        """Whether plans with this bound cannot be better than the best."""
-        return self.flow is not None and self._rounded_up(bound) >= self.objective - self._tolerance
-
-    @property
-    def is_good_enough(self) -> bool:
-        if self.flow is None:
-            return False
-        share = self._context.options.relative_gap
-        return self.is_closed_by(self.bound) or 0 < self.gap <= share * abs(float(self.objective))
-
-    @property
-    def is_settled(self) -> bool:
-        return self.is_good_enough or self.bound == math.inf
 
     def answer(self, relaxed: Answer, is_optimal: bool) -> Answer:
         """The plan, with the basis and multipliers of a relaxation."""

@@ -10,14 +10,14 @@ from spanflow_solver.core.model import Answer, Model, Point
 from spanflow_solver.core.program import build_program
 from spanflow_solver.core.threads import team_size
 from spanflow_solver.engines.interface import LinearSolver
-from spanflow_solver.integer.branch_and_bound import BranchAndBound
-from spanflow_solver.integer.first_plan import FirstPlan
-from spanflow_solver.integer.incumbent import Incumbent
-from spanflow_solver.integer.parts import Box
-from spanflow_solver.integer.proving import is_small, prove
-from spanflow_solver.integer.ranking import Ranking, is_fractional
-from spanflow_solver.integer.rounding import Rounder, complete, worth_keeping
-from spanflow_solver.integer.turns import SharedTurns, Turns
+from spanflow_solver.integer.heuristics.first_plan import FirstPlan
+from spanflow_solver.integer.heuristics.rounding import Rounder, complete, worth_keeping
+from spanflow_solver.integer.heuristics.rounds import Rounds, SharedRounds
+from spanflow_solver.integer.incumbent import FlowIncumbent
+from spanflow_solver.integer.problem.parts import Box
+from spanflow_solver.integer.problem.ranking import Ranking, is_fractional
+from spanflow_solver.integer.proofs.branch_and_bound import BranchAndBound
+from spanflow_solver.integer.proofs.proving import is_small, prove
 from spanflow_solver.solution import Array
 
 SMALL_CORE = 1500  # free columns that branch-and-cut takes on at once
@@ -37,7 +37,7 @@ class Search:
     `relaxed` is the optimum of the linear problem. Each step is skipped once `best` is good enough.
     """
 
-    def __init__(self, model: Model, relaxed: Answer, best: Incumbent, context: Context) -> None:
+    def __init__(self, model: Model, relaxed: Answer, best: FlowIncumbent, context: Context) -> None:
         self._model = model
         self._relaxed = relaxed
         self._best = best
@@ -140,14 +140,14 @@ class Search:
         started = gained = context.work
         on_bound = 0
         threads = team_size(context)
-        turns = None
+        rounds = None
         is_new_plan = True
         while best.flow is not None and not self._is_over and not (is_new_plan and self._has_small_core()):
             if context.work - gained > max(gained - started, PATIENCE * self._linear_work):
                 return
-            turns = turns or (Turns if threads == 1 else SharedTurns)(self._ranking, best, context)
+            rounds = rounds or (Rounds if threads == 1 else SharedRounds)(self._ranking, best, context)
             before = best.objective
-            turns.take_one()
+            rounds.take_one()
             if is_new_plan := best.objective < before:
                 gained = context.work
             owed = BOUND_SHARE * (context.work - started) / threads - on_bound

@@ -99,12 +99,6 @@ def _keep_closers(tail: Array, head: Array, chosen: Array, piece: Array) -> None
             chosen[arc] = not unite(piece, tail[arc], head[arc])
 
 
-def spread(counts: Array) -> tuple[Array, Array]:
-    """For groups of so many items, one after another: each item's group, and its rank within that."""
-    group = np.repeat(np.arange(len(counts)), counts)
-    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
-
-
 def spread_sample(count: int, size: int) -> Array:
     """At most `size` positions below `count`, spread so that they fall in step with no pattern."""
     if count <= size:

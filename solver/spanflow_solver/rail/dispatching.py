@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from spanflow_solver.api.arguments import conform_all
 from spanflow_solver.errors import InvalidArgumentError, invalid, quoted
-from spanflow_solver.rail.schedule.arguments import as_timetable
-from spanflow_solver.rail.schedule.fields import read_time
-from spanflow_solver.rail.schedule.trains import Schedule
-from spanflow_solver.rail.schedule.turn_rules import TurnRules
+from spanflow_solver.rail.instance.arguments import as_timetable
+from spanflow_solver.rail.instance.fields import read_time
+from spanflow_solver.rail.instance.schedule import Schedule
+from spanflow_solver.rail.instance.turn_rules import TurnRules
 from spanflow_solver.rail.timetable import (
     DAY,
     MOMENT_DIGITS,
@@ -135,7 +135,8 @@ class _Index:
         self.cycle = schedule.cycle
         self.trips = dict(zip(schedule.trip_ids, timetable.trips, strict=True))
         self.slots = {slot.id: slot for slot in timetable.maintenance_slots}
-        self.runs = [_Run("trip", *name) for name in schedule.run_names]  # by the schedule's numbers
+        names = zip(schedule.runs.trip.tolist(), schedule.runs.day.tolist(), strict=True)
+        self.runs = [_Run("trip", schedule.trip_ids[trip], day) for trip, day in names]  # by the schedule's numbers
         trains = schedule.trains
         train = schedule.runs.train
         self.starts = dict(zip(self.runs, schedule.runs.departure.tolist(), strict=True))

@@ -10,9 +10,9 @@ from spanflow_solver.core.context import Context
 from spanflow_solver.core.program import build_program
 from spanflow_solver.engines.interface import Approximation
 from spanflow_solver.engines.network.starts.busy_part import LEAST_NODES
-from spanflow_solver.integer.detours import detours
-from spanflow_solver.integer.neighbourhoods import Neighbourhoods
-from spanflow_solver.integer.propagation import Propagator
+from spanflow_solver.integer.heuristics.neighbourhoods import Neighbourhoods
+from spanflow_solver.integer.problem.detours import detours
+from spanflow_solver.integer.problem.propagation import Propagator
 from spanflow_solver.problem import Basis, Budget, Hyperarcs, Network, Options, Problem
 from spanflow_solver.rail.planning import plan_rotations
 from spanflow_solver.rail.timetable import Costs, Fleet, Timetable, Trip, Vehicle

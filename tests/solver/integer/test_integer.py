@@ -9,7 +9,7 @@ import pytest
 
 from spanflow.v1 import service_pb2_grpc
 from spanflow_solver import Options, solve
-from spanflow_solver.integer import branch_and_cut
+from spanflow_solver.integer.proofs import branch_and_cut
 from testkit import generators, instances
 from testkit.documents import answer, public_file
 from testkit.edits import EDITS, with_ids

@@ -13,13 +13,15 @@ from spanflow_solver.core.lagrangian import safe_bound
 from spanflow_solver.core.model import Point
 from spanflow_solver.core.program import build_program
 from spanflow_solver.engines.interface import LinearSolver
-from spanflow_solver.integer import branch_and_cut, search, turns
-from spanflow_solver.integer.detours import detours
-from spanflow_solver.integer.diving import Dive
-from spanflow_solver.integer.parts import Part
-from spanflow_solver.integer.portfolio import Portfolio
-from spanflow_solver.integer.propagation import Propagator
-from spanflow_solver.integer.ranking import Ranking
+from spanflow_solver.integer import search
+from spanflow_solver.integer.heuristics import rounds
+from spanflow_solver.integer.heuristics.diving import Dive
+from spanflow_solver.integer.heuristics.portfolio import Portfolio
+from spanflow_solver.integer.problem.detours import detours
+from spanflow_solver.integer.problem.parts import Part
+from spanflow_solver.integer.problem.propagation import Propagator
+from spanflow_solver.integer.problem.ranking import Ranking
+from spanflow_solver.integer.proofs import branch_and_cut
 from testkit import instances
 from testkit.documents import answer, without_time
 from testkit.instances import problem_of
@@ -151,18 +153,18 @@ def test_work_goes_to_what_pays_and_nothing_starves():
 @pytest.mark.slow
 @pytest.mark.usefixtures("without_highs")
 def test_neighbourhoods_on_two_threads_improve_a_plan_and_repeat(monkeypatch):
-    monkeypatch.setattr(turns, "SHARED_TURN", 20_000_000)
+    monkeypatch.setattr(rounds, "SHARED_ROUND", 20_000_000)
     monkeypatch.setattr(search, "SMALL_CORE", 0)
     monkeypatch.setattr(search, "PATIENCE", 3)
     monkeypatch.setattr(search, "prove", lambda *_: None)
-    gains, take_one = [], turns.SharedTurns.take_one
+    gains, take_one = [], rounds.SharedRounds.take_one
 
     def spy(shared):
         before = shared._best.objective
         take_one(shared)
         gains.append(before - shared._best.objective)
 
-    monkeypatch.setattr(turns.SharedTurns, "take_one", spy)
+    monkeypatch.setattr(rounds.SharedRounds, "take_one", spy)
     request = instances.generated_rotation(8) | {"options": {"integer": True, "threads": 2}}
     verify(request, response := answer(request))
     assert max(gains) > 0

@@ -9,7 +9,8 @@ import pytest
 
 from spanflow_solver import InternalError
 from spanflow_solver.core import incidents
-from spanflow_solver.integer import branch_and_cut, exact, incumbent, proving
+from spanflow_solver.integer import incumbent
+from spanflow_solver.integer.proofs import branch_and_cut, exact, proving
 from testkit import enumeration
 from testkit.documents import answer
 from testkit.enumeration import check_answer, check_knapsack, check_whole, knapsack
@@ -100,7 +101,7 @@ def test_a_highs_that_cannot_start_is_logged_and_counted(without_highs, caplog):
 
 
 def test_a_linear_bound_above_a_valid_plan_is_an_internal_error(monkeypatch):
-    monkeypatch.setattr(incumbent.Incumbent, "bound_by", lambda best, *_: best.raise_bound(1e6))
+    monkeypatch.setattr(incumbent.FlowIncumbent, "bound_by", lambda best, *_: best.raise_bound(1e6))
     with pytest.raises(InternalError, match="below the bound"):
         answer(knapsack(np.random.default_rng(3), 60, 1000)[0])
 

@@ -7,7 +7,6 @@ from spanflow_solver import Options
 from spanflow_solver.api.validation import validate
 from spanflow_solver.core.context import Context
 from spanflow_solver.engines.interface import solve_from_flow
-from spanflow_solver.rail.search import choice
 from testkit import instances
 from testkit.documents import answer
 from testkit.oracle import highs
@@ -72,8 +71,7 @@ def test_augmenting_paths_reach_the_optimum_from_any_flow(seed):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_a_city_is_regular_and_re_plans_calmly(monkeypatch, seed):
-    monkeypatch.setattr(choice, "LARGE", 0)
+def test_a_city_is_regular_and_re_plans_calmly(seed):
     timetable, options = city(12, seed), {"relativeGap": 0.002}
     plain = plan(timetable)
     timetable["costs"]["irregularTurn"] = 600
@@ -90,8 +88,7 @@ def test_a_city_is_regular_and_re_plans_calmly(monkeypatch, seed):
 
 
 @pytest.mark.slow
-def test_a_city_has_a_true_answer_wherever_it_is_stopped(monkeypatch):
-    monkeypatch.setattr(choice, "LARGE", 0)
+def test_a_city_has_a_true_answer_wherever_it_is_stopped():
     timetable = city(12) | {"costs": {"vehicle": 100_000, "irregularTurn": 600}}
     best, objectives = plan(timetable, options={"relativeGap": 0.002})["objective"], []
     for checks in range(0, 200, 15):

@@ -4,7 +4,6 @@ import json
 
 import pytest
 
-from spanflow_solver.rail.model import savings
 from testkit.documents import answer, public_file
 from testkit.replay import least_fleet, replay
 from testkit.timetables import plan, random_timetable, shuttles, with_costs
@@ -97,11 +96,10 @@ def test_a_regular_turn_takes_a_slow_empty_run_where_a_vehicle_is_cheaper_than_a
     assert (response["objective"], response["regularShare"], response["boundCovers"]) == (52, 1, "all plans")
 
 
-def test_without_junctions_the_bound_does_not_claim_turns_that_are_coupled_on_some_days_only(monkeypatch):
-    monkeypatch.setattr(savings, "MOST_JUNCTIONS", 0)
+def test_the_bound_covers_turns_that_are_coupled_on_some_days_only():
     timetable = shuttles(costs={"vehicle": 1000, "irregularTurn": 5, "coupling": 3})
     timetable["trips"] = [trip | {"units": 2} for trip in timetable["trips"][::14]]
-    assert "coupled on all its days or none" in plan(timetable)["boundCovers"]
+    assert plan(timetable)["boundCovers"] == "all plans"
 
 
 def test_pruning_is_told():
@@ -121,6 +119,7 @@ def test_an_impossible_timetable_is_told_in_stations():
 
 def test_a_limit_after_the_least_fleet_still_gives_a_plan():
     timetable, seen = shuttles(costs={"vehicle": 1000, "irregularTurn": 5}), set()
+    timetable["trips"][3]["days"] = [0, 1, 4]  # so that the timelines' own plan is not the best
     for limit in range(0, 6000, 300):
         seen.add((response := plan(timetable, options={"pivotLimit": limit}))["status"])
         if response["status"] != "STOPPED":

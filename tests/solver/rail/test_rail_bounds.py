@@ -2,8 +2,6 @@
 
 import pytest
 
-from spanflow_solver.rail.model import savings
-from spanflow_solver.rail.rules import coupling, regularity, vehicle_cap
 from testkit.documents import answer
 from testkit.replay import replay
 from testkit.rotation_oracle import Reference, Truth, check_rotations
@@ -17,11 +15,11 @@ def trip(name, way, hour, units, most=None, days=()):
     return {"id": name, "origin": way[0], "destination": way[1], "units": units, "maxUnits": most or units} | times
 
 
-# For each proviso, a timetable whose best plan it leaves out.
-BEYOND_BUNDLES = {
-    coupling.NEEDED_PLACES: CASES[0]["request"]["timetable"],
+# Timetables whose best plans earn discounts in ways that are easily left out of a model.
+AWKWARD = {
+    "coupled units ride as spare ones": CASES[0]["request"]["timetable"],
     # Each of a, b and c shares a day with each other, so two places in `back` are too few for them to keep one each.
-    regularity.SAME_PLACES: {
+    "units change places": {
         "cycleDays": 3,
         "trips": [
             trip("a", "ST", 6, 1, days=[0, 1]),
@@ -32,7 +30,7 @@ BEYOND_BUNDLES = {
         "costs": {"vehicle": 100, "irregularTurn": 9, "coupling": 1},
     },
     # The same, but it is a forced turn that tells the units of `back` apart.
-    regularity.NOT_FORCED: {
+    "a regular turn is forced": {
         "cycleDays": 3,
         "trips": [
             trip("a", "ST", 6, 1, days=[0, 1]),
@@ -45,14 +43,14 @@ BEYOND_BUNDLES = {
         "costs": {"vehicle": 100, "irregularTurn": 9},
     },
     # One unit of `out` must go to `single`, and the other two can still stay coupled.
-    coupling.NO_STAND_INS: {
+    "a spare unit makes a forced turn": {
         "cycleDays": 1,
         "trips": [trip("out", "ST", 6, 2, 3), trip("single", "TS", 9, 1), trip("double", "TS", 9, 2)],
         "forcedTurns": [{"arriving": "out", "departing": "single"}],
         "costs": {"vehicle": 100, "coupling": 30},
     },
     # The cap leaves room for the slow way back on one of the two days.
-    vehicle_cap.FIRST_DEPARTURE: {
+    "a regular turn loses a cycle": {
         "cycleDays": 2,
         "trips": [trip("out", "ST", 6, 1)],
         "emptyRuns": [empty_run("TS", 60, 50), empty_run("TS", 3000, 0)],
@@ -70,17 +68,12 @@ def test_coupled_units_ride_on_as_spare_ones(call, case):
     assert Reference(timetable).optimum() == case["expect"]["objective"]
 
 
-@pytest.mark.parametrize("proviso", BEYOND_BUNDLES)
-def test_junctions_hold_the_plans_that_a_large_timetable_names_in_a_proviso(monkeypatch, proviso):
-    timetable = BEYOND_BUNDLES[proviso]
-    truth, small = Truth(timetable), plan(timetable)
-    truth.check(small)
-    assert (small["objective"], small["boundCovers"]) == (truth.optimum, "all plans")
-
-    monkeypatch.setattr(savings, "MOST_JUNCTIONS", 0)
-    truth.check(large := plan(timetable, exportModel=True))
-    assert large["boundCovers"] == f"plans in which {proviso}; vehicleBound covers all plans"
-    assert answer(large["model"], options={"integer": True})["objective"] > truth.optimum
+@pytest.mark.parametrize("name", AWKWARD)
+def test_the_model_holds_every_way_to_earn_a_discount(name):
+    truth, response = Truth(AWKWARD[name]), plan(AWKWARD[name], exportModel=True)
+    truth.check(response)
+    assert (response["objective"], response["boundCovers"]) == (truth.optimum, "all plans")
+    assert answer(response["model"], options={"integer": True})["objective"] == truth.optimum
 
 
 def test_successors_that_could_save_nothing_are_no_reason_for_a_proviso():

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from spanflow_solver import Status
-from spanflow_solver.core.model import Answer
-from spanflow_solver.rail.search import relaxation
+from spanflow_solver.core.model import Answer, Partition
+from spanflow_solver.rail.search import networks
 from testkit.documents import ROOT
 from testkit.replay import replay
 from testkit.timetables import clock, plan, random_timetable, shuttles, with_costs
@@ -66,7 +66,9 @@ def test_the_estimate_alone_gives_a_close_plan_and_keeps_its_bundles():
     timetable["trips"][20]["departure"] = "12:05"
     second = plan(timetable, basis=first["basis"], options={"relativeGap": 0.5})
     check_against_cold(timetable, second, 0.001)
-    assert not second["basis"]["hyperarcs"]  # so the hypergraph simplex never ran
+    assert "shipping" not in second["basis"] or second["basis"]["shipping"] == first["basis"].get(
+        "shipping"
+    )  # so the hypergraph simplex never ran
     assert second["basis"]["estimate"]["hyperarcIds"] == first["basis"]["estimate"]["hyperarcIds"]
 
 
@@ -141,11 +143,12 @@ def test_the_search_ends_where_waiting_costs_nothing():
 
 
 def test_a_network_that_is_refused_leaves_the_plan_to_the_full_search(monkeypatch):
-    def refuse(solver, _context):
-        return Answer(Status.STOPPED, solver.basis)
+    def refuse(*_):
+        return Answer(Status.STOPPED, Partition(np.empty(0, np.int8)))
 
     timetable = shuttles(costs={"vehicle": 1000, "irregularTurn": 5})
     basis = plan(timetable)["basis"]
     timetable["trips"][3]["days"] = [0, 1, 4]
-    monkeypatch.setattr(relaxation, "LinearSolver", type("Refusing", (relaxation.LinearSolver,), {"attempt": refuse}))
+    monkeypatch.setattr(networks, "solve_from_flow", refuse)
+    monkeypatch.setattr(networks.Networks, "plan", lambda *_: None)
     check_against_cold(timetable, plan(timetable, basis=basis, options={"relativeGap": 0.01}), 0.01)

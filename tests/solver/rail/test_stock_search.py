@@ -2,9 +2,9 @@
 
 import pytest
 
-from spanflow_solver.rail.model.stock import late_arrivals, models
-from spanflow_solver.rail.search.stock import bounding, proving, stages
-from spanflow_solver.rail.search.stock.annealing import cooling
+from spanflow_solver.rail.graph import models
+from spanflow_solver.rail.parameters import Annealing, Detail, Small
+from spanflow_solver.rail.search.annealing import cooling
 from testkit import railways
 from testkit.documents import answer, without_time
 from testkit.stock_checks import truths
@@ -15,15 +15,10 @@ from testkit.timetables import plan
 
 @pytest.fixture
 def all_count_as_large(monkeypatch):
-    for module, name in (
-        *((stages, name) for name in ("TINY", "SMALL", "MOST_ARCS")),
-        (proving, "MOST_ARCS"),
-        (bounding, "FEW_ROWS"),
-        (models, "MOST_ARCS_FOR_TURNS"),
-        (late_arrivals, "FEW"),
-        (late_arrivals, "FEW_FOR_EACH_RUN"),
-    ):
-        monkeypatch.setattr(module, name, 0)
+    for name in ("for_search", "for_tightening", "for_proof", "for_simplex"):
+        monkeypatch.setattr(Small, name, 0)
+    for name in ("arcs_for_copies", "late_arrivals", "late_arrivals_for_each_run"):
+        monkeypatch.setattr(Detail, name, 0)
 
 
 @pytest.mark.slow
@@ -130,7 +125,7 @@ def test_prices_that_run_away_prove_that_the_fleets_are_too_small(all_count_as_l
 
 
 def test_annealing_on_two_threads_is_valid_and_repeats(all_count_as_large, monkeypatch):
-    monkeypatch.setattr(cooling, "MOST_ROUNDS", 2)
+    monkeypatch.setattr(Annealing, "most_rounds", 2)
     teams, run = [], cooling.Team.run
     monkeypatch.setattr(cooling.Team, "run", lambda team, jobs: teams.append(len(jobs)) or run(team, jobs))
     request = railways.generated_week(4, "maintenance", "regular") | {"options": {"threads": 2}}

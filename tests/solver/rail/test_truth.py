@@ -5,7 +5,7 @@ import json
 import pytest
 
 from spanflow_solver import InternalError, InvalidArgumentError
-from spanflow_solver.rail.rules.empty_runs import EmptyRunCost
+from spanflow_solver.rail.graph.formulation import Formulation
 from testkit.commands import spanflow
 from testkit.stock_replay import replay
 from testkit.timetables import cases, empty_run, plan, shuttles, trip
@@ -24,8 +24,8 @@ def test_cases(call, case):
 
 @pytest.mark.parametrize("rules", [{}, {"fleets": [{"id": "", "maxVehicles": 99}]}], ids=["hyperflow", "stock"])
 def test_a_bound_above_a_valid_plan_is_an_internal_error(monkeypatch, rules):
-    charge = EmptyRunCost.empty_run_charge
-    monkeypatch.setattr(EmptyRunCost, "empty_run_charge", lambda rule: charge(rule) + 0.01)
+    costs = Formulation._arc_costs
+    monkeypatch.setattr(Formulation, "_arc_costs", lambda model: costs(model) + 0.01 * (model.arcs.link >= 0))
     timetable = shuttles(**rules)
     timetable["trips"].pop()
     with pytest.raises(InternalError, match="below the bound"):
@@ -33,7 +33,8 @@ def test_a_bound_above_a_valid_plan_is_an_internal_error(monkeypatch, rules):
 
 
 def test_a_plan_that_costs_more_than_its_model_says_is_not_called_optimal(monkeypatch):
-    monkeypatch.setattr(EmptyRunCost, "empty_run_charge", lambda rule: None)
+    costs = Formulation._arc_costs
+    monkeypatch.setattr(Formulation, "_arc_costs", lambda model: costs(model) - (model.arcs.link >= 0))
     timetable = shuttles()
     timetable["trips"].pop()
     with pytest.raises(InternalError, match="the search took it for"):

@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 from spanflow_solver import InvalidArgumentError, Station, Timetable, Trip, plan_rotations
-from spanflow_solver.rail.schedule.trains import Schedule
+from spanflow_solver.rail.instance.schedule import Schedule
 from testkit.replay import replay
 from testkit.timetables import plan
 
@@ -38,7 +38,7 @@ def test_a_trip_wins_over_its_destination_and_that_over_the_timetable(of_trip, o
 def test_trips_of_one_name_are_one_train_only_if_they_turn_alike(minutes, trains):
     monday = Trip("a", "A", "A", "7:00", "8:00", [0], name="n")
     tuesday = Trip("b", "A", "A", "7:00", "8:00", [1], name="n", turn_minutes=minutes)
-    assert len(Schedule(Timetable([monday, tuesday], turn_minutes=10)).trains.fleet) == trains
+    assert len(Schedule(Timetable([monday, tuesday], turn_minutes=10)).trains.days) == trains
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
 """Min-cost hyperflow, from a model to an answer.
 
-A cold solve starts from the optimum of the plain network. On a large model, gradient steps come near the optimum
+A cold solve starts from the optimum of the plain network. On a large model, PDHG steps come near the optimum
 first, and a crash basis is built from their flow. A warm solve repairs the given basis and pivots from it. If that
-takes long, and only bounds or sides have changed, gradient steps go on from where the pivots are.
+takes long, and only bounds or sides have changed, PDHG steps go on from where the pivots are.
 """
 
 import math
@@ -25,18 +25,18 @@ from spanflow_solver.kernels.graphs import connected_pieces
 from spanflow_solver.problem import Start
 from spanflow_solver.solution import Status
 
-LARGE = 400  # rows from which gradient steps pay
-# Gradient steps end when all rows together are off by so many typical flows. Each further attempt divides that.
+LARGE = 400  # rows from which PDHG steps pay
+# PDHG steps end when all rows together are off by so many typical flows. Each further attempt divides that.
 ACCURACY = 1.5
 ACCURACY_DIVISOR = 10
-ATTEMPTS = 3  # of gradient steps, whose last is pivoted to the end; and of stricter tolerances
-# Pivots may cost this many times the gradient steps before those are taken further.
+ATTEMPTS = 3  # of PDHG steps, whose last is pivoted to the end; and of stricter tolerances
+# Pivots may cost this many times the PDHG steps before those are taken further.
 PIVOT_SHARE = 4
 TRIAL_SHARE = 1  # the same, before a crash basis gives up its artificial arcs
 WARM_SHARE = 0.45  # of a cold solve's work; a warm start that needs more is given up, which bounds the loss
 LEAST_ALLOWANCE = 50_000_000  # work so small that giving up sooner gains little
-DENSE_PIVOTS_DIVISOR = 5  # of both, under constraints: pivots are dense there, and gradient steps can take over
-# A flow nearer to a bound than this share of the median distance is taken as the gradient steps' error.
+DENSE_PIVOTS_DIVISOR = 5  # of both, under constraints: pivots are dense there, and PDHG steps can take over
+# A flow nearer to a bound than this share of the median distance is taken as the PDHG steps' error.
 CRASH_SHARE = 1e-3
 
 
@@ -120,7 +120,7 @@ class HyperSolve:
         return sifting
 
     def _cold(self, start: Partition | None) -> Answer:
-        """Solve the plain network, come close by gradient steps, and pivot from the columns that carry flow."""
+        """Solve the plain network, come close by PDHG steps, and pivot from the columns that carry flow."""
         model = self._model
         program = self._program
         context = self._context
@@ -148,7 +148,7 @@ class HyperSolve:
         return self._reader.read(sifting, self._finish(sifting, math.inf), context.work - work_before)
 
     def _from_guess(self, start: Partition, guess: Guess) -> Answer:
-        """Pivot from the basis if it is feasible and nearly optimal. Else take gradient steps from the guess."""
+        """Pivot from the basis if it is feasible and nearly optimal. Else take PDHG steps from the guess."""
         program = self._program
         context = self._context
         sifting = self._from_basis(start, StartReport())  # the guess is the start, so repairs are of no interest
@@ -161,13 +161,13 @@ class HyperSolve:
         return self._from_point(start, PrimalDualGradient(program, reduced, guess.flow.copy(), context, guess.weight))
 
     def _from_point(self, start: Partition, gradient: PrimalDualGradient) -> Answer:
-        """Take gradient steps from near the optimum. The answer keeps what a cold solve costs."""
+        """Take PDHG steps from near the optimum. The answer keeps what a cold solve costs."""
         answer = self._from_gradient_steps(gradient, replace(start, guess=None), self._context.work)
         answer.partition.cold_work = max(answer.partition.cold_work, start.cold_work)
         return answer
 
     def _from_gradient_steps(self, gradient: PrimalDualGradient, partition: Partition, work_before: int) -> Answer:
-        """Take gradient steps, and pivot from where they end. `partition` is the basis if a limit comes first."""
+        """Take PDHG steps, and pivot from where they end. `partition` is the basis if a limit comes first."""
         context = self._context
         work_of_steps = 0
         for attempt in range(1, ATTEMPTS + 1):

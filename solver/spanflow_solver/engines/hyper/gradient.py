@@ -1,4 +1,4 @@
-"""A first guess at the optimum, by restarted primal-dual gradient steps in Halpern's form.
+"""A first guess at the optimum, by restarted PDHG steps in Halpern's form.
 
 Plain pivoting from cold is hopeless on a large rotation problem. These steps come close to the optimal flow and
 duals for little work, on the columns whose reduced cost is small; the simplex then has only to finish. A round

@@ -1,4 +1,4 @@
-"""Which columns are worth working on. Gradient steps and pivots both leave the others at their bounds."""
+"""Which columns are worth working on. PDHG steps and pivots both leave the others at their bounds."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Gradient steps on several threads.
+"""PDHG steps on several threads.
 
 Each thread has a share of the columns, and a stretch of the rows. In the first half of a step it moves its columns'
 flows, and adds up what they put into every row. In the second it sums all threads' parts of its rows, and moves their

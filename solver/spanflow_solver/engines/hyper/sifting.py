@@ -84,7 +84,7 @@ class Sifting:
     def complete_basis(self) -> None:
         """Replace artificial arcs by the columns whose reduced costs are nearest to 0, which then fix the duals.
 
-        Duals from gradient steps give many reduced costs that should be 0 a slightly wrong sign. While artificial arcs
+        Duals from PDHG steps give many reduced costs that should be 0 a slightly wrong sign. While artificial arcs
         hold those duals, each such column costs a primal pivot that moves no flow.
         """
         self._widen()

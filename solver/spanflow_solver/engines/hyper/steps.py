@@ -1,4 +1,4 @@
-"""The primal-dual gradient steps of one round, in single precision."""
+"""The PDHG steps of one round, in single precision."""
 
 from typing import NamedTuple
 

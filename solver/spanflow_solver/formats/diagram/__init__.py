@@ -14,7 +14,7 @@ from string import Template
 
 from spanflow_solver.formats.diagram.content import page_content
 from spanflow_solver.formats.plans.facts import costs_text, counted
-from spanflow_solver.rail.schedule.arguments import as_timetable
+from spanflow_solver.rail.instance.arguments import as_timetable
 from spanflow_solver.rail.timetable import RotationPlan, Timetable
 
 

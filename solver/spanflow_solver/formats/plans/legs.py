@@ -13,7 +13,7 @@ from spanflow_solver.formats.plans.facts import (
     night_of,
 )
 from spanflow_solver.formats.tabular.tables import csv_text
-from spanflow_solver.rail.schedule.arguments import as_timetable
+from spanflow_solver.rail.instance.arguments import as_timetable
 from spanflow_solver.rail.timetable import Leg, Rotation, RotationPlan, Timetable, Trip, clock_text
 
 _HEADER = (

@@ -1,1 +1,1 @@
-"""From a flow to the answer: rotations, their costs and bound, or why there are none."""
+"""From a plan to the answer: its legs, costs and changes, or why there is none."""

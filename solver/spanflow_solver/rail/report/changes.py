@@ -1,48 +1,54 @@
 """How a plan differs from the previous one."""
 
-from collections import defaultdict
-
 import numpy as np
 
-from spanflow_solver.rail.schedule.previous import END_DAY, NOTHING, VEHICLE_DAY, RunName
-from spanflow_solver.rail.schedule.trains import Schedule
+from spanflow_solver.kernels.indexing import distinct, occurrences
+from spanflow_solver.rail.instance.previous import Name
+from spanflow_solver.rail.instance.primitives import END, FINISH, RUN, START
+from spanflow_solver.rail.plan.evaluation import Evaluation
 from spanflow_solver.rail.timetable import ChangedTurn, Leg
 from spanflow_solver.solution import Array
 
 
-def changed_turns(schedule: Schedule, run: Array, onward: Array) -> list[ChangedTurn]:
-    """The runs of both plans whose units now go on to something else, and the vehicles that start otherwise.
-
-    The arguments are by unit's turn, and count as `Schedule.turn_names` does.
-    """
-    previous = schedule.previous
-    if not len(previous.run):
+def changed_turns(evaluation: Evaluation) -> list[ChangedTurn]:
+    """The runs of both plans whose units now go on to something else, and the vehicles that start otherwise."""
+    instance = evaluation.instance
+    previous = instance.previous
+    if not len(previous.start):
         return []
-    names = [*schedule.turn_names, *reversed(previous.gone)]  # so that negative numbers find theirs
-    is_turn = np.array([name != NOTHING for name in names])[np.r_[onward, previous.onward]]
-    turns, place = np.unique(
-        np.r_[run, previous.run] * len(names) + np.r_[onward, previous.onward] % len(names), return_inverse=True
+    activities = instance.activities
+    gone = list(previous.gone)
+    count = len(activities.name) + len(gone)  # so that those which are gone, with their negative numbers, come last
+    kind = np.r_[activities.kind, np.array([each[0] for each in reversed(gone)], np.int64)]
+    start, onward, _, _ = evaluation.turns
+    onward = np.where((kind[start] == START) & (kind[onward] == END), instance.finish, onward)  # that is no turn
+    before, after = (
+        np.sort((one * count + other % count)[(kind[other] != FINISH) & (one >= 0)])
+        for one, other in ((previous.start, previous.onward), (start, onward))
     )
-    gained = np.bincount(place, is_turn * np.r_[np.ones(len(run)), -np.ones(len(previous.run))])
-    vehicles = len(schedule.run_names) + np.arange(len(schedule.vehicle_ids))
-    changed = np.intersect1d(turns[gained != 0] // len(names), np.r_[np.intersect1d(run, previous.run), vehicles])
+    differ = np.r_[before, after][
+        np.r_[occurrences(before, before), occurrences(after, before)]
+        != np.r_[occurrences(before, after), occurrences(after, after)]
+    ]
+    changed = distinct(differ // count)
+    changed = changed[(np.isin(changed, start) & np.isin(changed, previous.start)) | (kind[changed] == START)]
 
-    def following(runs: Array, onwards: Array) -> dict[int, list[RunName]]:
-        found: dict[int, list[RunName]] = defaultdict(list)
-        for start, end in np.c_[runs, onwards][np.isin(runs, changed)].tolist():
-            found[start].append(names[end])
-        return found
+    def name(activity: int) -> Name:
+        if activity >= len(activities.name):
+            return gone[count - 1 - activity]
+        return int(kind[activity]), activities.name[activity], int(activities.day[activity])
 
-    before = following(previous.run, previous.onward)
-    after = following(run, onward)
-    in_order = sorted(changed.tolist(), key=names.__getitem__)
-    return [_change(names[start], sorted(before[start]), sorted(after[start])) for start in in_order]
+    def following(turns: Array, activity: int) -> list[Name]:
+        first, stop = np.searchsorted(turns, (activity * count, (activity + 1) * count))
+        return sorted(name(each % count) for each in turns[first:stop].tolist())
+
+    in_order = sorted(changed.tolist(), key=lambda activity: name(activity)[1:])
+    return [_change(name(each), following(before, each), following(after, each)) for each in in_order]
 
 
-def _change(start: RunName, before: list[RunName], after: list[RunName]) -> ChangedTurn:
-    name, day = start
-    change = ChangedTurn(vehicle=name) if day == VEHICLE_DAY else ChangedTurn(name, day)
+def _change(start: Name, before: list[Name], after: list[Name]) -> ChangedTurn:
+    change = ChangedTurn(vehicle=start[1]) if start[0] == START else ChangedTurn(*start[1:])
     for names, legs, ends in ((before, change.before, change.ends_before), (after, change.after, change.ends_after)):
-        legs += [Leg(trip, None, day) for trip, day in names if day >= 0]
-        ends += [end for end, day in names if day == END_DAY]
+        legs += [Leg(trip, None, day) for kind, trip, day in names if kind == RUN]
+        ends += [end for kind, end, _ in names if kind == END]
     return change

@@ -1,29 +1,38 @@
-"""The rules of the railway, a file for each. `rail.model.rule` says what a rule can do."""
+"""The rules of the railway, a file for each. A rule reads its own fields, and yields primitives."""
 
-from spanflow_solver.rail.model.rule import Rule, RuleSet
-from spanflow_solver.rail.rules.cancellations import Cancellations
-from spanflow_solver.rail.rules.changed_turns import ChangedTurns
-from spanflow_solver.rail.rules.coupling import Coupling
-from spanflow_solver.rail.rules.dated import Dated
-from spanflow_solver.rail.rules.empty_runs import EmptyRunCost
-from spanflow_solver.rail.rules.fixed_turns import FixedTurns
-from spanflow_solver.rail.rules.fleet_costs import FleetCosts
-from spanflow_solver.rail.rules.formations import Formations
-from spanflow_solver.rail.rules.instant_cycles import InstantCycles
-from spanflow_solver.rail.rules.maintenance import Maintenance
-from spanflow_solver.rail.rules.overnight import Overnight
-from spanflow_solver.rail.rules.regularity import Regularity
-from spanflow_solver.rail.rules.vehicle_cap import VehicleCap
-from spanflow_solver.rail.rules.vehicles import VehicleCost
-from spanflow_solver.rail.schedule.trains import Schedule
-from spanflow_solver.rail.timetable import Timetable
+from collections.abc import Callable, Iterable, Sequence
 
-# Each rule builds on what those before it have added. Stored bases know budgets by their place, so new ones go last.
-RULES: list[type[Rule]] = [
-    *(Dated, FleetCosts, Cancellations, Formations, Maintenance, Overnight, InstantCycles),
-    *(VehicleCost, EmptyRunCost, Regularity, VehicleCap, Coupling, FixedTurns, ChangedTurns),
+from spanflow_solver.rail.instance.instance import Instance
+from spanflow_solver.rail.instance.previous import Previous
+from spanflow_solver.rail.instance.primitives import Primitive
+from spanflow_solver.rail.instance.schedule import Schedule
+from spanflow_solver.rail.rules.cancellations import cancellations
+from spanflow_solver.rail.rules.changed_turns import changed_turns
+from spanflow_solver.rail.rules.coupling import coupling
+from spanflow_solver.rail.rules.dated import dated
+from spanflow_solver.rail.rules.fixed_turns import fixed_turns
+from spanflow_solver.rail.rules.formations import formations
+from spanflow_solver.rail.rules.maintenance import maintenance
+from spanflow_solver.rail.rules.overnight import overnight
+from spanflow_solver.rail.rules.regularity import regularity
+from spanflow_solver.rail.rules.running_costs import running_costs
+from spanflow_solver.rail.rules.vehicles import vehicles
+from spanflow_solver.rail.timetable import Rotation, Timetable
+
+Rule = Callable[[Timetable, Instance], Iterable[Primitive]]
+
+# A rule sees all that has been yielded before, so those that add activities come first.
+RULES: list[Rule] = [
+    *(dated, maintenance, overnight),
+    *(vehicles, running_costs, formations, cancellations, fixed_turns, regularity, coupling, changed_turns),
 ]
 
 
-def read_rules(timetable: Timetable, schedule: Schedule) -> RuleSet:
-    return RuleSet(rule(timetable, schedule) for rule in RULES)
+def read_instance(timetable: Timetable, previous: Sequence[Rotation] = ()) -> Instance:
+    """Raises an error that names the field, if any is invalid."""
+    schedule = Schedule(timetable)
+    instance = Instance(schedule, Previous(schedule, previous))
+    for rule in RULES:
+        for part in rule(timetable, instance):
+            instance.add(part)
+    return instance

@@ -1,1 +1,1 @@
-"""The solves that find the least fleet, a plan and its bound."""
+"""The one search for a plan and its bound. `pipeline` has the order of the work."""

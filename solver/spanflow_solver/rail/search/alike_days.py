@@ -1,4 +1,4 @@
-"""Turns that are likely to be regular where days are alike, as a city's weekdays are.
+"""Turns that are likely to repeat where days are alike, as a city's weekdays are.
 
 One such day, taken as a cycle of its own, is a plain network. Its best plan has turns that can be made on all those
 days, overnight too. This is the coarse problem of Borndörfer, Reuther and Schlechte.
@@ -8,30 +8,19 @@ import numpy as np
 
 from spanflow_solver.core.context import Context
 from spanflow_solver.engines.interface import LinearSolver
-from spanflow_solver.rail.model.builder import round_decimals
-from spanflow_solver.rail.model.hypergraph import Hypergraph, validate_without_ids
-from spanflow_solver.rail.model.rule import Rule, RuleSet, total_charge
-from spanflow_solver.rail.model.tracing import trace_turns
-from spanflow_solver.rail.schedule.trains import NO_RUN, Schedule
-from spanflow_solver.rail.timetable import Timetable
+from spanflow_solver.kernels.indexing import distinct
+from spanflow_solver.rail.graph.candidates import turn_choices
+from spanflow_solver.rail.graph.formations import Formations
+from spanflow_solver.rail.graph.formulation import Formulation, Scope
+from spanflow_solver.rail.graph.graph import Graph
+from spanflow_solver.rail.graph.timelines import Timelines
+from spanflow_solver.rail.instance.instance import Instance
+from spanflow_solver.rail.instance.primitives import NOTHING, Charge
+from spanflow_solver.rail.instance.schedule import LEFT_OUT, NO_RUN, Schedule
+from spanflow_solver.rail.parameters import Grouping
+from spanflow_solver.rail.plan.evaluation import Evaluation
+from spanflow_solver.rail.plan.tracing import plan_of_flow
 from spanflow_solver.solution import Array, Status
-
-ALIKE = 0.9  # two days are alike if this share of the trains that run on either runs on both
-MOSTLY = 0.6  # of the runs of trains with several days must lie on days with another like them
-WELL_KEPT = 0.8  # with this share of those runs in turns that repeat, a previous plan has the turns already
-
-
-class _Costs(Rule):
-    """The costs of one day that stands for several."""
-
-    def __init__(self, schedule: Schedule, rules: RuleSet, days: int) -> None:
-        super().__init__(Timetable(), schedule)
-        self.vehicle_charge = rules.vehicle_cost
-        charges = (rule.empty_run_charge() for rule in rules)
-        self._empty_run_charge = round_decimals(days * total_charge(charges, len(schedule.empty_runs.seconds)))
-
-    def empty_run_charge(self) -> Array:
-        return self._empty_run_charge
 
 
 def kinds_of_day(schedule: Schedule) -> list[Array]:
@@ -42,7 +31,7 @@ def kinds_of_day(schedule: Schedule) -> list[Array]:
     runs_on = (schedule.trains.run_on != NO_RUN).astype(np.float32)
     shared = runs_on.T @ runs_on
     size = np.diag(shared)
-    is_alike = (shared >= ALIKE * (size[:, None] + size - shared)) & (shared > 0)
+    is_alike = (shared >= Grouping.alike * (size[:, None] + size - shared)) & (shared > 0)
     is_left = np.ones(schedule.days, bool)
     kinds = []
     while (is_alike & is_left)[is_left].sum(axis=1).max(initial=0) > 1:
@@ -51,29 +40,44 @@ def kinds_of_day(schedule: Schedule) -> list[Array]:
         kinds.append(np.r_[day, others[others != day]])
         is_left[others] = False
     repeating = schedule.trains.days[schedule.runs.train] > 1
-    if np.count_nonzero(repeating & ~is_left[schedule.runs.day]) <= MOSTLY * repeating.sum():
+    if np.count_nonzero(repeating & ~is_left[schedule.runs.day]) <= Grouping.mostly * repeating.sum():
         return []
-    return kinds + [np.array([day]) for day in np.unique(schedule.runs.day[repeating]) if is_left[day]]
+    return kinds + [np.array([day]) for day in distinct(schedule.runs.day[repeating]) if is_left[day]]
 
 
-def likely_pairs(schedule: Schedule, rules: RuleSet, context: Context) -> Array:
-    """Pairs of trains, by `Schedule.pair_of`: the previous plan's repeated turns, or those of each kind of day."""
-    is_wanted = any(rule.saves_by_repeating for rule in rules.with_bundles) and schedule.may_add_choices
-    if not is_wanted or schedule.choices >= len(schedule.trains.fleet) or not (kinds := kinds_of_day(schedule)):
+def likely_pairs(instance: Instance, context: Context) -> Array:
+    """Pairs of trains, by `Schedule.pair_of`: the previous plan's repeated turns, and those of each kind of day."""
+    schedule = instance.schedule
+    repeats = any(charge.successors and charge.successors.least_days > 1 for charge in instance.turn_charges)
+    is_pruned = schedule.turn_choices == LEFT_OUT and turn_choices(schedule) < len(schedule.trains.days)
+    if not (repeats and is_pruned and (kinds := kinds_of_day(schedule))):
         return np.empty(0, np.int64)
-    pairs, days = np.unique(schedule.pair_of(*schedule.previous.distinct), return_counts=True)
+    turns = instance.distinct_turns(*instance.previous.kept[:2])
+    pairs, days = np.unique(
+        schedule.pair_of(*turns[:, turns.max(axis=0, initial=0) < instance.runs]), return_counts=True
+    )
     found = [pairs[days > 1]]
-    if days[days > 1].sum() < WELL_KEPT * np.count_nonzero(schedule.trains.days[schedule.runs.train] > 1):
-        found += [_pairs_of_a_day(schedule, rules, kind, context) for kind in kinds]
-    return np.unique(np.concatenate(found))
+    is_kept = days[days > 1].sum() >= Grouping.well_kept * np.count_nonzero(
+        schedule.trains.days[schedule.runs.train] > 1
+    )
+    if not is_kept and not (formations := Formations(instance, lambda: None)).has_choice.any():
+        found += [_pairs_of_a_day(instance, formations, kind, context) for kind in kinds if not context.expired()]
+    return distinct(np.concatenate(found))
 
 
-def _pairs_of_a_day(schedule: Schedule, rules: RuleSet, kind: Array, context: Context) -> Array:
-    """None, if that day's trains cannot run in a cycle of their own."""
-    day = schedule.one_day(int(kind[0]))
-    graph = Hypergraph(day, RuleSet([_Costs(day, rules, len(kind))]))
-    answer = LinearSolver(validate_without_ids(graph.problem()).model).attempt(context)
+def _pairs_of_a_day(instance: Instance, formations: Formations, kind: Array, context: Context) -> Array:
+    """None, if that day's trains cannot run in a cycle of their own. It pays for its empty runs on each day like it."""
+    runs = np.flatnonzero(instance.schedule.runs.day == kind[0])
+    charges = instance.all_of(Charge)
+    day = Instance(
+        instance.schedule.one_day(int(kind[0])),
+        parts=(each._replace(activity=NOTHING, empty_run=len(kind) * each.empty_run) for each in charges),
+    )
+    day.activities = day.activities._replace(
+        room=formations.room[runs], least=formations.least[runs], most=formations.most[runs]
+    )
+    graph = Graph(day, Timelines(day, day.activities.room))
+    answer = LinearSolver(Formulation(day, Formations(day, lambda: None), graph, Scope()).model).attempt(context)
     if answer.status is not Status.OPTIMAL:
         return np.empty(0, np.int64)
-    turns = trace_turns(graph, answer.flow)
-    return day.pair_of(turns.run, turns.onward)
+    return day.schedule.pair_of(*Evaluation(day, plan_of_flow(day, graph, answer.flow)).turns[:2])

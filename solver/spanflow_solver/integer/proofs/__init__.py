@@ -1,0 +1,1 @@
+"""Ways to raise the bound until it meets the best plan."""

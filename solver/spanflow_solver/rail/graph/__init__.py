@@ -1,0 +1,1 @@
+"""The instance as a hyperflow: timelines, direct turns, hyperarcs and side rows."""

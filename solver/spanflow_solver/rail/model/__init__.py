@@ -1,1 +1,0 @@
-"""The schedule as a hyperflow, and the interface by which rules add to it."""

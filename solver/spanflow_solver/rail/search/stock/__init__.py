@@ -1,1 +1,0 @@
-"""The search for a plan in the stock model, and for its bound."""
