@@ -41,11 +41,24 @@ class Small:
     for_rounding = 3000  # runs; with more, it pays to let one day of each kind lead the choice of groups
 
 
+class TimeShare:
+    """The most that a stage takes of the time that is left. Where that is too little, it skips some of its steps.
+
+    Each has two values. The second is for timetables with resources, whose plans then take long to mend.
+    """
+
+    bounding = 0.1, 0.06  # each of its stages
+    diving = 0.45, 0.25
+    exchanging = 0.3, 0.12
+
+
 class Bounding:
     """PDHG on a model with many side rows. Its own choice of weight runs away there."""
 
     steps = 300  # between two restarts
-    stages = ((8, 0.3), (8, 0.12), (6, 0.06), (6, 0.06))  # so many restarts each, at this share of a vehicle's cost
+    first_restarts = 8  # with fewer, its prices give no bound worth having
+    first_weight = 0.3  # as a share of a vehicle's cost
+    stages = ((8, 0.12), (12, 0.06))  # so many more restarts, at this weight; each stage ends with a bound
     close = 0.0005  # the share by which the flow's cost and the bound may differ when it ends
     price_digits = 7  # below a vehicle's cost, so that the priced network is solved exactly
 
@@ -74,8 +87,11 @@ class Diving:
     patience = 4  # dives without a gain
     weight = 0.35  # of PDHG, as a share of a vehicle's cost
     settling_rounds = 3  # before any run is fixed
+    settling_nights = 6  # more of those, where the point that it starts from knows no nights
     most_rounds = 60
+    steps = 300  # in a round
     share = 0.2  # of the undecided runs are fixed in each round
+    by_train = 0.5  # how much the mean flow of all its days then counts for a run, beside its own
     decided = 0.9  # the flow from which a formation counts as chosen
     few_undecided = 0.008  # of all runs; the last ones are dear to settle, and exchanges do that better
     first_bonus = 0.06  # for the formations that lead
@@ -110,16 +126,17 @@ class Annealing:
     """Simulated annealing. Temperatures and weights are shares of a typical small cost."""
 
     stages = 40  # of a round, each at one temperature
+    mending_stages = 20  # more, for which time is kept while the plan is not valid
     stalled_stages = 8  # without good progress, after which a plan may get more vehicles
     most_stages = 160  # while the plan is not valid
     first_work = 40_000  # of the first round, for each run
     growth = 2  # of the work, from round to round
-    effort_after_dive = 3  # the work of the round that mends its plan, as a multiple of the first
+    effort_after_dive = 6  # the work of the round that mends its plan, as a multiple of the first
     most_rounds = 8
     patience = 3  # rounds without a gain
     hot = 0.3
     cold = 0.02
-    first_weight = 5  # of a violation
+    first_weight = 2.5  # of a violation
     gentle_weight = 0.2  # the same where there are many
     far_from_valid = 0.1  # violations for each run, from which they count as many
     most_weight = 3  # in vehicles

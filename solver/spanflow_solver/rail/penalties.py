@@ -82,7 +82,7 @@ class _Penalties:
         if not is_left_out.any():
             return None
         least = float(tariff.costs[is_left_out].min())
-        halfway = clock() + (context.limits.deadline - clock()) / 2
+        halfway = context.sharing(0.5).limits.deadline
         watch = _Watch(context, least)
         caller = context.limits.cancellation
         patience = Cancellation(lambda: caller.poll() or (not watch.has_plan and clock() > halfway))

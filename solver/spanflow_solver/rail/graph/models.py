@@ -143,6 +143,14 @@ class Models:
         return Relaxation(formulation, self.candidates.restrictions, least_visit_cost(self.instance, self.formations))
 
     @functools.cached_property
+    def with_nights(self) -> Formulation:
+        """The tightest relaxation, or if that lacks the nights, a model with only the usual ways to pass them."""
+        if not self.has_nights or self.tightest.formulation.network.has_nights:
+            return self.tightest.formulation
+        turns = self._with_previous(self.candidates) if self.has_turns else None
+        return self.formulate(self.timelines(self.formations.room, nights=True, visits=False), turns)
+
+    @functools.cached_property
     def candidates(self) -> Candidates:
         return candidate_turns(self.instance, self.formations.room, self._likely(), self._check)
 
@@ -198,7 +206,11 @@ class Models:
         instance = self.instance
         group = self.formations.group
         turns = instance.distinct_turns(*np.c_[turns, instance.forced_turns.T[:2]])
-        timelines = self.timelines(self.formations.room @ (group[:, None] == group), nights=False, visits=False)
+        timelines = self.timelines(
+            self.formations.room @ (group[:, None] == group),
+            nights=False,
+            visits=False,
+        )
         graph = Graph(instance, timelines, turns if turns.size else None, self._total)
         self._check()
         return Formulation(instance, self.formations, graph, Scope(self.capacities, has_groups=False))

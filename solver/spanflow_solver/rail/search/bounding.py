@@ -15,7 +15,7 @@ from spanflow_solver.engines.interface import Approximation, LinearSolver
 from spanflow_solver.rail.graph.formulation import Formulation
 from spanflow_solver.rail.graph.models import Relaxation
 from spanflow_solver.rail.graph.rows import GROUP
-from spanflow_solver.rail.parameters import Bounding, Small
+from spanflow_solver.rail.parameters import Bounding, Small, TimeShare
 from spanflow_solver.rail.search.best import BestPlan
 from spanflow_solver.rail.search.networks import Networks
 from spanflow_solver.solution import Array, Proof, Status
@@ -80,8 +80,10 @@ class LinearBound:
         if self.point is None:
             return
         steps = Approximation(self._model, *self.point, formulation.vehicle_scale, self._context)
+        for _ in range(Bounding.first_restarts):
+            steps.advance(Bounding.steps, Bounding.first_weight * formulation.priced_vehicle(steps.price))
         for restarts, weight in Bounding.stages:
-            for _ in range(restarts):
+            for _ in self._context.paced(restarts, TimeShare.bounding[bool(formulation.instance.resources)]):
                 steps.advance(Bounding.steps, weight * formulation.priced_vehicle(steps.price))
             self.networks.price = steps.price
             self.by_network(steps.potential)

@@ -19,7 +19,7 @@ from spanflow_solver.rail.graph.arcs import plain_model, round_decimals
 from spanflow_solver.rail.graph.formulation import Formulation
 from spanflow_solver.rail.graph.rows import ROOM
 from spanflow_solver.rail.instance.links import NO_LINK
-from spanflow_solver.rail.parameters import Exchanging
+from spanflow_solver.rail.parameters import Exchanging, TimeShare
 from spanflow_solver.solution import Array, Status
 
 STEPS = np.arange(-2, 3)  # the exchanges that one run may make at once
@@ -187,10 +187,12 @@ class Exchanges:
         """
         standing = self._standing()
         flow = self.flow.copy()
-        for number, noise in enumerate([*noises, *[0.0] * Exchanging.mending_sweeps]):
+        noisy = self._context.paced(len(noises), TimeShare.exchanging[bool(self._instance.resources)])
+        mending = range(len(noises), len(noises) + Exchanging.mending_sweeps)
+        for number in itertools.chain(noisy, mending):
             if self._context.expired() or (not standing[0] and (standing[1] <= target or number >= len(noises))):
                 break
-            self._sweep(noise)
+            self._sweep(noises[number] if number < len(noises) else 0.0)
             if (now := self._standing()) < standing:
                 standing = now
                 flow = self.flow.copy()

@@ -75,7 +75,6 @@ class FormationStage:
         """Dives differ much in what they come to. Every other one leans towards the best plan."""
         state = self._state
         best = self._best
-        groups = linear.formulation.groups
         idle = 0
         for number in range(Diving.most_dives if self._is_simple and not is_small else 1):
             before = best.objective
@@ -83,7 +82,8 @@ class FormationStage:
                 return
             leans = self._is_calm or number % 2 != self._earlier.any()
             near = best.evaluation.formations if best.evaluation and leans else None
-            given, times = dive(linear.formulation, linear.point, near, self._random, state.context)
+            groups = state.models.with_nights.groups
+            given, times = dive(state.models.with_nights, linear, near, self._random, state.context)
             if self._is_calm:
                 TurnStage(state, given).run()
             elif len(groups):

@@ -183,13 +183,15 @@ class _Cooling:
                     self._cool(task.work / 3, self._vehicle, target)
         return self.places
 
-    def _stage(self, temperature: float, sharpness: float, work: float) -> float:
-        """Returns how much the plan then violates."""
+    def _stage(self, temperature: float, sharpness: float, work: float, time_share: float = 1) -> float:
+        """It takes at most a share of the time that is left. Returns how much the plan then violates."""
         world = self._world
         world.settings["temperature"] = temperature
         _standing(world, self._is_hot, sharpness)
         index = self._layout.index._replace(hot=np.flatnonzero(self._is_hot))
-        self._context.run(anneal, world, index, until=self._context.work + work * self._instance.runs)
+        self._context.sharing(time_share).run(
+            anneal, world, index, until=self._context.work + work * self._instance.runs
+        )
         if (standing := _standing(world, self._is_hot, 1)) < self._best:
             self._best, self.places = standing, world.places.copy()
         return standing[0]
@@ -229,9 +231,9 @@ class _Cooling:
             progress = min(number / (Annealing.stages - 1), 1)
             temperature = self._scale * Annealing.hot * (Annealing.cold / Annealing.hot) ** progress
             before = amount
-            amount = self._stage(
-                temperature * (number != Annealing.stages - 1), max(0.0, 3 * progress - 2), work / Annealing.stages
-            )
+            temperature *= number != Annealing.stages - 1
+            stages_left = max(Annealing.stages - number, 0) + (Annealing.mending_stages if self._best[0] else 1)
+            amount = self._stage(temperature, max(0.0, 3 * progress - 2), work / Annealing.stages, 1 / stages_left)
             stalled, least = (0, amount) if amount < Annealing.good_progress * least else (stalled + 1, least)
             if amount > Annealing.good_progress * before:
                 _raise_weights(world, dearest)
