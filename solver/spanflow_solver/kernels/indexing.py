@@ -22,7 +22,10 @@ def matches(wanted: Array, keys: Array) -> tuple[Array, Array]:
 
 def occurrences(wanted: Array, ranked: Array) -> Array:
     """How often each wanted entry occurs in a sorted array."""
-    return np.asarray(np.searchsorted(ranked, wanted, "right") - np.searchsorted(ranked, wanted))
+    order = np.argsort(wanted)  # a search in order is several times as fast
+    count = np.empty(len(wanted), np.int64)
+    count[order] = np.searchsorted(ranked, wanted[order], "right") - np.searchsorted(ranked, wanted[order])
+    return count
 
 
 def distinct(values: Array) -> Array:

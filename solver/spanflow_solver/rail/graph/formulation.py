@@ -55,7 +55,7 @@ class Formulation:
         of_runs = np.zeros(instance.runs)
         for charge in instance.turn_charges if network.has_turns else ():
             of_runs += charge.cost * instance.by_activity(charge.by_run)[: instance.runs]
-        draft.constant += math.fsum(of_runs)
+        draft.constant += math.fsum(of_runs[of_runs > 0])
         self.choices = Choices(draft, formations, instance.cancel_cost - of_runs, scope.given)
         if network.has_turns:
             self._add_forced_turns()

@@ -42,7 +42,7 @@ def read_column(values: list[Any], pattern: str, read: Callable[[Any, str], _Val
         except InvalidArgumentError:
             index = keys.index(key)
             found[key] = read(values[index], pattern.format(index))
-    return list(map(found.__getitem__, keys))
+    return [*found.values()] * len(keys) if len(found) == 1 else list(map(found.__getitem__, keys))
 
 
 def _as_keys(values: list[Any]) -> list[Any] | None:

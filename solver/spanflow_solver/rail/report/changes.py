@@ -26,11 +26,8 @@ def changed_turns(evaluation: Evaluation) -> list[ChangedTurn]:
         np.sort((one * count + other % count)[(kind[other] != FINISH) & (one >= 0)])
         for one, other in ((previous.start, previous.onward), (start, onward))
     )
-    differ = np.r_[before, after][
-        np.r_[occurrences(before, before), occurrences(after, before)]
-        != np.r_[occurrences(before, after), occurrences(after, after)]
-    ]
-    changed = distinct(differ // count)
+    turns = distinct(np.r_[before, after])
+    changed = distinct(turns[occurrences(turns, before) != occurrences(turns, after)] // count)
     changed = changed[(np.isin(changed, start) & np.isin(changed, previous.start)) | (kind[changed] == START)]
 
     def name(activity: int) -> Name:
@@ -39,7 +36,7 @@ def changed_turns(evaluation: Evaluation) -> list[ChangedTurn]:
         return int(kind[activity]), activities.name[activity], int(activities.day[activity])
 
     def following(turns: Array, activity: int) -> list[Name]:
-        first, stop = np.searchsorted(turns, (activity * count, (activity + 1) * count))
+        first, stop = turns.searchsorted((activity * count, (activity + 1) * count))
         return sorted(name(each % count) for each in turns[first:stop].tolist())
 
     in_order = sorted(changed.tolist(), key=lambda activity: name(activity)[1:])

@@ -70,7 +70,7 @@ class Search:
             best.offer(plan)
         linear = self._choose_formations(state, linear) if models.has_choices else self._choose_turns(state, linear)
         self._finish(state, linear)
-        if (evaluation := best.evaluation) and any(evaluation.changes) and not linear.formulation.model.is_plain:
+        if not linear.formulation.model.is_plain and (evaluation := best.evaluation) and any(evaluation.changes):
             TurnStage(state, evaluation.formations if models.has_choices else None).run(is_quick=True, like=evaluation)
             state.mend()
 
