@@ -4,11 +4,12 @@ import difflib
 import functools
 import math
 import re
-from typing import Annotated, Any
+from typing import Any
 
 import msgspec
 import numpy as np
 
+from spanflow_service.codec.json_rows import INDEX, read_rows, write_rows
 from spanflow_service.codec.schema import (
     COLUMN_TYPES,
     DURATION,
@@ -41,7 +42,7 @@ class _Key:
 _OBJECT = msgspec.json.Decoder(dict[_Key, msgspec.Raw], dec_hook=_Key)
 _LIST = msgspec.json.Decoder(list[msgspec.Raw])
 _DOUBLES = msgspec.json.Decoder(list[float | str])
-_INDICES = msgspec.json.Decoder(list[Annotated[int, msgspec.Meta(ge=0, lt=2**32)]])
+_INDICES = msgspec.json.Decoder(list[INDEX])
 _STRINGS = msgspec.json.Decoder(list[str])
 _SCALAR = msgspec.json.Decoder(str | int | float | bool | None)
 
@@ -124,6 +125,9 @@ def _read_field(raw: Any, field: Any, limits: EntryLimits, path: str) -> Any:
     values = None if field.message_type else _read_quickly(raw, field)
     items = _parse(_LIST, raw, path, "a list") if values is None else values
     limits.check(field, len(items), path)
+    if field.message_type and items:
+        limits.check_depth(f"{path}[0]")
+        values = read_rows(raw, items, field.message_type, limits)
     if values is None:
         values = [_read_value(item, field, limits, f"{path}[{index}]") for index, item in enumerate(items)]
     return np.asarray(values, COLUMN_TYPES[field.type]) if is_column(field) else values
@@ -188,8 +192,11 @@ def to_builtins(value: Any, descriptor: Any) -> Any:
             continue
         if is_column(field):
             document[field.json_name] = _column(np.asarray(content, COLUMN_TYPES[field.type]))
+        elif field.is_repeated and field.message_type:
+            rows = write_rows(content, field.message_type, _value)
+            document[field.json_name] = rows or [_value(item, field) for item in content]
         elif field.is_repeated:
-            document[field.json_name] = [_value(item, field) for item in content] if field.message_type else content
+            document[field.json_name] = content
         else:
             document[field.json_name] = _value(content, field)
     return document
