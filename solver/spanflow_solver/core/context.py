@@ -4,7 +4,7 @@ Kernels do a counted slice of work and return. Between slices, the limits are ch
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -118,22 +118,6 @@ class Context:
             return True
         self.reporter.send_if_due(self.pivots)
         return False
-
-    def paced(self, steps: int, share: float) -> Iterator[int]:
-        """The numbers of a schedule's steps, for one that is worth nothing unless it gets to its last.
-
-        If they would take more than a share of the time that is left, some are skipped, evenly.
-        """
-        times = [clock()] * 2
-        deadline = self.sharing(share).limits.deadline
-        number = 0.0
-        while not self.expired():
-            yield int(number)
-            if (left := steps - 1 - number) <= 0:
-                return
-            times = [*times[-2:], clock()]
-            usual = min(times[1] - times[0], times[2] - times[1])  # so that one stall skips nothing
-            number += min(max(1, left * usual / max(deadline - times[2], usual or 1)), left)
 
     def run(self, kernel: Callable[..., int], *arguments: Any, until: float = math.inf) -> Outcome:
         """Call `kernel(*arguments, counters)` slice by slice. PAUSED means that the total work reached `until`."""

@@ -44,12 +44,12 @@ class Small:
 class TimeShare:
     """The most that a stage takes of the time that is left. Where that is too little, it skips some of its steps.
 
-    Each has two values. The second is for timetables with resources, whose plans then take long to mend.
+    Each has three values: where nothing follows the formations, where turns or nights do, and where resources do.
     """
 
-    bounding = 0.1, 0.06  # each of its stages
-    diving = 0.45, 0.25
-    exchanging = 0.3, 0.12
+    bounding = 0.15, 0.1, 0.06  # for each of its stages
+    diving = 0.55, 0.45, 0.25
+    exchanging = 0.9, 0.3, 0.12
 
 
 class Bounding:
@@ -94,7 +94,7 @@ class Diving:
     by_train = 0.5  # how much the mean flow of all its days then counts for a run, beside its own
     decided = 0.9  # the flow from which a formation counts as chosen
     few_undecided = 0.008  # of all runs; the last ones are dear to settle, and exchanges do that better
-    first_bonus = 0.06  # for the formations that lead
+    first_bonus = 0.025  # for the formations that lead
     last_bonus = 0.3
     bonus_growth = 1.05
     least_group_flow = 0.3  # from which the exchanges after a dive keep to a turn group

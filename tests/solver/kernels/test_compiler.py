@@ -32,6 +32,7 @@ UNDER_BOUNDS_CHECKS = [
     "rail/test_rail.py",
     "rail/test_instant_trips.py",
     "rail/test_nights.py",
+    "rail/test_planted.py",
     "rail/test_stock_references.py::test_annealing_passes_over_a_cancelled_run_that_has_no_places",
     "rail/test_stock_search.py::test_on_tiny_timetables_it_is_never_wrong_and_mostly_optimal",
 ]

@@ -14,7 +14,10 @@ NO_COLUMN = -1
 
 
 class Choices:
-    """`column`, `run` and `units` are by variable for a formation; an open one has no units. `cancelled` is by run."""
+    """`column`, `run` and `units` are by variable for a formation; an open one has no units. `cancelled` is by run.
+
+    The listed formations come first, and `row` has their places among the `units` of all listings.
+    """
 
     def __init__(self, draft: Draft, formations: Formations, cancel_cost: Array, given: Array | None) -> None:
         """With `given` formations, runs by fleets, there is nothing to choose."""
@@ -22,7 +25,7 @@ class Choices:
         self._formations = formations
         instance = draft.instance
         self.cancelled = np.full(instance.runs, NO_COLUMN)
-        self.column = self.run = np.empty(0, np.int64)
+        self.column = self.run = self.row = np.empty(0, np.int64)
         self.units = formations.units[:0]
 
         # A run without a choice that may be cancelled has room for one unit, which saves that cost.
@@ -90,10 +93,10 @@ class Choices:
         self.cancelled[runs[may]] = draft.add_variables(_named("cancel", runs[may]), cancel_cost[may], 1, 0, nodes[may])
         extent = formations.extent[formations.listing[runs]]
         listed, unlisted = np.flatnonzero(extent != SAMPLE), np.flatnonzero(extent == SAMPLE)
-        place, row = formations.listed(runs[listed])
+        place, self.row = formations.listed(runs[listed])
         owner = np.r_[listed[place], unlisted]
         self.run = runs[owner]
-        self.units = np.pad(formations.units[row], ((0, len(unlisted)), (0, 0)))
+        self.units = np.pad(formations.units[self.row], ((0, len(unlisted)), (0, 0)))
         number = ranks_among_equals(owner)
         self.column = draft.add_variables(
             lambda namer: namer.join("formation", namer.activity[self.run], number), 0.0 * owner, 1, 0, nodes[owner]

@@ -126,6 +126,16 @@ class Formations:
         return place, self.first[self.listing[runs]][place] + rank
 
     @functools.cached_property
+    def contents(self) -> Array:
+        """Pairs of places among the `units`, in two rows: a formation, and a least one that it contains."""
+        pairs = [np.empty((2, 0), np.int64)]
+        for first, stop, extent in zip(self.first, self.first[1:], self.extent, strict=False):
+            units = self.units[first:stop]
+            contains = (units[:, None] >= units).all(axis=2) if extent == WHOLE else np.eye(len(units), dtype=bool)
+            pairs.append(first + np.argwhere(contains & (contains.sum(axis=1) == 1)).T)
+        return np.concatenate(pairs, axis=1)
+
+    @functools.cached_property
     def group(self) -> Array:
         """By fleet: the first of those that can take each other's place, however indirectly."""
         run, fleet = np.nonzero(self.room[: self._instance.runs])

@@ -18,6 +18,7 @@ from spanflow_solver.rail.graph.rows import GROUP
 from spanflow_solver.rail.parameters import Bounding, Small, TimeShare
 from spanflow_solver.rail.search.best import BestPlan
 from spanflow_solver.rail.search.networks import Networks
+from spanflow_solver.rail.search.pacing import paced
 from spanflow_solver.solution import Array, Proof, Status
 
 SURE = 1e-3  # far above the error in a bound at no cost
@@ -83,7 +84,7 @@ class LinearBound:
         for _ in range(Bounding.first_restarts):
             steps.advance(Bounding.steps, Bounding.first_weight * formulation.priced_vehicle(steps.price))
         for restarts, weight in Bounding.stages:
-            for _ in self._context.paced(restarts, TimeShare.bounding[bool(formulation.instance.resources)]):
+            for _ in paced(restarts, TimeShare.bounding, formulation.instance, self._context):
                 steps.advance(Bounding.steps, weight * formulation.priced_vehicle(steps.price))
             self.networks.price = steps.price
             self.by_network(steps.potential)

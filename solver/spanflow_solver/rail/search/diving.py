@@ -1,5 +1,6 @@
 """Choosing formations by a dive with PDHG: fix those that lead most clearly, take more steps, and so on.
 
+At first a run is held only to one of its least formations, so that further units may still ride along.
 A bonus for the formations that already lead draws whole stretches of runs one way together. Where turns repeat,
 the other days of a run's train have a say too.
 """
@@ -11,13 +12,14 @@ import numpy as np
 from spanflow_solver.core.context import Context
 from spanflow_solver.core.model import Point
 from spanflow_solver.engines.interface import Approximation
-from spanflow_solver.kernels.indexing import ranks_among_equals
+from spanflow_solver.kernels.indexing import matches, ranks_among_equals
 from spanflow_solver.rail.graph.choices import NO_COLUMN
 from spanflow_solver.rail.graph.formulation import Formulation
 from spanflow_solver.rail.graph.names import Keys
 from spanflow_solver.rail.parameters import Diving, TimeShare
 from spanflow_solver.rail.search.bounding import LinearBound
 from spanflow_solver.rail.search.keys import NOT_FOUND, find
+from spanflow_solver.rail.search.pacing import paced
 from spanflow_solver.solution import Array
 
 
@@ -38,37 +40,43 @@ def dive(
     train = formulation.instance.schedule.runs.train[formulation.formations.has_choice][run]
     _, alike = np.unique(ranks_among_equals(run) * len(formulation.formations.has_choice) + train, return_inverse=True)
     by_train = Diving.by_train * (formulation.groups.size.max(initial=0) > 1)
+    wider, pair = matches(listed.row, formulation.formations.contents[0])
+    least = wider - listed.row[wider] + formulation.formations.contents[1, pair]
+    wider, least = (np.r_[each, len(listed.row) : len(choices)] for each in (wider, least))
     weight = Diving.weight * formulation.priced_vehicle(start.price)
     cost_per_run = abs(float(model.cost @ start.flow)) / formulation.instance.runs
     base = model.cost.copy()
     base[choices] += Diving.noise * cost_per_run * random.normal(size=len(choices))
     if near is not None:
         base[listed.column[(listed.units == near[listed.run]).all(axis=1)]] -= Diving.pull * cost_per_run
-    lower = model.lower.copy()
     capacity = model.capacity.copy()
     steps = Approximation(model, *start, weight, context)
-    steps.change(base, lower, capacity)
+    steps.change(base, model.lower, capacity)
     settling = Diving.settling_rounds + Diving.settling_nights * (not is_same)
     done = -1
-    for number in context.paced(settling + Diving.most_rounds, TimeShare.diving[bool(formulation.instance.resources)]):
+    for number in paced(settling + Diving.most_rounds, TimeShare.diving, formulation.instance, context):
         number -= settling
         if number < 0:
             steps.advance(Diving.steps, weight)
             continue
         flow = steps.flow[choices]
         share = flow + by_train * ((np.bincount(alike, flow) / np.bincount(alike))[alike] - flow)
-        leading = _leading(run, share + lower[choices])
-        undecided = np.flatnonzero(flow[leading] < Diving.decided)
+        flow, share = (np.bincount(least, each[wider], len(choices)) for each in (flow, share))
+        leading = _leading(run, np.where(capacity[choices] > 0, share, -1))
+        undecided = leading[flow[leading] < Diving.decided]
         if len(undecided) <= Diving.few_undecided * len(leading):
-            break
+            if least is wider:
+                break
+            least = wider = np.arange(len(choices))  # from now on, the further units are settled too
+            continue
         count = math.ceil((1 - (1 - Diving.share) ** (number - done)) * len(undecided))
         done = number
-        fixed = undecided[np.argsort(-share[leading[undecided]])[:count]]
-        capacity[choices[np.isin(run, fixed)]] = 0
-        lower[choices[leading[fixed]]] = capacity[choices[leading[fixed]]] = 1
-        cost = base.copy()
-        cost[choices] -= min(Diving.first_bonus * Diving.bonus_growth**number, Diving.last_bonus) * cost_per_run * share
-        steps.change(cost, lower, capacity)
+        fixed = undecided[np.argsort(-share[undecided])[:count]]
+        capacity[choices[np.setdiff1d(np.flatnonzero(np.isin(run, run[fixed])), wider[np.isin(least, fixed)])]] = 0
+        bonus = np.zeros(model.columns)
+        np.maximum.at(bonus, choices[wider], share[least])
+        bonus *= min(Diving.first_bonus * Diving.bonus_growth**number, Diving.last_bonus) * cost_per_run
+        steps.change(base - bonus, model.lower, capacity)
         steps.advance(Diving.steps, weight)
 
     # Where the chosen variable lists no formation, the flow's own is rounded.

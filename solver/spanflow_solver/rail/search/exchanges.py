@@ -20,6 +20,7 @@ from spanflow_solver.rail.graph.formulation import Formulation
 from spanflow_solver.rail.graph.rows import ROOM
 from spanflow_solver.rail.instance.links import NO_LINK
 from spanflow_solver.rail.parameters import Exchanging, TimeShare
+from spanflow_solver.rail.search.pacing import paced
 from spanflow_solver.solution import Array, Status
 
 STEPS = np.arange(-2, 3)  # the exchanges that one run may make at once
@@ -159,9 +160,6 @@ class Exchanges:
         taken = np.bincount(row, weight * flow[column], len(rows.lower))
         return taken, self._is_kept * (taken - np.clip(taken, rows.lower, rows.upper))
 
-    def _lacks_room(self) -> bool:
-        return bool(self._excess(self.flow)[1][~self._is_priced].any())
-
     def _misfits(self) -> float:
         """The runs without a valid formation, by their weights."""
         return float(self._run_weight @ ~self._instance.are_formations(self.formations()))
@@ -187,7 +185,7 @@ class Exchanges:
         """
         standing = self._standing()
         flow = self.flow.copy()
-        noisy = self._context.paced(len(noises), TimeShare.exchanging[bool(self._instance.resources)])
+        noisy = paced(len(noises), TimeShare.exchanging, self._instance, self._context)
         mending = range(len(noises), len(noises) + Exchanging.mending_sweeps)
         for number in itertools.chain(noisy, mending):
             if self._context.expired() or (not standing[0] and (standing[1] <= target or number >= len(noises))):
@@ -204,16 +202,19 @@ class Exchanges:
             self._core.clear()
         self._sweeps += 1
         cost = self._costs()
+        excess, misfits = self._excess(self.flow)[1], self._misfits()
         for kind in self._kinds:
             if self._context.expired():
                 break
             before = self.flow.copy()
-            was_kept = not self._excess(before)[1].any()
-            misfits = self._misfits()
-            self._exchange(kind, cost, noise)
-            excess = self._excess(self.flow)[1]
-            if was_kept and (excess[self._is_priced].any() or (excess.any() and self._misfits() >= misfits)):
+            self._exchange(kind, cost, noise, is_mending=misfits > 0 or excess[~self._is_priced].any())
+            if np.array_equal(before, self.flow):
+                continue
+            now = self._excess(self.flow)[1], self._misfits()
+            if not excess.any() and (now[0][self._is_priced].any() or (now[0].any() and now[1] >= misfits)):
                 self.flow = before
+            else:
+                excess, misfits = now
         self._adjust_prices()
         self._weigh_violations()
 
@@ -236,7 +237,7 @@ class Exchanges:
         price = np.round(self.price + direction * self._price_step)
         self.price = np.where(price * self.price < 0, 0, price)
 
-    def _exchange(self, kind: _Kind, cost: Array, noise: float) -> None:
+    def _exchange(self, kind: _Kind, cost: Array, noise: float, is_mending: bool) -> None:
         model = self.formulation
         instance = self._instance
         change = kind.change[kind.fleets, None]
@@ -244,7 +245,7 @@ class Exchanges:
         is_open = (self.flow != 0)[kind.arcs].any(axis=0) | kind.is_activity
         if is_addition:
             # To mend a violation, a unit may have to come from far away, on arcs that are not among the cheap ones.
-            is_open |= self._lacks_room() or self._misfits() > 0 or self._core.get(kind.fleets[0], True)
+            is_open |= is_mending or self._core.get(kind.fleets[0], True)
         arcs = kind.arcs[:, is_open]
         flow = self.flow[arcs]
         ends = (np.array([model.model.lower[arcs], model.model.capacity[arcs]]) - flow) / change
@@ -294,10 +295,9 @@ class Exchanges:
     def _keep_formations(self, kind: _Kind, place: Array, run: Array, free: _Range) -> Array:
         """Keep runs to valid formations. Returns what an exchange adds for cancelling."""
         instance = self._instance
-        now = self.formations()
-        options = [now + step * kind.change for step in STEPS]
-        is_valid = np.array([instance.are_formations(units)[run] for units in options])
-        is_cancelled = np.array([~units[run].any(axis=1) for units in options]) & np.isfinite(instance.cancel_cost[run])
+        options = (self.formations()[run] + STEPS[:, None, None] * kind.change).reshape(-1, instance.fleets)
+        is_valid = instance.are_formations(options, np.tile(run, len(STEPS))).reshape(len(STEPS), -1)
+        is_cancelled = ~options.any(axis=1).reshape(len(STEPS), -1) & np.isfinite(instance.cancel_cost[run])
 
         # The cost of cancelling is no cost for each unit, so a run next to it may take only the one step across.
         is_valid[[0, -1]] &= ~is_cancelled.any(axis=0)
