@@ -15,7 +15,7 @@ import numpy as np
 from google.protobuf.descriptor import FieldDescriptor
 from msgspec import UNSET
 
-from spanflow_service.codec.schema import COLUMN_TYPES, DURATION, EntryLimits, is_column, python_type
+from spanflow_service.codec.schema import COLUMN_TYPES, DURATION, EntryLimits, has_only_scalars, is_column, python_type
 
 INDEX = Annotated[int, msgspec.Meta(ge=0, lt=2**32)]
 _TYPES: dict[int, Any] = {
@@ -28,6 +28,10 @@ FEW = 8  # messages, which are no quicker by columns
 LONGEST = 4096  # bytes of one message, so that no list within it takes much memory before its length is checked
 
 
+def _list_of(kind: Any) -> Any:
+    return list[kind]
+
+
 @functools.cache
 def _row_type(descriptor: Any) -> Any:
     """A struct with the message's fields in their order, under their JSON names. None unless the message is flat."""
@@ -35,8 +39,10 @@ def _row_type(descriptor: Any) -> Any:
         return None
     if any(field.default is dataclasses.MISSING for field in dataclasses.fields(python_type(descriptor))):
         return None
-    kinds = (list[_TYPES[each.type]] if each.is_repeated else _TYPES[each.type] for each in descriptor.fields)  # type: ignore[valid-type]
-    fields = [(field.json_name, kind, UNSET) for field, kind in zip(descriptor.fields, kinds, strict=True)]
+    fields = [
+        (field.json_name, _list_of(_TYPES[field.type]) if field.is_repeated else _TYPES[field.type], UNSET)
+        for field in descriptor.fields
+    ]
     return msgspec.defstruct(descriptor.name, fields, forbid_unknown_fields=True, gc=False)
 
 
@@ -45,7 +51,7 @@ def read_rows(raw: Any, items: Sequence[msgspec.Raw], descriptor: Any, limits: E
     if len(items) <= FEW or not (row_type := _row_type(descriptor)) or max(map(len, items)) > LONGEST:
         return None
     try:
-        rows = msgspec.json.decode(raw, type=list[row_type])  # type: ignore[valid-type]
+        rows = msgspec.json.decode(raw, type=_list_of(row_type))
     except msgspec.ValidationError:
         return None
     columns = {}
@@ -73,8 +79,7 @@ def read_rows(raw: Any, items: Sequence[msgspec.Raw], descriptor: Any, limits: E
 def write_rows(messages: Any, descriptor: Any, write: Callable[[Any, Any], Any]) -> Any:
     """As dicts. `write` takes a single value and its field. None unless the messages have only plain single values."""
     row_type = _row_type(descriptor)
-    is_flat = row_type and not any(field.is_repeated for field in descriptor.fields)
-    if not (is_flat and isinstance(messages, list) and len(messages) > FEW):
+    if not (row_type and has_only_scalars(descriptor) and isinstance(messages, list) and len(messages) > FEW):
         return None
     columns = []
     for field in descriptor.fields:

@@ -15,6 +15,7 @@ from spanflow_service.codec.schema import (
     EntryLimits,
     content_of,
     enum_member,
+    has_only_scalars,
     is_column,
     join,
     python_type,
@@ -62,6 +63,9 @@ def _read_field(field: Any, value: Any, limits: EntryLimits, path: str) -> Any:
     if is_column(field):
         return np.array(value, COLUMN_TYPES[field.type])
     if field.message_type and field.is_repeated:
+        if has_only_scalars(field.message_type) and not any(map(len, map(UnknownFieldSet, value))):
+            kind = python_type(field.message_type)
+            return [kind(**{own.name: content for own, content in item.ListFields()}) for item in value]
         return [_read_message(item, limits, f"{path}[{index}]") for index, item in enumerate(value)]
     if field.message_type:
         return _read_message(value, limits, path)
@@ -128,6 +132,8 @@ def _pieces(value: Any, descriptor: Any, path: str) -> list[Any]:
                 else columns.indices(content, place)
             )
             pieces += _delimit(field.number, [_pack(np.ascontiguousarray(column))])
+        elif field.is_repeated and field.message_type and (rows := _at_once(content, field)):
+            pieces.append(rows)
         elif field.message_type:
             for index, item in enumerate(content if field.is_repeated else [content]):
                 pieces += _delimit(
@@ -138,6 +144,17 @@ def _pieces(value: Any, descriptor: Any, path: str) -> list[Any]:
         else:
             _set(message, field, content, place)
     return [*pieces, message.SerializeToString()]
+
+
+def _at_once(items: Any, field: Any) -> bytes | None:
+    """A list of messages such as legs. None if one is unusual or wrong, so that it is found one by one."""
+    if not (has_only_scalars(field.message_type) and isinstance(items, list)):
+        return None
+    try:
+        holder: Any = message_factory.GetMessageClass(field.containing_type)(**{field.name: list(map(vars, items))})
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return bytes(holder.SerializeToString())
 
 
 def _set(message: Any, field: Any, value: Any, path: str) -> None:

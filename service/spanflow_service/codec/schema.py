@@ -48,6 +48,13 @@ def is_column(field: Any) -> bool:
     return bool(field.is_repeated and field.type in COLUMN_TYPES)
 
 
+@functools.cache
+def has_only_scalars(descriptor: Any) -> bool:
+    """Whether each field of a message is one number, text or flag, as those of a leg are."""
+    is_scalar = (not (field.is_repeated or field.message_type or field.enum_type) for field in descriptor.fields)
+    return descriptor.full_name != DURATION and all(is_scalar)
+
+
 def content_of(value: Any, field: Any) -> Any:
     """A field's value, or None if it is not to be written. An old pickle may lack the newer fields."""
     if field.name not in OMITTED_IF_EMPTY:

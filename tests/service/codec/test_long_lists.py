@@ -5,10 +5,10 @@ import json
 import pytest
 
 from spanflow_service.codec import json as codec
-from spanflow_service.codec import json_rows
+from spanflow_service.codec import json_rows, protobuf
 from spanflow_service.codec.operations import ROTATIONS
 from spanflow_service.codec.schema import EntryLimits
-from spanflow_solver import plan_rotations
+from spanflow_solver import Leg, Rotation, RotationPlan, plan_rotations
 from spanflow_solver.errors import SpanflowError
 from testkit.planted import planted
 
@@ -61,3 +61,14 @@ def test_writing(monkeypatch):
     by_columns = codec.encode(plan, ROTATIONS.response), codec.encode(request, ROTATIONS.request)
     monkeypatch.setattr(json_rows, "FEW", 10**6)
     assert by_columns == (codec.encode(plan, ROTATIONS.response), codec.encode(request, ROTATIONS.request))
+
+
+def test_legs_in_protobuf(monkeypatch):
+    legs = [Leg("a", None, 1, 5.5, 9, True), Leg(None, 0, km_since_maintenance=0.0), Leg()]
+    plan = RotationPlan(rotations=[Rotation(2, legs)])
+    at_once = protobuf.encode(plan, ROTATIONS.response)
+    assert protobuf.decode(at_once, ROTATIONS.response).rotations == plan.rotations
+    with pytest.raises(SpanflowError, match=r"rotations\[0\]\.legs\[3\]\.day cannot be -1"):
+        protobuf.encode(RotationPlan(rotations=[Rotation(2, [*legs, Leg(day=-1)])]), ROTATIONS.response)
+    monkeypatch.setattr(protobuf, "has_only_scalars", lambda _: False)
+    assert protobuf.encode(plan, ROTATIONS.response) == at_once
