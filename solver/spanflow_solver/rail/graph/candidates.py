@@ -51,10 +51,7 @@ def turn_choices(schedule: Schedule) -> int:
 
 
 def candidate_turns(instance: Instance, room: Array, likely: Array, check: Callable[[], None]) -> Candidates:
-    """`room` is by activity and fleet, and `likely` has more pairs of trains.
-
-    `check` is called now and then, and may raise.
-    """
+    """`room` is by activity and fleet, and `likely` has more pairs of trains. `check` may raise, to end it."""
     schedule = instance.schedule
     charges = instance.turn_charges
     turns = [np.empty((2, 0), np.int64), *(charge.turns for charge in charges)]
@@ -72,9 +69,8 @@ def candidate_turns(instance: Instance, room: Array, likely: Array, check: Calla
         last, is_pruned = _last_turns(instance, has_runs_to_ends=bool(open_charges))
         turns.append(last)
         latest = f"one of the last {Detail.least_choices} to arrive at its end's station"
-        restrictions += [
-            f"a last run before an end is charged as if it were not {kinds}, unless it is {latest}"
-        ] * is_pruned
+        if is_pruned:
+            restrictions.append(f"a last run before an end is charged as if it were not {kinds}, unless it is {latest}")
     wanted = instance.distinct_turns(*np.concatenate(turns, axis=1))
     check()
     members = [instance.turn_key(*charge.groups(*wanted)[2:4]) for charge in charges]

@@ -56,12 +56,8 @@ def _stays(instance: Instance, network: UnitNetwork) -> Iterator[tuple[Array, Ar
 
     vehicle, last = arcs.turn_from[network.idle], arcs.turn_to[network.idle]
     station = np.maximum(activities.origin[vehicle], activities.origin[last])
-    yield (
-        network.idle,
-        station,
-        activities.start[vehicle],
-        np.maximum(activities.start[last], horizon) * (station != ANYWHERE),
-    )
+    until = np.maximum(activities.start[last], horizon) * (station != ANYWHERE)
+    yield network.idle, station, activities.start[vehicle], until
 
     moving = np.flatnonzero(arcs.link != NO_LINK)
     leaves = network.time[arcs.tail[moving]]

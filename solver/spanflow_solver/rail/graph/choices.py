@@ -80,9 +80,8 @@ class Choices:
         for word, end in (("left", run), ("joined", onward)):
             held = np.flatnonzero(is_whole[end[turn]])
             row, option = matches(end[turn[held]], self.run)
-            has = Terms(
-                row, self.column[option], np.minimum(self.units[option, fleet[held[row]]], units[turn[held[row]]])
-            )
+            given = np.minimum(self.units[option, fleet[held[row]]], units[turn[held[row]]])
+            has = Terms(row, self.column[option], given)
             draft.add_rows(names(word, held), 0.0 * held, np.inf, has, Terms(np.arange(len(held)), shared[held], -1))
 
     def _add_choices(self, runs: Array, cancel_cost: Array) -> None:
@@ -122,13 +121,11 @@ class Choices:
         draft.add_rows(_named("most", runs), -np.inf, most, units, self.cancelling(runs, most))
         for number, (weight, side) in enumerate(zip(weights[1:], upper[trip].T, strict=True)):
             draft.add_rows(_named(f"most {number}", runs), -np.inf, side, units._replace(weight=weight))
-        for number, (weight, side) in enumerate(
-            zip(weights, [self._formations.least[runs], *lower[trip].T], strict=True)
-        ):
+        sides = [self._formations.least[runs], *lower[trip].T]
+        for number, (weight, side) in enumerate(zip(weights, sides, strict=True)):
             terms = units._replace(weight=weight), self.cancelling(runs, side)
-            draft.add_rows(
-                _named(f"least {number}", runs), np.where(is_open, side, -np.inf), np.inf, *terms, kind=DEMAND
-            )
+            least = np.where(is_open, side, -np.inf)
+            draft.add_rows(_named(f"least {number}", runs), least, np.inf, *terms, kind=DEMAND)
 
 
 def _named(word: str, runs: Array) -> Names:

@@ -47,9 +47,8 @@ class Formations:
         self.room, self.least, self.most = (each.copy() for each in activities[-3:])
         self.least[runs] = np.maximum(self.least[runs], may_cancel)
         self.has_choice = np.count_nonzero(self.room[runs], axis=1) > 1
-        self.has_choice |= may_cancel & (
-            (self.most[runs] > 1) | np.isin(np.arange(instance.runs), instance.forced_turns[:, :2])
-        )
+        is_forced = np.isin(np.arange(instance.runs), instance.forced_turns[:, :2])
+        self.has_choice |= may_cancel & ((self.most[runs] > 1) | is_forced)
         self.listing = np.zeros(instance.runs, np.int64)  # by run, where it has a choice
         self.extent = np.zeros(1, np.int64)  # by listing
         self.first = np.zeros(2, np.int64)  # by listing: where its formations start among the `units`
@@ -75,30 +74,20 @@ class Formations:
         is_impossible = ~is_fit.any(axis=1)
 
         at_night = np.maximum.reduceat(most_after_night(instance), run)
-        most = np.where(
-            (is_fit & (room > 0) & (fewest <= at_night[:, None])).any(axis=1),
-            np.minimum(self.most[run], at_night),
-            self.most[run],
-        )
+        fits_at_night = (is_fit & (room > 0) & (fewest <= at_night[:, None])).any(axis=1)
+        most = np.minimum(self.most[run], np.where(fits_at_night, at_night, np.inf))
         choosing = np.flatnonzero(np.bincount(trip, self.has_choice))
         rows = np.c_[room, fewest, self.least[run], most, lower, upper][choosing]
         _, first, place = np.unique(rows, axis=0, return_index=True, return_inverse=True)
         # Formations are kept by fleet, so with many of both each run gets fewer.
-        most_listed = int(
-            np.clip(Detail.listed_entries / max(self.has_choice.sum() * instance.fleets, 1), 1, Detail.least_formations)
-        )
+        for_each_run = Detail.listed_entries // max(self.has_choice.sum() * instance.fleets, 1)
+        most_listed = int(np.clip(for_each_run, 1, Detail.least_formations))
         listings = []
         for each in choosing[first]:
             check()
             counts = int(self.least[run[each]]), int(most[each])
-            listings.append(
-                _list(
-                    _Demand(room[each], fewest[each], *counts, lower[each], upper[each]),
-                    size,
-                    instance.vehicle_cost,
-                    most_listed,
-                )
-            )
+            demand = _Demand(room[each], fewest[each], *counts, lower[each], upper[each])
+            listings.append(_list(demand, size, instance.vehicle_cost, most_listed))
         listing = np.zeros(len(run), np.int64)
         for each, number in zip(choosing.tolist(), place.ravel().tolist(), strict=True):
             units, extent = listings[number]
@@ -114,9 +103,8 @@ class Formations:
         self.is_impossible = is_impossible[trip]
         self.room[runs] = narrow[trip]
         self.least[runs] = np.where(self.is_impossible, self.least[runs], least[trip])
-        self.most[runs] = np.minimum(
-            np.where(self.has_choice, most[trip], self.most[runs]), self.room[runs].sum(axis=1)
-        )
+        most = np.where(self.has_choice, most[trip], self.most[runs])
+        self.most[runs] = np.minimum(most, self.room[runs].sum(axis=1))
 
     def listed(self, runs: Array) -> tuple[Array, Array]:
         """The formations of some runs with a choice: each one's place among those runs, and its row of `units`."""
@@ -180,18 +168,14 @@ class Formations:
 
 
 def _list(demand: _Demand, size: Array, cost: Array, most: int) -> tuple[Array, int]:
-    """At most so many formations by fleets, and their extent.
-
-    Mere examples are the cheapest, at this `cost` by fleet.
-    """
+    """At most so many formations by fleets, and their extent. Mere examples are the cheapest, at a `cost` by fleet."""
     alone = np.maximum(demand.room + 1 - np.maximum(demand.fewest, 1), 0)  # how many each fleet has without others
     if alone.sum() <= min(most, Detail.formations):
         found = _enumerate(demand, size, 4 * Detail.formations, least_only=False)
         if found is not None and len(found) <= min(most, Detail.formations):
             return found, WHOLE
-    found = (
-        _enumerate(demand, size, Detail.tried_formations, least_only=True) if np.count_nonzero(alone) <= most else None
-    )
+    has_few_fleets = np.count_nonzero(alone) <= most
+    found = _enumerate(demand, size, Detail.tried_formations, least_only=True) if has_few_fleets else None
     if found is not None:
         spare = found @ size - demand.lower
         can_go = (found > 0) & (spare[:, None] >= size).all(axis=2) & (found.sum(axis=1, keepdims=True) > demand.least)

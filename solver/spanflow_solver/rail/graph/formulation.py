@@ -38,10 +38,7 @@ class Scope(NamedTuple):
 
 
 class Formulation:
-    """`model` is the problem.
-
-    Its first columns are the network's `arcs`, and `row_kind` says what each row is about.
-    """
+    """The first columns of `model` are the network's `arcs`, and `row_kind` says what each of its rows is about."""
 
     def __init__(self, instance: Instance, formations: Formations, network: UnitNetwork, scope: Scope) -> None:
         self.instance = instance
@@ -84,11 +81,8 @@ class Formulation:
         by_activity = instance.activity_cost
         for charge in instance.turn_charges if network.has_turns else ():
             by_activity = by_activity + charge.cost * instance.by_activity(charge.by_unit)[:, None]
-        for some, activity in (
-            (network.busy, arcs.activity),
-            (network.idle, arcs.turn_from),
-            (network.idle, arcs.turn_to),
-        ):
+        idle = (network.idle, arcs.turn_from), (network.idle, arcs.turn_to)
+        for some, activity in ((network.busy, arcs.activity), *idle):
             cost[some] += by_activity[activity[some], arcs.fleet[some]]
         finishing = np.flatnonzero(arcs.head == SINK)
         finishing = finishing[arcs.tail[finishing] >= network.terminals]
@@ -159,10 +153,7 @@ class Formulation:
 
     @functools.cached_property
     def previous_flow(self) -> Array:
-        """The previous plan's turns and runs as a flow on arcs.
-
-        Where the timetable has changed, it does not balance.
-        """
+        """The previous plan's turns and runs as a flow on arcs. It does not balance where the timetable has changed."""
         instance = self.instance
         model = self.model
         flow = np.zeros(model.arcs)
@@ -212,9 +203,8 @@ class Formulation:
 
     def priced_vehicle(self, price: Array) -> float:
         """The same with the prices of the side rows that cap vehicles."""
-        return self.vehicle_scale + float(
-            price[(self.row_kind == OTHER) & np.isinf(self.model.rows.lower)].max(initial=0)
-        )
+        is_cap = (self.row_kind == OTHER) & np.isinf(self.model.rows.lower)
+        return self.vehicle_scale + float(price[is_cap].max(initial=0))
 
     def rounded_up(self, bound: float) -> float:
         """To the next cost that a whole flow can have."""
@@ -258,7 +248,6 @@ def _with_unreached_ends(model: Model, instance: Instance) -> Model:
     """An elastic model, in which the sink can make up for a vehicle that no end gets."""
     ends = 1 + len(instance.schedule.vehicle_ids) + np.arange(len(instance.schedule.end_ids))
     added = 0 * ends + SINK, ends, 0 * ends + DEMAND_WEIGHT, 0 * ends, 0 * ends + 1
-    columns = map(
-        np.concatenate, zip((model.tail, model.head, model.cost, model.lower, model.capacity), added, strict=True)
-    )
+    given = model.tail, model.head, model.cost, model.lower, model.capacity
+    columns = map(np.concatenate, zip(given, added, strict=True))
     return plain_model(model.supply, *columns)._replace(rows=model.rows.with_empty_columns(model.columns, len(ends)))

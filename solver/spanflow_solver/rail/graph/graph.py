@@ -63,9 +63,8 @@ class Graph(UnitNetwork):
             head = np.where(direct.head == NO_ACTIVITY, SINK, own.tail[direct.head])
             parts += [*self._access(), direct._replace(tail=own.head[direct.tail], head=head)]
         arcs = join_arcs(*parts)
-        super().__init__(
-            arcs, np.concatenate(self._times), timelines.terminals, turns is not None, bool(timelines.nights)
-        )
+        time = np.concatenate(self._times)
+        super().__init__(arcs, time, timelines.terminals, turns is not None, bool(timelines.nights))
         self.is_closed = np.zeros(len(arcs.tail), bool)
         self.is_closed[self.turning] = instance.forbids(arcs.turn_from[self.turning], arcs.turn_to[self.turning])
         if not self.has_copies:
@@ -107,9 +106,8 @@ class Graph(UnitNetwork):
         at_ends = Arcs(*ways, turn_from=vehicle, turn_to=end).select(wait >= 0)
         position = (timelines.activity * instance.fleets + timelines.fleet)[starts]
         vehicle, fleet = np.divmod(distinct(position), instance.fleets)
-        return join_arcs(
-            at_ends, Arcs(self._terminal(vehicle), SINK, fleet, turn_from=vehicle, turn_to=instance.finish)
-        )
+        finishing = Arcs(self._terminal(vehicle), SINK, fleet, turn_from=vehicle, turn_to=instance.finish)
+        return join_arcs(at_ends, finishing)
 
     def _direct_turns(self, turns: Array | None, is_fastest: bool) -> Arcs:
         """Their ends are positions. The FINISH has none."""

@@ -25,10 +25,7 @@ class Groups:
     """
 
     def __init__(self, draft: Draft, most: Array, is_wanted: bool) -> None:
-        """`most` is by activity.
-
-        Unless they are wanted, there are none. The hyperarcs get their columns once the draft is finished.
-        """
+        """`most` is by activity. The hyperarcs get their columns once the draft is finished."""
         self._draft = draft
         instance = draft.instance
         charges = instance.turn_charges if draft.network.has_turns and not draft.is_elastic else []
@@ -49,9 +46,8 @@ class Groups:
         first = np.cumsum(groups.size) - groups.size
         start = groups.start[first]
         paid = np.array([instance.by_activity(each.by_run) for each in charges]).reshape(len(charges), len(most))
-        overflows = (paid[charge, start] > 0) & (
-            groups.discount * most[start] > paid[charge, start] * groups.units[first]
-        )
+        has_paid = paid[charge, start]
+        overflows = (has_paid > 0) & (groups.discount * most[start] > has_paid * groups.units[first])
         pool = charge * len(most) + start
         pool = np.where(np.isin(pool, pool[overflows & is_possible]), pool, NO_POOL)
 
@@ -124,10 +120,8 @@ class Groups:
 
     def names(self, namer: Namer) -> Array:
         adjectives = namer.of([charge.adjective for charge in self._draft.instance.turn_charges])
-        first = self.first[:-1]
-        return namer.join(
-            adjectives[self._charge], namer.activity[self.start[first]], namer.activity[self.onward[first]]
-        )
+        ends = (namer.activity[end[self.first[:-1]]] for end in (self.start, self.onward))
+        return namer.join(adjectives[self._charge], *ends)
 
     def made(self, flow: Array) -> Array:
         """By group: how often a whole flow on arcs earns it."""

@@ -51,10 +51,7 @@ class Models:
         restricted: Array,
         check: Callable[[], None],
     ) -> None:
-        """`likely` gives pairs of trains whose turns are candidates.
-
-        `check` is called between the steps of building, and may raise.
-        """
+        """`likely` gives pairs of trains for more candidates. `check` is called between steps, and may raise."""
         self.instance = instance
         self.formations = formations
         self.active = active
@@ -65,8 +62,7 @@ class Models:
         activities = instance.activities
         counted = np.concatenate([restricted[:0], *(each.activity for each in self.capacities)])
         self.has_nights = bool((activities.kind[counted[counted != VEHICLES]] == STAND).any())
-        # A station with no room only closes arcs. Any other limit takes rows, which prices keep less well than
-        # annealing.
+        # A station with no room only closes arcs. Other limits take rows, which annealing keeps better than prices do.
         self.has_plain_nights = self.has_nights and bool(np.isin(instance.night_room, (0, np.inf)).all())
         is_visit = activities.kind == VISIT
         is_visited = bool(instance.resources) or self.has_nights or activities.least[is_visit].any()
@@ -94,10 +90,7 @@ class Models:
     def formulate(
         self, timelines: Timelines, turns: Array | None = None, given: Array | None = None, counts: bool = False
     ) -> Formulation:
-        """With `turns`, the fixed ones get direct arcs too.
-
-        One that only `counts` vehicles needs no groups or slow links.
-        """
+        """With `turns`, the fixed ones get direct arcs too. One that `counts` vehicles has no groups or slow links."""
         instance = self.instance
         off = np.empty(0, np.int64)
         if turns is not None and turns is not EVERY_TURN and self.has_fixed_turns:
@@ -111,12 +104,8 @@ class Models:
         graph = Graph(instance, timelines, turns, off, is_fastest=counts)
         self._check()
         has_visits = bool((timelines.kind == VISIT).any())
-        formulation = Formulation(
-            instance,
-            self.formations,
-            graph,
-            Scope(() if counts else self.capacities, has_visits, given, has_groups=not counts),
-        )
+        scope = Scope(() if counts else self.capacities, has_visits, given, has_groups=not counts)
+        formulation = Formulation(instance, self.formations, graph, scope)
         self._check()
         return formulation
 
@@ -137,9 +126,8 @@ class Models:
         has_stops = self.has_nights or self.has_visits
         if has_stops and arcs_for_copies(self.instance, self._complete_timelines) <= Detail.arcs_for_copies:
             return Relaxation(self.formulate(self._complete_timelines, EVERY_TURN))
-        formulation = self.formulate(
-            self.timelines(self.formations.room, False, False), self._with_previous(self.candidates)
-        )
+        timelines = self.timelines(self.formations.room, nights=False, visits=False)
+        formulation = self.formulate(timelines, self._with_previous(self.candidates))
         return Relaxation(formulation, self.candidates.restrictions, least_visit_cost(self.instance, self.formations))
 
     @functools.cached_property
@@ -160,8 +148,7 @@ class Models:
     def on_cheapest_moves(self, optimum: Answer) -> tuple[Formulation, Answer]:
         """Direct arcs for the previous turns, and of the timelines' moves only those that some cheapest flow can take.
 
-        `optimum` is that of the timelines alone, with no side rows. It is also returned as one on the moves that are
-        left.
+        `optimum` is that of the timelines alone, with no side rows. It is also returned as one on the moves left.
         """
         formulation = self.without_turns.formulation
         model = formulation.model
@@ -193,9 +180,9 @@ class Models:
             graph = self.tightest.formulation.network
             if isinstance(graph, Graph) and graph.timelines is timelines and not graph.has_copies:
                 return self.tightest.formulation
-        candidates = (
-            self.candidates if given is None else candidate_turns(self.instance, timelines.room, likely, self._check)
-        )
+        if given is None:
+            return self.formulate(timelines, self._with_previous(self.candidates))
+        candidates = candidate_turns(self.instance, timelines.room, likely, self._check)
         return self.formulate(timelines, self._with_previous(candidates), given)
 
     def side_by_side(self, turns: Array) -> Formulation:
@@ -231,11 +218,9 @@ class Models:
         """A plain network whose cost is its vehicles. Each group of fleets is one, and capacities are left out."""
         instance = self.instance
         formations = self.formations
-        room = (
-            formations.room @ (formations.group[:, None] == np.arange(instance.fleets))
-            if self.has_choices
-            else formations.room
-        )
+        room = formations.room
+        if self.has_choices:
+            room = room @ (formations.group[:, None] == np.arange(instance.fleets))
         timelines = self.timelines(room, nights=False, visits=False)
         formulation = None
         if self.has_choices:
@@ -261,10 +246,6 @@ class Models:
 
 def unlimited_models(instance: Instance, likely: Array, is_whole: bool) -> Models:
     """Those that are built whatever the limits, with every capacity and forbidden turn or with none."""
-
-    def never() -> None:
-        pass
-
     active = frozenset(range(len(instance.capacities) * is_whole))
     restricted = distinct(instance.forbidden_turns[: len(instance.forbidden_turns) * is_whole, 0])
-    return Models(instance, Formations(instance, never), lambda: likely, active, restricted, never)
+    return Models(instance, Formations(instance, lambda: None), lambda: likely, active, restricted, lambda: None)

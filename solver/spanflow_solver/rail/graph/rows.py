@@ -105,9 +105,8 @@ class Draft:
         self._rows.append(rows)
         self.row_names.append(names)
         for sign in (1, -1) if self.is_elastic else ():
-            terms += (
-                Terms(np.arange(count), self.add_violations(count, DEMAND_WEIGHT if kind == DEMAND else 1), sign),
-            )
+            violations = self.add_violations(count, DEMAND_WEIGHT if kind == DEMAND else 1)
+            terms += (Terms(np.arange(count), violations, sign),)
         for row, column, weight in terms:
             self._terms.append(Terms(first + row, column, np.broadcast_to(1.0 * weight, len(row))))
 
@@ -119,10 +118,8 @@ class Draft:
 
     def is_in_a_row(self) -> Array:
         """By arc."""
-        return (
-            np.bincount(np.concatenate([each.column for each in self._terms]), minlength=self.columns)[: len(self.cost)]
-            > 0
-        )
+        columns = np.concatenate([each.column for each in self._terms])
+        return np.bincount(columns, minlength=self.columns)[: len(self.cost)] > 0
 
     def finish(self, size: Array, members: Array, discount: Array) -> tuple[Model, Array, Array]:
         """The model, with hyperarcs of so many member arcs. Also returns the rows that may bind, and their kinds."""

@@ -147,8 +147,7 @@ def _set_labels(runs: EmptyRuns, amounts: Array, leaving: Groups, chains: _Chain
     """Fill `chains` from its first entry, by label setting for the shortest paths in time and all `amounts`.
 
     `leaving` groups the runs by origin. `heap` and `rivals` come in empty. Chains are settled in order of time, and one
-    that is beaten gets an infinite first amount. Returns the count of chains, or 0 if there is too little room for
-    them.
+    that is beaten gets an infinite first amount. Returns the count of chains, or 0 if they lack room.
     """
     rivals.last[chains.station[0]] = 0
     rivals.beside[0] = NO_LINK

@@ -23,22 +23,16 @@ class Tariff:
         self.at_once = np.repeat(list(map(_most_at_once, parts)), sizes)  # about how many times one leg pays each
         # Whether leaving a cost out forbids what it is paid for, and changes nothing else.
         needs_units = instance.activities.least[: instance.runs] > 0
-        self.may_be_left_out = np.concatenate(
-            [
-                needs_units if isinstance(part, Cancellations) else np.zeros(size, bool)
-                for part, size in zip(parts, sizes, strict=True)
-            ]
-        )
+        self.may_be_left_out = np.repeat([isinstance(part, Cancellations) for part in parts], sizes)
+        self.may_be_left_out[self.may_be_left_out] = np.resize(needs_units, self.may_be_left_out.sum())
 
     def instance(self, costs: Array) -> Instance:
         """The instance with other costs."""
         parts: list[Any] = list(self._instance.parts)
-        for (index, field), values in zip(
-            self._fields, np.split(np.nan_to_num(costs, nan=np.inf), self._starts), strict=True
-        ):
-            parts[index] = parts[index]._replace(
-                **{field: values if np.ndim(getattr(parts[index], field)) else float(values[0])}
-            )
+        columns = np.split(np.nan_to_num(costs, nan=np.inf), self._starts)
+        for (index, field), values in zip(self._fields, columns, strict=True):
+            is_column = np.ndim(getattr(parts[index], field)) > 0
+            parts[index] = parts[index]._replace(**{field: values if is_column else float(values[0])})
         return Instance(self._instance.schedule, self._instance.previous, parts)
 
 

@@ -71,9 +71,8 @@ class EarlierWays:
         for activity, run, offset in [*way, (onward, NO_EMPTY_RUN, 0)]:
             if activity == NO_ACTIVITY and run == NO_EMPTY_RUN:
                 return None
-            origin, destination, due, busy = (
-                self._empty_spans[run] if activity == NO_ACTIVITY else self._spans[activity]
-            )
+            span = self._empty_spans[run] if activity == NO_ACTIVITY else self._spans[activity]
+            origin, destination, due, busy = span
             if activity == NO_ACTIVITY:
                 due = max(ready, time + offset)
             elif not instance.schedule.is_dated:
@@ -115,17 +114,13 @@ class EarlierWays:
             ways[turn].append(way)
         rows: list[Step] = list(zip(*(column.tolist() for column in plan.steps[1:]), strict=True))
         rotations = []
-        for fleet, vehicles, (first, stop) in zip(
-            plan.fleet.tolist(), plan.vehicles.tolist(), pairwise(plan.first), strict=True
-        ):
+        spans = pairwise(plan.first)
+        for fleet, vehicles, (first, stop) in zip(plan.fleet.tolist(), plan.vehicles.tolist(), spans, strict=True):
             steps = rows[first:stop]
             if not instance.schedule.is_dated:
                 steps.append((*steps[0][:2], steps[0][2] + vehicles * instance.schedule.cycle))
-            stops = [
-                place
-                for place, step in enumerate(steps)
-                if 0 <= step[0] <= instance.finish - (not instance.schedule.is_dated)
-            ]
+            last_stop = instance.finish - (not instance.schedule.is_dated)
+            stops = [place for place, step in enumerate(steps) if 0 <= step[0] <= last_stop]
             new = steps[: stops[0] + 1] if stops else steps
             for place, onward in pairwise(stops):
                 turn = steps[place][0], steps[onward][0], fleet

@@ -1,7 +1,4 @@
-"""What a plan costs and what it violates, by the primitives alone.
-
-It knows nothing of the model that a plan came from.
-"""
+"""What a plan costs and what it violates, by the primitives alone. It knows nothing of the model that made it."""
 
 import functools
 import math
@@ -158,9 +155,8 @@ class Evaluation:
         is_empty = ~self.is_activity
         for charge in instance.all_of(Charge):
             rate = instance.rate(charge)
-            of_empty_runs = (
-                instance.by_empty_run(charge.empty_run)[self.steps.empty_run[is_empty]] * rate[self.fleet[is_empty]]
-            )
+            amounts = instance.by_empty_run(charge.empty_run)[self.steps.empty_run[is_empty]]
+            of_empty_runs = amounts * rate[self.fleet[is_empty]]
             of_activities = charge.activity * (self.units[: len(charge.activity)] @ rate)
             paid = np.concatenate((charge.vehicle * rate * self.units[VEHICLES], of_empty_runs, of_activities))
             costs[charge.kind] += math.fsum(paid[paid != 0].tolist())
@@ -184,9 +180,8 @@ class Evaluation:
         groups, times = self.earned(charge)
         by_run = instance.by_activity(charge.by_run)
         back = np.bincount(groups.start[np.cumsum(groups.size) - groups.size], groups.discount * times, len(by_run))
-        paid = (
-            instance.by_activity(charge.by_unit)[self.turns.start].sum() + by_run[: instance.runs] @ ~self.is_cancelled
-        )
+        paid = instance.by_activity(charge.by_unit)[self.turns.start].sum()
+        paid += by_run[: instance.runs] @ ~self.is_cancelled
         return int(paid - np.where(by_run > 0, np.minimum(back, by_run), back).sum())
 
     def pays(self, charge: TurnCharge) -> Array:
@@ -212,10 +207,7 @@ class Evaluation:
 
     @functools.cached_property
     def _last_reset(self) -> Array:
-        """The visit or START before each step.
-
-        It lies after the step if that is a lap ago, and is -1 if there is none.
-        """
+        """The visit or START before each step: a later step if that is a lap ago, and -1 if there is none."""
         index = np.arange(len(self.kind))
         latest = np.maximum.accumulate(np.where((self.kind == VISIT) | (self.kind == START), index, -1))
         first = self._first[self.steps.rotation]
@@ -224,10 +216,7 @@ class Evaluation:
         return np.where(reset >= first, reset, -1)
 
     def levels(self, resource: Resource) -> Array:
-        """How much is used up at the end of each step, or at the start of a visit.
-
-        NaN in a rotation without a visit.
-        """
+        """How much is used up at the end of each step, or the start of a visit. NaN in a rotation without one."""
         instance = self.instance
         use = self._by_step(instance.by_activity(resource.activity), instance.by_empty_run(resource.empty_run))
         total = np.r_[0, np.cumsum(use, dtype=np.longdouble)]
@@ -266,15 +255,13 @@ class Evaluation:
         for run in (runs := np.flatnonzero(~instance.are_formations(self.formations)))[:1]:
             fault = "lacks a valid formation" if units[run] else "has no unit"
             others = f"; in all, {len(runs)} runs of {instance.schedule.list_trips(runs)} fall short" * (len(runs) > 1)
-            yield Violation(
-                len(runs), f"trip {quoted(activities.name[run])} {fault} on day {activities.day[run]}{others}"
-            )
+            trip = quoted(activities.name[run])
+            yield Violation(len(runs), f"trip {trip} {fault} on day {activities.day[run]}{others}")
         misfit = np.abs(units - np.clip(units, activities.least, activities.most)) * (activities.kind == VISIT)
         for visit in np.flatnonzero(misfit)[:1]:
             slot = f"slot {quoted(activities.name[visit])} has {units[visit]} units on day {activities.day[visit]}"
-            yield Violation(
-                misfit.sum(), f"{slot}, but it takes from {activities.least[visit]} to {activities.most[visit]:.0f}"
-            )
+            takes = f"from {activities.least[visit]} to {activities.most[visit]:.0f}"
+            yield Violation(misfit.sum(), f"{slot}, but it takes {takes}")
 
     def taken(self, capacity: Capacity) -> Array:
         """By row: its units."""
@@ -295,10 +282,8 @@ class Evaluation:
         for step in (unvisited := np.flatnonzero((self._last_reset < 0) & instance.is_limited[self.fleet]))[:1]:
             trip = quoted(instance.activities.name[self.steps.activity[step]])
             passing = " and ".join(each.unit for each in instance.all_of(Resource))
-            message = (
-                f"{self._vehicle(step)} that runs trip {trip} never visits a workshop, so its {passing} pass any limit"
-            )
-            yield Violation(len(distinct(self.steps.rotation[unvisited])), message)
+            fault = f"that runs trip {trip} never visits a workshop, so its {passing} pass any limit"
+            yield Violation(len(distinct(self.steps.rotation[unvisited])), f"{self._vehicle(step)} {fault}")
         found = []
         for resource in instance.resources:
             limit = resource.limit[self.fleet]
@@ -331,15 +316,14 @@ class Evaluation:
 
     @functools.cached_property
     def forbidden(self) -> Array:
-        """The turns that are."""
+        """The places of the forbidden ones among the turns."""
         is_asked = len(self.instance.forbidden_turns) > 0
         return np.flatnonzero(self.instance.forbids(self.turns.start, self.turns.onward) if is_asked else [])
 
     def _of_turns(self) -> Iterator[Violation]:
         for turn in self.forbidden[:1]:
-            yield Violation(
-                len(self.forbidden), self._turn(self.turns.start[turn], "makes its forbidden", self.turns.onward[turn])
-            )
+            message = self._turn(self.turns.start[turn], "makes its forbidden", self.turns.onward[turn])
+            yield Violation(len(self.forbidden), message)
         run, onward, units = self.instance.forced_turns.T
         if len(run):
             is_missed = (self.units_turning(run, onward) < units) & ~self.is_cancelled[run] & ~self.is_cancelled[onward]

@@ -13,10 +13,7 @@ NO_EMPTY_RUN = -1
 
 
 class Steps(NamedTuple):
-    """Activities and empty runs, one rotation after another.
-
-    Standing is no step: it is what a unit does between them.
-    """
+    """Activities and empty runs, one rotation after another. Between two steps, a unit stands."""
 
     rotation: Array
     activity: Array  # or NO_ACTIVITY
@@ -28,10 +25,7 @@ class Steps(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """A dated rotation leads from a START to an END or the FINISH.
-
-    A cyclic one is closed, and begins with an activity.
-    """
+    """A dated rotation leads from a START to an END or the FINISH. A cyclic one is closed, and an activity is first."""
 
     fleet: Array  # by rotation, as is the next
     vehicles: Array

@@ -53,13 +53,11 @@ def likely_pairs(instance: Instance, context: Context) -> Array:
     if not (repeats and is_pruned and (kinds := kinds_of_day(schedule))):
         return np.empty(0, np.int64)
     turns = instance.distinct_turns(*instance.previous.kept[:2])
-    pairs, days = np.unique(
-        schedule.pair_of(*turns[:, turns.max(axis=0, initial=0) < instance.runs]), return_counts=True
-    )
+    turns = turns[:, turns.max(axis=0, initial=0) < instance.runs]
+    pairs, days = np.unique(schedule.pair_of(*turns), return_counts=True)
     found = [pairs[days > 1]]
-    is_kept = days[days > 1].sum() >= Grouping.well_kept * np.count_nonzero(
-        schedule.trains.days[schedule.runs.train] > 1
-    )
+    repeating = np.count_nonzero(schedule.trains.days[schedule.runs.train] > 1)
+    is_kept = days[days > 1].sum() >= Grouping.well_kept * repeating
     if not is_kept and not (formations := Formations(instance, lambda: None)).has_choice.any():
         found += [_pairs_of_a_day(instance, formations, kind, context) for kind in kinds if not context.expired()]
     return distinct(np.concatenate(found))

@@ -63,8 +63,7 @@ class Exchanges:
         self._violation_price = float(math.ceil(Exchanging.violation_price * dearest))
         self._price_step = np.full(network.constraints, float(math.ceil(Exchanging.price_step * vehicle)))
         self._direction = np.zeros(network.constraints)  # of each price's last step
-        # Rows on arcs alone are kept. Those for room, or for a forced turn, bound their arcs, and the others have
-        # prices.
+        # Rows on arcs alone are kept: those for room or a forced turn by bounds on their arcs, the others by prices.
         self._is_kept = ~np.isin(np.arange(network.constraints), rows.row[rows.column_of_terms() >= model.arc_count])
         is_term = self._is_kept[rows.row]
         self._terms = rows.row[is_term], rows.column_of_terms()[is_term], rows.weight[is_term]
@@ -82,9 +81,7 @@ class Exchanges:
     def _find_kinds(self) -> list[_Kind]:
         instance = self._instance
         model = self.formulation
-        listed = np.array(list(dict.fromkeys(map(tuple, model.formations.units.tolist()))), np.int64).reshape(
-            -1, instance.fleets
-        )
+        listed = model.formations.units[np.sort(np.unique(model.formations.units, axis=0, return_index=True)[1])]
         one = np.eye(instance.fleets, dtype=np.int64)
         changes = list(one)
         for group in np.unique(model.formations.group):
@@ -93,13 +90,10 @@ class Exchanges:
             formations = formations[np.argsort(formations.sum(axis=1), kind="stable")[: 4 * Exchanging.most_kinds]]
             found = {max(tuple(a - b), tuple(b - a)) for a, b in itertools.combinations(formations, 2)}
             swaps = [each for each in found if min(each) < 0 and math.gcd(*each) == 1]
-            changes += map(
-                np.array, sorted(swaps, key=lambda each: (sum(map(abs, each)), each))[: Exchanging.most_kinds]
-            )
-        arcs = np.split(
-            np.argsort(model.arcs.fleet, kind="stable"),
-            np.cumsum(np.bincount(model.arcs.fleet, minlength=instance.fleets)),
-        )
+            swaps.sort(key=lambda each: (sum(map(abs, each)), each))
+            changes += map(np.array, swaps[: Exchanging.most_kinds])
+        stops = np.cumsum(np.bincount(model.arcs.fleet, minlength=instance.fleets))
+        arcs = np.split(np.argsort(model.arcs.fleet, kind="stable"), stops)
         kinds = []
         for change in changes:
             fleets = np.flatnonzero(change)
@@ -122,9 +116,8 @@ class Exchanges:
         chosen = model.network.busy[self._instance.by_activity(self._has_choice)[arcs.activity[model.network.busy]]]
         free.least_free[chosen] = free.most_free[chosen] = formations[arcs.activity[chosen], arcs.fleet[chosen]]
         # A forced turn is made by a fleet that both its runs have.
-        known = model.network.turning[
-            np.maximum(arcs.turn_from, arcs.turn_to)[model.network.turning] < self._instance.runs
-        ]
+        known = model.network.turning
+        known = known[np.maximum(arcs.turn_from[known], arcs.turn_to[known]) < self._instance.runs]
         had = np.where(self._has_choice[:, None], formations, model.formations.room[: self._instance.runs])
         shared = np.minimum(had[arcs.turn_from[known], arcs.fleet[known]], had[arcs.turn_to[known], arcs.fleet[known]])
         for run, onward, units in self._instance.forced_turns.tolist() if len(known) else ():
@@ -173,10 +166,8 @@ class Exchanges:
         units = self.formations()
         violations = np.count_nonzero(~instance.are_formations(units)) + np.abs(self._excess(self.flow)[1]).sum()
         is_cancelled = ~units.any(axis=1) & self._has_choice & np.isfinite(instance.cancel_cost)
-        cost = (self.formulation.model.cost - self._discount)[: len(self.flow)] @ self.flow + instance.cancel_cost[
-            is_cancelled
-        ].sum()
-        return float(violations), float(cost + self._constant)
+        cost = (self.formulation.model.cost - self._discount)[: len(self.flow)] @ self.flow
+        return float(violations), float(cost + instance.cancel_cost[is_cancelled].sum() + self._constant)
 
     def improve(self, noises: Sequence[float], target: float) -> None:
         """A sweep at each noise, until the flow costs no more than `target`, and more while it has a violation.
@@ -222,9 +213,8 @@ class Exchanges:
         """Make those that are left dearer."""
         excess = self._excess(self.flow)[1]
         self._row_weight[(excess != 0) & (self._row_weight < Exchanging.most_weight)] *= 2
-        self._run_weight[
-            ~self._instance.are_formations(self.formations()) & (self._run_weight < Exchanging.most_weight)
-        ] *= 2
+        is_misfit = ~self._instance.are_formations(self.formations())
+        self._run_weight[is_misfit & (self._run_weight < Exchanging.most_weight)] *= 2
 
     def _adjust_prices(self) -> None:
         """A broken row gets dearer, and one with room to spare cheaper. Steps grow until they overshoot."""

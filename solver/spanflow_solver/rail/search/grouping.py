@@ -24,10 +24,7 @@ from spanflow_solver.solution import Array
 
 
 class GroupChoice:
-    """`flows` keeps the best flow that violates no row, and tells the `watcher` of it.
-
-    `latest` is the last of any kind.
-    """
+    """`flows` keeps the best flow that violates no row, and tells the `watcher` of it. `latest` is the last of all."""
 
     def __init__(self, networks: Networks, watcher: Callable[[FlowIncumbent], None], context: Context) -> None:
         self._networks = networks
@@ -52,9 +49,7 @@ class GroupChoice:
         np.add.at(most, formulation.arcs.activity[busy], formulation.model.capacity[busy])
         most = np.minimum(most, formulation.formations.most)
         most[formulation.instance.activities.kind == FINISH] = np.inf
-        members = _Members(
-            groups.first, groups.start, len(most) + groups.onward, self._turn, groups.units.astype(float)
-        )
+        members = _Members(groups.first, groups.start, len(most) + groups.onward, self._turn, 1.0 * groups.units)
         taken = wanted.astype(float)
         _take_greedily(order[wanted[order] > 0], members, np.tile(most, 2), np.zeros(len(self._turn)), taken)
         return taken

@@ -8,7 +8,7 @@ import functools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -110,10 +110,9 @@ class Hints:
         state[found] = np.repeat([BASIC, UPPER], [len(basic), len(wanted) - len(basic)])
         roots = find(self._read_keys(given.root_ids), self._as_given(formulation.node_names))
         row_state = np.full(model.constraints + 1, BASIC, np.int8)
-        for ids, side in (
-            ((given.upper_constraint_ids, UPPER), (given.lower_constraint_ids, LOWER)) if model.constraints else ()
-        ):
-            row_state[find(self._read_keys(ids), self._as_given(formulation.row_names))] = side
+        for ids, side in ((given.upper_constraint_ids, UPPER), (given.lower_constraint_ids, LOWER)):
+            if model.constraints:
+                row_state[find(self._read_keys(ids), self._as_given(formulation.row_names))] = side
         if self._earlier:
             roots = np.r_[roots, SINK]
         roots = roots[roots != NOT_FOUND].astype(np.uint32)
@@ -150,9 +149,8 @@ class Hints:
         values = np.full(count, default)
         if count and len(self._duals.keys):
             values = self._duals.spread_over(self._as_given(names), values)
-        keys = names(self._keys) if count and self._new_duals else None
-        for newer in self._new_duals if keys is not None else ():
-            values = newer.spread_over(cast(Array, keys), values)
+        for newer in self._new_duals if count else ():
+            values = newer.spread_over(names(self._keys), values)
         return values
 
     def prices(self, formulation: Formulation) -> Array:
@@ -185,10 +183,8 @@ class Hints:
         return frozenset(np.flatnonzero(self._amounts.spread_over(self._as_given(self._capacity_names), 0.0)).tolist())
 
     def _position_names(self, namer: Namer) -> Array:
-        return namer.join(
-            np.repeat(namer.activity[: self._instance.runs], self._instance.fleets),
-            np.tile(namer.fleet, self._instance.runs),
-        )
+        runs, fleets = self._instance.runs, self._instance.fleets
+        return namer.join(np.repeat(namer.activity[:runs], fleets), np.tile(namer.fleet, runs))
 
     @functools.cached_property
     def formations(self) -> Array:
@@ -208,25 +204,21 @@ class Hints:
     def basis(self, evaluation: Evaluation | None, has_choice: Array, binding: Iterable[int]) -> Basis:
         """For the next request. Also tells the record what became of the given one."""
         self._tell_record()
-        stages = (
-            {} if self._earlier else {stage: replace(basis, estimate=None) for stage, basis in enumerate(self._stages)}
-        )
-        stages |= self._renewed
+        kept = [] if self._earlier else self._stages
+        stages = {stage: replace(basis, estimate=None) for stage, basis in enumerate(kept)} | self._renewed
         basis = None
         for stage in range(max(stages, default=0), -1, -1):
             basis = replace(stages.get(stage, Basis()), shipping=basis)
         assert basis is not None
-        given = self._estimate if not self._earlier else Estimate()
-        estimate = replace(given)
+        estimate = Estimate() if self._earlier else replace(self._estimate)
         if self._new_duals:
             keys, values = (np.concatenate(each) for each in zip(*reversed(self._new_duals), strict=True))
             latest = np.unique(keys, return_index=True)[1]
             latest = latest[np.abs(values[latest]) < 2**52]
             estimate.node_ids, estimate.potential = as_texts(keys[latest]), values[latest]
         if evaluation:
-            keys, values = map(
-                np.concatenate, zip(*self._amounts_of(evaluation, has_choice, list(binding)), strict=True)
-            )
+            amounts = self._amounts_of(evaluation, has_choice, list(binding))
+            keys, values = map(np.concatenate, zip(*amounts, strict=True))
             estimate.hyperarc_ids, estimate.hyperflow = as_texts(keys), values.astype(float)
         basis.estimate = estimate if len(estimate.node_ids) or len(estimate.hyperarc_ids) else None
         return basis
@@ -244,12 +236,8 @@ class Hints:
             if charge.successors:
                 groups, times = evaluation.earned(charge)
                 first = (np.cumsum(groups.size) - groups.size)[times > 0]
-                yield (
-                    keys.join(
-                        charge.adjective, keys.activity[groups.start[first]], keys.activity[groups.onward[first]]
-                    ),
-                    times[times > 0],
-                )
+                ends = keys.activity[groups.start[first]], keys.activity[groups.onward[first]]
+                yield keys.join(charge.adjective, *ends), times[times > 0]
 
     def _tell_record(self) -> None:
         if not self._is_given:

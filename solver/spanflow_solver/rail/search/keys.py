@@ -29,12 +29,8 @@ def find(wanted: Array, keys: Array) -> Array:
     """For each wanted key: its place among `keys`, or NOT_FOUND."""
     found = np.full(len(wanted), NOT_FOUND)
     if len(wanted):
-        _find(
-            np.require(wanted, requirements=["C", "W"]),
-            keys,
-            np.full(4 << len(wanted).bit_length(), NOT_FOUND, np.int32),
-            found,
-        )
+        table = np.full(4 << len(wanted).bit_length(), NOT_FOUND, np.int32)
+        _find(np.require(wanted, requirements=["C", "W"]), keys, table, found)
     return found
 
 

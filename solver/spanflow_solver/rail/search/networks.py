@@ -93,17 +93,11 @@ class Networks:
         if model.is_plain:
             return answer, math.fsum(network.cost * answer.flow) if answer.exact is None else float(answer.exact)
         total = (
-            safe_bound(network, answer.potential, no_numbers(), answer.flow)
-            if answer.exact is None
-            else float(answer.exact)
+            safe_bound(network, answer.potential, no_numbers(), answer.flow) if answer.exact is None else answer.exact
         )
         sides = model.priced_sides(price)
-        gross = (
-            np.abs(model.cost[: model.arcs]) @ answer.flow
-            + np.abs(network.cost) @ answer.flow
-            + np.abs(price) @ np.abs(sides)
-        )
-        return answer, self.formulation.rounded_up(total - price @ sides - ROUNDING_ERROR * 1000 * gross)
+        gross = (np.abs(model.cost[: model.arcs]) + np.abs(network.cost)) @ answer.flow + np.abs(price) @ np.abs(sides)
+        return answer, self.formulation.rounded_up(float(total) - price @ sides - ROUNDING_ERROR * 1000 * gross)
 
     def plan(self, times: Array, discount: Array | None = None) -> Array | None:
         """A flow that makes some groups so many times, except where that costs more than they save.
@@ -127,10 +121,8 @@ class Networks:
             gives_way = np.zeros(network.nodes, bool)
             gives_way[network.tail[chosen > flow]] = gives_way[network.head[chosen > flow]] = True
             is_busy = np.pad(formulation.arcs.activity != NO_ACTIVITY, (0, len(flow) - formulation.arc_count))
-            self._near[True] = (
-                np.where((gives_way[network.tail] | gives_way[network.head]) & ~is_busy, chosen, flow),
-                potential,
-            )
+            is_replaced = (gives_way[network.tail] | gives_way[network.head]) & ~is_busy
+            self._near[True] = np.where(is_replaced, chosen, flow), potential
         answer = self._solve(network, is_for_plan=True)
         return answer.flow if answer.status is Status.OPTIMAL else None
 

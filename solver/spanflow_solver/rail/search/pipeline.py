@@ -152,12 +152,8 @@ class Search:
         linear = state.tightest(timelines)
         state.solve(linear)
         is_small = linear.formulation.model.columns <= Small.for_search
-        if (
-            is_small
-            and linear.optimum
-            and not best.is_over
-            and len(set(state.formations.group)) < self._instance.fleets
-        ):
+        can_swap_fleets = len(set(state.formations.group)) < self._instance.fleets
+        if is_small and linear.optimum and can_swap_fleets and not best.is_over:
             branch_on_sizes(linear, state.offer, self._context)
             state.mend()
         if not is_small or self._instance.runs > Small.for_branching:
@@ -165,10 +161,7 @@ class Search:
         return linear
 
     def _finish(self, state: State, linear: LinearBound) -> None:
-        """Solve the relaxation in whole numbers if it is small, or has been enough so far.
-
-        Otherwise annealing goes on.
-        """
+        """Solve the relaxation in whole numbers if it is small, or has been enough so far. Otherwise anneal."""
         best = self._best
         instance = self._instance
         annealer = state.annealer
@@ -178,9 +171,8 @@ class Search:
         is_enough = not state.flows_fall_short and linear.optimum is not None
         if not (is_tiny or is_enough):
             annealer.persist()
-        is_small = linear.optimum is not None and columns <= (
-            Small.for_tightening if instance.resources else Small.for_proof
-        )
+        most_columns = Small.for_tightening if instance.resources else Small.for_proof
+        is_small = linear.optimum is not None and columns <= most_columns
         if best.is_over or not (is_small or is_enough or best.evaluation is None):
             return
         flow = solve_whole(linear, linear.formulation, state.offer, self._context, state.known)
@@ -206,9 +198,8 @@ class Search:
     def _least_violating(self, elastic: Formulation) -> Evaluation | None:
         """None if only the limits between visits are at fault, or time is up."""
         context = self._context.preliminary()
-        answer = solve_integer(
-            elastic.model, None, replace(context, options=replace(context.options, relative_gap=0.5))
-        )
+        roughly = replace(context, options=replace(context.options, relative_gap=0.5))
+        answer = solve_integer(elastic.model, None, roughly)
         if answer.status not in (Status.OPTIMAL, Status.FEASIBLE) or elastic.model.cost @ answer.flow <= 0:
             return None
         return Evaluation(self._instance, plan_of_flow(self._instance, elastic.network, answer.flow))

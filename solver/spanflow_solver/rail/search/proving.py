@@ -88,13 +88,11 @@ def branch_on_sizes(linear: LinearBound, offer: Offer, context: Context) -> None
     def add_sizes(draft: Draft) -> None:
         names: Names = lambda namer: namer.join("size", namer.fleet)  # noqa: E731
         sizes.append(draft.add_variables(names, np.zeros(draft.instance.fleets), Most.legs))
-        draft.add_rows(
-            names, np.zeros(len(sizes[0])), 0, draft.vehicles(), Terms(np.arange(len(sizes[0])), sizes[0], -1)
-        )
+        fleets = np.arange(draft.instance.fleets)
+        draft.add_rows(names, 0.0 * fleets, 0, draft.vehicles(), Terms(fleets, sizes[0], -1))
 
-    sized = Formulation(
-        relaxation.instance, relaxation.formations, relaxation.network, relaxation.scope._replace(add_cuts=add_sizes)
-    )
+    scope = relaxation.scope._replace(add_cuts=add_sizes)
+    sized = Formulation(relaxation.instance, relaxation.formations, relaxation.network, scope)
     flows = FlowIncumbent(sized.model, context.unreported(), watcher(linear, sized, offer))
     core = flows.core((sized.model.lower, sized.model.capacity), sized.model.lower)
     is_size = np.isin(core.columns, sizes[0])
@@ -102,9 +100,8 @@ def branch_on_sizes(linear: LinearBound, offer: Offer, context: Context) -> None
     branching.run(context.work + SIZE_WORK, dives=False)
     for model, optimum in branching.leaves:
         whole = np.rint(optimum.flow)
-        fixed = model._replace(
-            lower=np.where(is_size, whole, model.lower), capacity=np.where(is_size, whole, model.capacity)
-        )
+        lower, capacity = (np.where(is_size, whole, side) for side in (model.lower, model.capacity))
+        fixed = model._replace(lower=lower, capacity=capacity)
         if (step := first_plan(fixed, optimum, context.unreported())) is not None:
             flows.offer(core.plan(step))
 
@@ -146,9 +143,8 @@ class Tightening:
                 return
             labelled = formulation.on_arcs(whole)[: formulation.arc_count]
             flow = np.bincount(expansion.original, labelled, relaxation.arc_count)
-            self._best.offer(
-                plan_of_flow(instance, relaxation.network, flow)
-            )  # without labels, more walks can be joined
+            # Without labels, more walks can be joined.
+            self._best.offer(plan_of_flow(instance, relaxation.network, flow))
             walks = [] if self._full else trace_walks(instance, expansion.network, labelled).as_lists()
             learnt = [self._labels.learn(expansion.original[walk].tolist()) for walk in walks]
             new_cuts = [*self._unvisited(flow), *self._unserved(flow)]

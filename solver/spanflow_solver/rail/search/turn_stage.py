@@ -33,10 +33,7 @@ def keep_turns(state: State, optimum: Answer) -> None:
 
 
 class TurnStage:
-    """Its flows go to the state, whose `latest` is then the best of them.
-
-    If its model is the `linear` one, so do bounds.
-    """
+    """Its flows go to the state, whose `latest` is then the best. If its model is the `linear` one, so do bounds."""
 
     def __init__(
         self, state: State, given: Array | None, linear: LinearBound | None = None, turns: Array | None = None
@@ -45,9 +42,8 @@ class TurnStage:
         self._state = state
         likely = state.likely
         if turns is not None:
-            likely = np.r_[
-                likely, state.instance.schedule.pair_of(*turns[:, turns.max(axis=0, initial=0) < state.instance.runs])
-            ]
+            is_between_runs = turns.max(axis=0, initial=0) < state.instance.runs
+            likely = np.r_[likely, state.instance.schedule.pair_of(*turns[:, is_between_runs])]
         self._formulation = formulation = state.models.with_turns(given, likely)
         self._linear = linear if linear and linear.formulation is formulation else None
         self._networks = self._linear.networks if self._linear else state.networks(formulation)
@@ -68,9 +64,8 @@ class TurnStage:
         if choice is None:
             answer = self._linear.by_network() if self._linear else self._networks.bound()[0]
             if answer.status is Status.OPTIMAL and state.is_replan:
-                state.offer(
-                    formulation, with_fewest_changes(formulation, self._networks.last_bound, answer, state.context)
-                )
+                flow = with_fewest_changes(formulation, self._networks.last_bound, answer, state.context)
+                state.offer(formulation, flow)
             elif answer.status is Status.OPTIMAL:
                 state.offer(formulation, answer.flow)
             return
@@ -78,12 +73,9 @@ class TurnStage:
         previous = formulation.with_groups(formulation.previous_flow)
         earlier = previous[groups.column] if state.is_replan else state.hints.groups(formulation)
         if like:
-            earlier = np.minimum.reduceat(
-                like.units_turning(groups.start, groups.onward) // groups.units, groups.first[:-1]
-            )
-        first_turns = (
-            np.minimum(end[groups.first[:-1]], state.instance.runs - 1) for end in (groups.start, groups.onward)
-        )
+            made = like.units_turning(groups.start, groups.onward) // groups.units
+            earlier = np.minimum.reduceat(made, groups.first[:-1])
+        first_turns = np.minimum(np.array([groups.start, groups.onward])[:, groups.first[:-1]], state.instance.runs - 1)
         is_likely = np.isin(state.instance.schedule.pair_of(*first_turns), state.likely) & (like is None)
         choice.flows.offer(previous)
         times = choice.round(np.maximum(earlier, is_likely * (Grouping.likely_flow if state.is_replan else MAX_UNITS)))
@@ -103,11 +95,8 @@ class TurnStage:
         point = self._bound(state.hints.potentials(self._formulation))
         # The simplex is as quick on a small model, and under a pivot limit only its basis can be resumed.
         is_small = self._formulation.model.columns <= Small.for_search
-        if (
-            not point
-            or self._is_over()
-            or (self._linear and (is_small or state.context.options.pivot_limit is not None))
-        ):
+        is_left_to_simplex = self._linear and (is_small or state.context.options.pivot_limit is not None)
+        if not point or is_left_to_simplex or self._is_over():
             return
         if has_leading_days and state.instance.runs >= Small.for_rounding:
             choice.leading_days = [int(kind[0]) for kind in kinds_of_day(state.instance.schedule)][::-1]

@@ -32,19 +32,13 @@ def small_cost(instance: Instance) -> float:
     shortest = np.full(len(instance.schedule.stations), np.inf)
     np.minimum.at(shortest, links.origin[cost > 0], cost[cost > 0])
     visits = instance.activity_cost[activities.kind == VISIT].max(initial=0)
-    kinds = [
-        np.median(shortest[activities.destination[: instance.runs]]),
-        visits,
-        *(each.cost for each in instance.turn_charges),
-    ]
+    empty_run = np.median(shortest[activities.destination[: instance.runs]])
+    kinds = [empty_run, visits, *(each.cost for each in instance.turn_charges)]
     return float(max((each for each in kinds if 0 < each < np.inf), default=instance.vehicle_cost.max() / 100 or 1))
 
 
 class _Round(NamedTuple):
-    """What a round is to do.
-
-    One that `seeks` looks for any valid plan first, and may leave runs without units meanwhile.
-    """
+    """A round that `seeks` looks for any valid plan first, and may leave runs without units meanwhile."""
 
     work: float  # for each run
     seeks: bool = False
@@ -83,9 +77,7 @@ class Annealer:
             if self._attempts % 3 == 0:
                 fleets = np.arange(len(fleets)) == self._attempts // 3 % len(fleets)
             start = self._with_fewer_vehicles(best.nearest_miss, fleets) if self._attempts % 3 != 1 else None
-            self._run(
-                self._within_caps(start or best.nearest_miss), [_Round(work, seeks=True)] * team_size(self._context)
-            )
+            self._seek(start or best.nearest_miss, work)
 
     def _with_fewer_vehicles(self, evaluation: Evaluation, fleets: Array) -> Evaluation | None:
         """The same plan under a cap on the marked fleets that it passes by one. None if no plan can keep that."""
@@ -93,14 +85,14 @@ class Annealer:
         if most < self.least_fleet * fleets.all():
             return None
         capped = copy.copy(self._instance)
-        cap = Capacity(
-            "fewer", np.array([VEHICLES]), np.where(fleets, 0, NO_ROW)[None], np.array([1.0 * most]), [], lambda *_: ""
-        )
+        rows = np.where(fleets, 0, NO_ROW)[None]
+        cap = Capacity("fewer", np.array([VEHICLES]), rows, np.array([1.0 * most]), [], lambda *_: "")
         capped.capacities = [*capped.capacities, cap]
         return Evaluation(capped, evaluation.plan)
 
-    def _within_caps(self, evaluation: Evaluation) -> Evaluation:
-        return within_caps(evaluation, np.random.default_rng(self._context.work))
+    def _seek(self, evaluation: Evaluation, work: float) -> None:
+        start = within_caps(evaluation, np.random.default_rng(self._context.work))
+        self._run(start, [_Round(work, seeks=True)] * team_size(self._context))
 
     def persist(self) -> None:
         """Ever longer rounds from the best plan, until they gain nothing.
@@ -108,6 +100,7 @@ class Annealer:
         With more threads than one, every other round runs beside the next, which has all the other threads.
         """
         best = self._best
+        instance = self._instance
         threads = team_size(self._context)
         at_once = min(threads, 2)
         idle = 0
@@ -117,15 +110,10 @@ class Annealer:
             before = best.objective
             work = Annealing.first_work * Annealing.growth**number
             self._run(best.evaluation, [_Round(work)] + [_Round(Annealing.growth * work)] * (threads - 1))
-            could_save = (
-                best.gap >= self._instance.vehicle_cost.min() and self._instance.runs <= Small.for_fewer_vehicles
-            )
-            if (
-                could_save
-                and not best.is_over
-                and (start := self._with_fewer_vehicles(best.evaluation, np.ones(self._instance.fleets, bool)))
-            ):
-                self._run(self._within_caps(start), [_Round(work, seeks=True)] * threads)
+            is_small = instance.runs <= Small.for_fewer_vehicles
+            could_save = is_small and best.gap >= instance.vehicle_cost.min() and not best.is_over
+            if could_save and (start := self._with_fewer_vehicles(best.evaluation, np.ones(instance.fleets, bool))):
+                self._seek(start, work)
             idle = idle + at_once if best.objective == before else 0
 
     def _run(self, evaluation: Evaluation, rounds: list[_Round]) -> None:
@@ -174,11 +162,8 @@ class _Cooling:
                 for table, _ in _violations(self._world):
                     table["weight"] = 1
                 self._world.settings["overuse_weight"] = Seeking.local_overuse_weight
-                self._seek(
-                    task.work * Seeking.local_effort,
-                    self._scale * Annealing.cold,
-                    Seeking.local_growth * (1 + self._best[0]),
-                )
+                most = Seeking.local_growth * (1 + self._best[0])
+                self._seek(task.work * Seeking.local_effort, self._scale * Annealing.cold, most)
                 if not self._best[0]:
                     self._cool(task.work / 3, self._vehicle, target)
         return self.places
@@ -255,9 +240,8 @@ def within_caps(evaluation: Evaluation, random: np.random.Generator) -> Evaluati
         for rows in capacity.row[capacity.activity == VEHICLES]:
             while True:
                 plan = evaluation.plan
-                is_over = np.append(evaluation.taken(capacity) > capacity.most, False)[rows[plan.fleet]] & (
-                    plan.vehicles > 0
-                )
+                is_full = np.append(evaluation.taken(capacity) > capacity.most, False)
+                is_over = is_full[rows[plan.fleet]] & (plan.vehicles > 0)
                 if instance.schedule.is_dated:  # one that must reach an end cannot do without its steps
                     is_over &= evaluation.kind[plan.first[1:] - 1] == FINISH
                 if not is_over.any():
@@ -269,9 +253,8 @@ def within_caps(evaluation: Evaluation, random: np.random.Generator) -> Evaluati
                 else:
                     is_dropped = is_own & (plan.steps.start >= (plan.vehicles[rotation] - 1) * cycle)
                 cycles = plan.vehicles - (np.arange(len(plan.fleet)) == rotation)
-                evaluation = Evaluation(
-                    instance, tidy_plan(instance, plan.fleet, cycles, plan.steps.select(~is_dropped))
-                )
+                plan = tidy_plan(instance, plan.fleet, cycles, plan.steps.select(~is_dropped))
+                evaluation = Evaluation(instance, plan)
     return evaluation
 
 
@@ -306,9 +289,8 @@ def _raise_weights(world: World, most: float) -> None:
     weight = world.rows["weight"]
     is_over = world.rows["taken"] > world.rows["most"]
     if is_over.any():
-        weight[:] = np.minimum(
-            weight * Annealing.weight_growth ** (is_over + Annealing.spread), np.maximum(weight, most)
-        )
+        grown = weight * Annealing.weight_growth ** (is_over + Annealing.spread)
+        weight[:] = np.minimum(grown, np.maximum(weight, most))
     if world.tally[OVERUSE] > 0:
         overuse = world.settings["overuse_weight"]
         overuse[:] = np.minimum(overuse * Annealing.weight_growth, np.maximum(overuse, most / LEAST_OVERUSE))

@@ -223,10 +223,7 @@ def overuse(world: World, first: int) -> float:
 
 @kernel
 def count_all(world: World, successor: Array, via: Array) -> bool:
-    """Give each place of an empty plan its `successor`, by way of a station if one is given.
-
-    False if none leads there.
-    """
+    """Give each place of an empty plan its `successor`, `via` a station if one is given. False if there is no way."""
     for number in range(len(world.activities)):
         world.tally[COST] += world.activities[number].cancel_cost
         count_units(world, number, 0, 0)

@@ -61,9 +61,8 @@ class Layout:
 
         rotation = evaluation.steps.rotation[stops]
         following = np.roll(place, -1)
-        following[np.diff(rotation, append=-1) != 0] = (
-            NONE if instance.schedule.is_dated else place[np.diff(rotation, prepend=-1) != 0]
-        )
+        leaders = place[np.diff(rotation, prepend=-1) != 0]
+        following[np.diff(rotation, append=-1) != 0] = NONE if instance.schedule.is_dated else leaders
         successor, via = np.full((2, len(places)), NONE)
         successor[place] = following
         stay, stand = evaluation.stays
@@ -108,9 +107,8 @@ class Layout:
         is_optional[instance.forced_turns[:, :2]] *= ~may_cancel[instance.forced_turns[:, :2]]  # so that none lapses
         most = np.minimum(formations.most, 2**31).astype(np.int64)
         size = units + np.clip(most + (kind == VISIT) - units, 0, EMPTY_PLACES) * (is_optional > 0)
-        table = _records(
-            ACTIVITY, least=formations.least * np.isin(kind, (RUN, VISIT)), most=most, may_cancel=may_cancel
-        )
+        least = formations.least * np.isin(kind, (RUN, VISIT))
+        table = _records(ACTIVITY, least=least, most=most, may_cancel=may_cancel)
         table["stop"] = np.cumsum(size)
         table["first"] = table["stop"] - size
         table["trip"] = instance.by_activity(instance.schedule.runs.trip + 1) - 1
@@ -139,10 +137,8 @@ class Layout:
         """The members, the groups, the members by group, and the pools. Fixed turns are groups of one turn."""
         instance = self._instance
         charges = instance.turn_charges
-        forced = instance.forced_turns[
-            (units[instance.forced_turns[:, :2]] > 0).all(axis=1)
-            | np.isinf(instance.cancel_cost[instance.forced_turns[:, :2]]).all(axis=1)
-        ]
+        ends = instance.forced_turns[:, :2]
+        forced = instance.forced_turns[(units[ends] > 0).all(axis=1) | np.isinf(instance.cancel_cost[ends]).all(axis=1)]
         entry, onward = matches(instance.forbidden_turns[:, 1], instance.schedule.runs.trip)
         kept = instance.previous.kept
         parts = [
@@ -157,9 +153,8 @@ class Layout:
         kind = np.array([DISCOUNT] * (len(charges) + 1) + [FORCED, FORBIDDEN])[part]
         stop = np.cumsum(given.size)
         paid = np.zeros((len(parts), len(units)))
-        paid[: len(charges)] = np.reshape(
-            [each.cost * instance.by_activity(each.by_run) for each in charges], (-1, len(units))
-        )
+        for row, charge in zip(paid, charges, strict=False):
+            row[:] = charge.cost * instance.by_activity(charge.by_run)
         pool = part * len(units) + given.start[stop - given.size]
         pools = distinct(pool[paid.ravel()[pool] > 0])
         pool = np.where(paid.ravel()[pool] > 0, np.searchsorted(pools, pool), NONE)
@@ -177,13 +172,10 @@ class Layout:
     def _nearest(self, count: int, is_fit: Array) -> Array:
         """By station: so many others, those that a fit link leads to first, and the cheapest first."""
         links = self._instance.links
-        order = np.lexsort(
-            (links.seconds, links.cost.sum(axis=1), ~(is_fit & links.moves & (links.rank == 0)), links.origin)
-        )
-        count = min(count, max(len(links.first) - 2, 1))
-        return np.asarray(
-            links.destination[order[links.first[:-1, None] + np.arange(count) % np.diff(links.first)[:, None]]]
-        )
+        is_wanted = is_fit & links.moves & (links.rank == 0)
+        order = np.lexsort((links.seconds, links.cost.sum(axis=1), ~is_wanted, links.origin))
+        rank = np.arange(min(count, max(len(links.first) - 2, 1))) % np.diff(links.first)[:, None]
+        return np.asarray(links.destination[order[links.first[:-1, None] + rank]])
 
     def _settings(self) -> Array:
         schedule = self._instance.schedule
@@ -201,20 +193,14 @@ class Layout:
         schedule = self._instance.schedule
         stations = len(schedule.stations)
         kind = places["kind"]
-        members = [
-            np.flatnonzero(each)
-            for each in ((kind != START) & (kind != FINISH), kind == VISIT, (kind == END) | (kind == FINISH))
-        ]
-        place = np.concatenate(members)
-        group = np.r_[
-            places["origin"][members[0]], np.repeat([stations, stations + 1], [len(members[1]), len(members[2])])
-        ]
+        are_members = (kind != START) & (kind != FINISH), kind == VISIT, (kind == END) | (kind == FINISH)
+        listing, place = np.nonzero(are_members)
+        group = np.where(listing == 0, places["origin"][place], stations - 1 + listing)
         start = places["start"][place] if schedule.is_dated else places["start"][place] % schedule.cycle
         order = np.lexsort((start, group))
         near = self._nearest(NEAR_STATIONS, self._instance.links.moves)
-        return Index(
-            np.searchsorted(group[order], np.arange(stations + 3)), place[order], start[order], near, place[:0]
-        )
+        first = np.searchsorted(group[order], np.arange(stations + 3))
+        return Index(first, place[order], start[order], near, place[:0])
 
     def plan(self, places: Array) -> Plan:
         """The plan in which the world's places are as given."""
@@ -223,9 +209,8 @@ class Layout:
         is_left = [True] * len(following)
         order: list[int] = []
         first = []
-        for leader in np.flatnonzero(
-            places["kind"] == START if instance.schedule.is_dated else places["next"] != NONE
-        ).tolist():
+        may_lead = places["kind"] == START if instance.schedule.is_dated else places["next"] != NONE
+        for leader in np.flatnonzero(may_lead).tolist():
             first += [len(order)] * is_left[leader]
             place = leader
             while place != NONE and is_left[place]:
@@ -242,9 +227,8 @@ class Layout:
         stops, time, seconds = stops[stop], time[stop], seconds[stop]
         link = np.where(part == 1, stops["link"], stops["late_link"])
         start = np.choose(part, (time, time + seconds - stops["gap"], time + seconds - instance.links.seconds[link]))
-        steps = steps_by_links(
-            instance, rotation[stop], np.where(part == 0, stops["activity"], NO_ACTIVITY), link, start
-        )
+        activity = np.where(part == 0, stops["activity"], NO_ACTIVITY)
+        steps = steps_by_links(instance, rotation[stop], activity, link, start)
         cycles = np.bincount(rotation, places["vehicles"][order], len(first)).astype(np.int64)
         return tidy_plan(instance, places["fleet"][order][first], cycles, steps)
 

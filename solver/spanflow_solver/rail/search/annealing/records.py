@@ -10,10 +10,8 @@ NONE = -1
 DISCOUNT, FORCED, FORBIDDEN = range(3)  # the kinds of group
 COST, PENALTY, OVERUSE, WALKED = range(4)  # the entries of the tally; the last counts the places that were walked past
 MOST_CHANGES = 26  # in one move
-NEVER = 2**60
 # These are arguments of routines. As plain literals, each value would have its routine compiled once more.
 ADD: Any = np.int64(1)
-REMOVE: Any = np.int64(-1)
 NO_PLACE: Any = np.int64(NONE)
 WITH_NIGHTS: Any = np.True_
 WITHOUT_NIGHTS: Any = np.False_
@@ -24,9 +22,8 @@ def _record(whole: str, real: str = "") -> np.dtype[np.void]:
 
 
 # Room for one unit in an activity. `next` is NONE while it is empty, and in an END or the FINISH. The unit gets there
-# in a `gap` from `ready`: by a `link` to where it stands, and by a `late_link` after the last night. `cost` and
-# `vehicles`
-# are those of the place and that way. `onward` is the activity that its turn has been counted for.
+# in a `gap` from `ready`: by a `link` to where it stands, and by a `late_link` after the last night.
+# `cost` and `vehicles` are those of the place and that way. `onward` is the activity that its turn is counted for.
 # It `is_optional` with 2; with 1, it may be emptied only where the settings say that the search `drops_runs`.
 # Runs that could form a cycle of no time have an `order` from 1, and may follow each other at once only in that order.
 PLACE = _record(

@@ -72,15 +72,7 @@ def _pass_nights(world: World, index: int, station: int, gap: int) -> bool:
     other = world.places[change.next]
     least = math.inf
     for choice in range(3 + world.yards.shape[1] if one.destination != ANYWHERE else 2):
-        middle = (
-            change.via
-            if choice == 0
-            else station
-            if choice == 1
-            else other.origin
-            if choice == 2
-            else world.yards[station, choice - 3]
-        )
+        middle = (change.via, station, other.origin)[choice] if choice < 3 else world.yards[station, choice - 3]
         if middle != NONE and (choice > 0 or one.destination != ANYWHERE):
             least = _try_station(world, index, station, middle, gap, least)
         has_room = least < math.inf and least == change.cost
